@@ -1,0 +1,3 @@
+"""The instances that the paper builds in its proofs."""
+
+__all__: list[str] = []

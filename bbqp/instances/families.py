@@ -1,0 +1,71 @@
+"""Random instances modelled on the five families of Karapetyan and Punnen (arXiv:1210.3684)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bbqp.problem import Problem
+from bbqp.validation import choose, count
+
+FAMILIES = ("random", "biclique", "induced", "maxcut", "factorization")
+
+
+def _weights(rng: np.random.Generator, mean: int, *shape: int) -> NDArray[np.int32]:
+    return np.rint(rng.normal(mean, 100, shape)).astype(np.int32)
+
+
+def _graph(rng: np.random.Generator, m: int, n: int) -> NDArray[np.bool_]:
+    """Edges such that degrees on both sides spread evenly from a fifth of the other side to all.
+
+    Each vertex draws its share of the other side. Edge (i, j) has probability
+    sigmoid(a_i + b_j), with a and b fitted so that the expected degrees are those shares.
+    """
+    if m == 0 or n == 0:
+        return np.zeros((m, n), bool)
+    grid = np.linspace(0.2, 1, 129)[:-1] + 0.4 / 128
+    logits = np.zeros(len(grid))
+    for _ in range(200):  # both sides draw from one distribution, so one curve serves both
+        chance = 1 / (1 + np.exp(-np.add.outer(logits, logits)))
+        logits += (grid - chance.mean(1)) / (chance * (1 - chance)).mean(1) / 2
+    a, b = (np.interp(rng.uniform(0.2, 1, size), grid, logits) for size in (m, n))
+    return rng.logistic(size=(m, n)) < np.add.outer(a, b)
+
+
+def generate(family: str, m: int, n: int, *, rng: Any = None) -> Problem:
+    """A random m x n problem of one of the paper's families.
+
+    The paper's own files and generator are not available, so these are modelled on them.
+    N(mu) is a normal draw with sigma = 100, rounded. The graph's degrees spread evenly between a
+    fifth of the other side and all of it.
+
+    - "random": Q, c and d from N(0).
+    - "biclique": weights N(100) on the graph, and off it a penalty that no row or column repays.
+    - "induced": weights N(0) on the graph.
+    - "maxcut": the weight of a cut, with weights N(0) on the graph.
+    - "factorization": Q = 1 or -1, each with probability 1/2.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> bbqp.generate("random", 20, 50, rng=0).shape
+    (20, 50)
+    """
+    choose("family", family, FAMILIES)
+    m, n, rng = count("m", m), count("n", n), np.random.default_rng(rng)
+    if family == "random":
+        return Problem(_weights(rng, 0, m, n), _weights(rng, 0, m), _weights(rng, 0, n))
+    if family == "factorization":
+        return Problem(2 * rng.integers(0, 2, (m, n), np.int8) - 1)
+    edges = _graph(rng, m, n)
+    W = _weights(rng, 100 if family == "biclique" else 0, m, n) * edges
+    if family == "induced":
+        return Problem(W)
+    if family == "maxcut":
+        return Problem(-2 * W, W.sum(1), W.sum(0))
+    # Dropping either end of a missing edge loses at most that end's positive weights.
+    gains = np.maximum(W, 0)
+    penalty = 1 + min(gains.sum(axis).max(initial=0) for axis in (0, 1))
+    return Problem(np.where(edges, W, -penalty))

@@ -1,0 +1,105 @@
+"""What the algorithms return."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bbqp.validation import Labels
+
+Indices = NDArray[np.int64]
+
+
+def relative_gap(value: float, bound: float) -> float:
+    """|bound - value| over the larger of their sizes; 0 when they are equal."""
+    return 0.0 if bound == value else abs(bound - value) / max(abs(bound), abs(value))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Binary vectors x and y, as int64, and f(x, y)."""
+
+    x: Indices
+    y: Indices
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of `solve`. Values and bounds are in the problem's own sense.
+
+    Attributes
+    ----------
+    x, y, value
+        The best solution found, valued on the true coefficients.
+    bound
+        No solution is better than this.
+    optimal : bool
+        Is `value` proven to be the optimum?
+    status : str
+        Why it stopped: "optimal", "time_limit", "max_rounds", "target", "stalled", "callback" or
+        "interrupted". A callback sees "running".
+    elapsed : float
+        Wall-clock seconds.
+    rounds : int
+        Search rounds and subtrees begun.
+    history, bounds : list of (seconds, number)
+        Each improvement of the value, and of the bound.
+    solutions : list of Solution
+        The `keep` best distinct solutions found, best first.
+    labels
+        The problem's labels.
+    """
+
+    x: Indices
+    y: Indices
+    value: float
+    bound: float
+    optimal: bool
+    status: str
+    elapsed: float
+    rounds: int
+    history: list[tuple[float, float]] = field(repr=False)
+    bounds: list[tuple[float, float]] = field(repr=False)
+    solutions: list[Solution] = field(repr=False)
+    labels: Labels | None = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """|bound - value| / max(|bound|, |value|)"""
+        return relative_gap(self.value, self.bound)
+
+    @property
+    def rows(self) -> Indices:
+        """The indices where x is 1."""
+        return np.flatnonzero(self.x)
+
+    @property
+    def cols(self) -> Indices:
+        """The indices where y is 1."""
+        return np.flatnonzero(self.y)
+
+    @property
+    def row_labels(self) -> list[Hashable]:
+        """The labels of `rows`, or the indices if the problem has none."""
+        return [self.labels[0][i] if self.labels else i for i in self.rows.tolist()]
+
+    @property
+    def col_labels(self) -> list[Hashable]:
+        """The labels of `cols`, or the indices if the problem has none."""
+        return [self.labels[1][j] if self.labels else j for j in self.cols.tolist()]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `result` holds the best answer so far."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__("interrupted; the best answer so far is in .result")
+        self.result = result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Interrupted, (self.result,)

@@ -1,0 +1,134 @@
+"""solve(): checks the options, seeds the run and calls the engines."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from os import PathLike
+from typing import Any
+
+from bbqp import passes, search
+from bbqp._core import Watch
+from bbqp.problem import Problem, model_of
+from bbqp.results import Interrupted, Result
+from bbqp.rounding import binary_start, resolve_start
+from bbqp.run import Halt, Run
+from bbqp.validation import choose, count, number, seconds
+from bbqp.workers import hire
+
+
+def solve(
+    p: Problem,
+    *,
+    method: str = "auto",
+    time_limit: float | None = None,
+    max_rounds: int | None = None,
+    target: float | None = None,
+    start: Any = None,
+    keep: int = 1,
+    rng: Any = None,
+    workers: int | Executor = 1,
+    callback: Callable[[Result], object] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+) -> Result:
+    """Find the best solution that the limits allow, with a proven bound.
+
+    The answer is never worse than the average or than `start`, even with `time_limit=0`.
+
+    Parameters
+    ----------
+    p : Problem
+    method : {"auto", "search", "exact"}
+        "search" only looks for solutions. "exact" runs until it has a proof or meets a limit.
+        "auto" proves what is cheap to prove, and otherwise searches and tightens the bound.
+    time_limit : float, optional
+        Wall-clock seconds for the whole call. With neither this nor `max_rounds`, a search stops
+        when its progress dries up.
+    max_rounds : int, optional
+        The most search rounds and subtrees. With method="search", the same `rng` and
+        `max_rounds` give the same answer whatever `workers` is.
+    target : real, optional
+        Stop at a value this good.
+    start : optional
+        A kind that `starting_point` takes, a pair (x, y), or anything with .x and .y.
+    keep : int
+        How many of the best distinct solutions to return.
+    rng : optional
+        Whatever `numpy.random.default_rng` takes.
+    workers : int or concurrent.futures.Executor
+        A thread count, -1 for every usable core, or an executor, which is left open.
+    callback : callable, optional
+        Called with a Result at each improvement. It may raise StopIteration to stop.
+    checkpoint : path, optional
+        With method="exact": where the proof is saved as it goes, and resumed from.
+
+    Raises
+    ------
+    Interrupted
+        At Ctrl-C, with the best answer so far.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> result = bbqp.solve(bbqp.Problem([[3, -2], [-1, 5]], c=[-2, 0]))
+    >>> result.value, result.optimal, result.x.tolist(), result.y.tolist()
+    (5, True, [0, 1], [0, 1])
+    """
+    root = Watch(seconds("time_limit", time_limit))
+    model_of(p)
+    choose("method", method, ("auto", "search", "exact"))
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    if checkpoint is not None and method != "exact":
+        raise ValueError(f"checkpoint needs method='exact', not {method!r}")
+    run = Run(
+        p,
+        hire(workers, root),
+        max_rounds=None if max_rounds is None else count("max_rounds", max_rounds),
+        target=None if target is None else number("target", target, finite=False),
+        keep=count("keep", keep, 1),
+        rng=rng,
+        callback=callback,
+    )
+    token = passes.limit.set(run.workers.local_threads)
+    try:
+        try:
+            _seed(run, start)
+            status = _work(run, method, checkpoint)
+        except Halt as halt:
+            status = halt.status
+        finally:
+            run.workers.close()
+        return run.result(status)
+    except KeyboardInterrupt:
+        run.offer(*run.model.best_corner()[:2], halt=False)
+        raise Interrupted(run.result("interrupted")) from None
+    finally:
+        passes.limit.reset(token)
+
+
+def _seed(run: Run, start: Any) -> None:
+    """The guarantees, kept whatever the limits: no worse than `start`, or than the average."""
+    model = run.model
+    seeds = [model.rxoy(resolve_start(model, "half", None)[1]), model.best_corner()]
+    if start is not None:
+        x, y = binary_start(model, *resolve_start(model, start, run.rng, run.watch()))
+        seeds.insert(0, (x, y, model.value(x, y)))
+    for x, y, _ in sorted(seeds, key=lambda seed: -seed[2])[: run.keep]:
+        run.offer(x, y, halt=False)
+    run.announce()
+
+
+def _work(run: Run, method: str, checkpoint: str | PathLike[str] | None) -> str:
+    import importlib.util
+
+    if method != "search" and importlib.util.find_spec("bbqp.exact"):
+        exact = importlib.import_module("bbqp.exact")
+        if not exact.is_tiny(run.model):
+            run.offer(*search.quick(run.model, 8, run.rng, run.watch())[:2])
+        if exact.prove(run, seconds=1.0 if method == "auto" else None, checkpoint=checkpoint):
+            return "optimal"
+    while run.rounds < 50 or run.max_rounds is not None or run.remaining() < 1e9:
+        run.count_round()
+        run.offer(*search.quick(run.model, 1, run.rng, run.watch())[:2])
+    return "stalled"

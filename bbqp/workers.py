@@ -1,0 +1,94 @@
+"""Where tasks run: in the calling thread, in threads of our own, or on a user's Executor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+from bbqp import passes
+from bbqp._core import Watch
+
+T = TypeVar("T")
+
+POLL = 0.02  # seconds between looks at the clock and at signals while waiting
+
+
+def call(task: Callable[..., T], shared: Any, watch: Watch, *args: Any) -> T:
+    """Run a task on one thread."""
+    token = passes.limit.set(1)
+    try:
+        return task(shared, watch, *args)
+    finally:
+        passes.limit.reset(token)
+
+
+class Workers:
+    """Runs each task at once, in the calling thread.
+
+    A task is a module-level function of (shared, watch, *args). `root` holds the solve's deadline,
+    and cancelling it stops the tasks.
+    """
+
+    count = 1
+    local_threads = 1
+
+    def __init__(self, root: Watch) -> None:
+        self.root = root
+
+    def share(self, shared: Any) -> Any:
+        """A handle for an object that many tasks need."""
+        return shared
+
+    def submit(self, task: Callable[..., T], handle: Any, *args: Any) -> Future[T]:
+        future: Future[T] = Future()
+        future.set_result(task(handle, Watch(None, self.root), *args))
+        return future
+
+    def first(self, futures: Collection[Future[T]]) -> set[Future[T]]:
+        """Wait until some have finished, and return those."""
+        done = {future for future in futures if future.done()}
+        while futures and not done:
+            done = wait(futures, POLL, FIRST_COMPLETED).done
+        return done
+
+    def result(self, future: Future[T]) -> T:
+        self.first([future])
+        return future.result()
+
+    def close(self) -> None:
+        """Stop all tasks."""
+        self.root.cancel()
+
+
+class Threads(Workers):
+    """A pool of threads: our own, which ends with the solve, or the user's, which stays open."""
+
+    def __init__(self, root: Watch, count: int, pool: ThreadPoolExecutor | None = None) -> None:
+        super().__init__(root)
+        self.count = self.local_threads = count
+        self._own = pool is None
+        self._pool = pool or ThreadPoolExecutor(count, "bbqp")
+        self._open: set[Future[Any]] = set()
+
+    def submit(self, task: Callable[..., T], handle: Any, *args: Any) -> Future[T]:
+        future = self._pool.submit(call, task, handle, Watch(None, self.root), *args)
+        self._open.add(future)
+        future.add_done_callback(self._open.discard)
+        return future
+
+    def close(self) -> None:
+        super().close()
+        wait([future for future in self._open.copy() if not future.cancel()])
+        if self._own:
+            self._pool.shutdown()
+
+
+def hire(workers: int | Executor, root: Watch) -> Workers:
+    """The Workers for `solve`'s argument."""
+    if isinstance(workers, bool) or not hasattr(workers, "__index__"):
+        raise TypeError(f"workers must be a thread count or an Executor, not {workers!r}")
+    count = passes.usable_cores() if workers == -1 else workers.__index__()
+    if count < 1:
+        raise ValueError(f"workers must be at least 1, or -1 for all cores, not {workers}")
+    return Workers(root) if count == 1 else Threads(root, count)
