@@ -1,0 +1,5 @@
+"""Reductions that keep the optimum: signs, trees, small components and the LP relaxation."""
+
+from bbqp.presolve.signs import fix_by_sign
+
+__all__ = ["fix_by_sign"]

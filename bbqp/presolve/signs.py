@@ -1,0 +1,28 @@
+"""Variables whose best value is the same whatever the others are."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bbqp._core import Watch
+from bbqp.model import Model, Vector
+from bbqp.presolve._signs import propagate
+from bbqp.reduction import FREE
+
+
+def fix_by_sign(model: Model, watch: Watch, margin: float = 0) -> tuple[Vector, Vector]:
+    """Fix each variable whose gradient cannot change sign, and what follows from that.
+
+    Returns x and y as int8, with FREE for the rest. Some optimum agrees with them, also if
+    `watch` cuts the work short. With a `margin`, only gradients that stay that far from zero
+    count, and then so does every solution that is less than `margin` below the optimum.
+    """
+    Q, m = model.matrix, model.m
+    linear = np.concatenate([model.c, model.d])
+    low = linear + np.concatenate([Q.row_negative, Q.col_negative])
+    high = linear + np.concatenate([Q.row_positive, Q.col_positive])
+    if (high <= -margin).any() or (low >= margin).any():
+        fixed = propagate(Q, Q.transposed(), linear, low, high, margin, watch)
+    else:
+        fixed = np.full(len(linear), FREE, np.int8)
+    return fixed[:m], fixed[m:]
