@@ -1,0 +1,36 @@
+"""Random numbers and the pace of a schedule, for the search kernels."""
+
+from libc.stdint cimport uint32_t, uint64_t
+
+from bbqp._core cimport Watch, clock
+
+
+cdef inline uint64_t draw(uint64_t* state) noexcept nogil:
+    """SplitMix64."""
+    state[0] += 0x9E3779B97F4A7C15ULL
+    cdef uint64_t z = state[0]
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
+    return z ^ (z >> 31)
+
+
+cdef inline uint32_t below(uint64_t* state, uint32_t count) noexcept nogil:
+    return <uint32_t>(((draw(state) >> 32) * count) >> 32)
+
+
+cdef inline double uniform(uint64_t* state) noexcept nogil:
+    """In (0, 1)."""
+    return ((draw(state) >> 12) + 0.5) / 4503599627370496.0
+
+
+cdef inline double progress(
+    Py_ssize_t step, Py_ssize_t steps, double began, Watch watch
+) noexcept nogil:
+    """How far along a schedule is, from 0 to 1.
+
+    One that would miss the deadline hurries instead, and ends cold with a little time to spare.
+    """
+    cdef double done = <double>step / steps
+    if step == 0 or watch.deadline > 1e300:
+        return done
+    return max(done, (clock() - began) / (0.9 * max(watch.deadline - began, 1e-9)))
