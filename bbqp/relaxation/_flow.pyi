@@ -1,0 +1,9 @@
+import numpy as np
+
+from bbqp._core import Matrix, Watch
+
+class Network:
+    def __init__(
+        self, matrix: Matrix, excess: np.ndarray, scale: float, one_way: bool, watch: Watch
+    ) -> None: ...
+    def solve(self) -> np.ndarray | None: ...

@@ -1,0 +1,182 @@
+"""The paper's integer programs ILP1 and ILP2, and their relaxations by HiGHS."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bbqp.model import Model
+from bbqp.problem import Problem, model_of
+from bbqp.relaxation.flow import EPSILON
+from bbqp.validation import choose
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """What one entry q_ij adds to a program."""
+
+    objective: tuple[float, ...]  # of its own variables, as multiples of q_ij
+    # Each constraint: (coefficients of x_i, y_j and its own variables, lower, upper, where).
+    constraints: tuple[tuple[tuple[int, ...], float, float, str], ...]
+
+
+FORMULATIONS = {
+    "ilp1": Formulation(
+        (1,),  # z
+        (
+            ((-1, 0, 1), -np.inf, 0, "all"),
+            ((0, -1, 1), -np.inf, 0, "all"),
+            ((1, 1, -1), -np.inf, 1, "negative"),
+        ),
+    ),
+    "ilp2": Formulation(
+        (1 / 4, 1, -1 / 4, -1 / 4),  # u, v, w, z
+        (
+            ((-1, -1, 1, 2, 0, 0), 0, 0, "all"),
+            ((0, 0, 1, 1, 0, 0), -np.inf, 1, "all"),
+            ((-1, 1, 0, 0, 1, -1), 0, 0, "all"),
+            ((0, 0, 0, 0, 1, 1), -np.inf, 1, "all"),
+        ),
+    ),
+}
+MILP_ARGUMENTS = ("c", "constraints", "integrality", "bounds")
+
+
+@dataclass(frozen=True, eq=False)
+class IntegerProgram(Mapping[str, Any]):
+    """A minimisation that unpacks into `scipy.optimize.milp` with ``**``.
+
+    Its variables are x, then y, then each of the formulation's own (z; or u, v, w, z) for every
+    nonzero of Q in row order.
+
+    Attributes
+    ----------
+    c, constraints, integrality, bounds
+        The arguments of `scipy.optimize.milp`.
+    """
+
+    c: np.ndarray
+    constraints: Any
+    integrality: np.ndarray
+    bounds: Any
+    _problem: Problem = field(repr=False)
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in MILP_ARGUMENTS:
+            raise KeyError(key)
+        return getattr(self, key)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(MILP_ARGUMENTS)
+
+    def __len__(self) -> int:
+        return len(MILP_ARGUMENTS)
+
+    def split(self, variables: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (x, y) in a solver's variables, without its noise around 0 and 1."""
+        values = np.asarray(variables, dtype=float)
+        if values.shape != self.c.shape:
+            raise ValueError(f"variables must have shape {self.c.shape}, not {values.shape}")
+        m, n = self._problem.shape
+        point = without_noise(values[: m + n])
+        return point[:m], point[m:]
+
+    def value(self, objective: float) -> float:
+        """Turn the solver's objective (`fun`, or a dual bound) into the problem's own terms."""
+        return self._problem._to_user(-objective)
+
+
+def linearize(p: Problem, formulation: str = "ilp1") -> IntegerProgram:
+    """Write a problem as one of the paper's integer linear programs.
+
+    Parameters
+    ----------
+    p : Problem
+    formulation : {"ilp1", "ilp2"}
+        ILP1 has one more variable for each nonzero of Q, and ILP2 has four.
+
+    Returns
+    -------
+    IntegerProgram
+        The arguments of `scipy.optimize.milp`, with `split` and `value` as the way back.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> from scipy.optimize import milp
+    >>> program = bbqp.linearize(bbqp.Problem([[3, -2], [-4, 1]]))
+    >>> found = milp(**program, options={"mip_rel_gap": 0})
+    >>> program.split(found.x), program.value(found.fun)
+    ((array([1., 0.]), array([1., 0.])), 3.0)
+    """
+    from scipy.optimize import Bounds, LinearConstraint
+
+    choose("formulation", formulation, FORMULATIONS)
+    objective, A, lower, upper = build_program(model_of(p), formulation)
+    size = objective.size
+    bounds = Bounds(np.zeros(size), np.ones(size))
+    return IntegerProgram(-objective, LinearConstraint(A, lower, upper), np.ones(size), bounds, p)
+
+
+def build_program(model: Model, formulation: str) -> tuple[np.ndarray, Any, np.ndarray, np.ndarray]:
+    """Return (objective, A, lower, upper): maximise objective·v with lower ≤ Av ≤ upper."""
+    import scipy.sparse
+
+    form = FORMULATIONS[formulation]
+    entries = scipy.sparse.coo_array(model.matrix.array(np.float64))
+    nonzero = entries.data != 0
+    i, j, q = entries.row[nonzero], entries.col[nonzero], entries.data[nonzero]
+    objective = np.concatenate([model.c, model.d, np.outer(form.objective, q).ravel()])
+    own = np.arange(model.m + model.n, objective.size).reshape(len(form.objective), q.size)
+    variables = np.vstack([i, model.m + j, own]).T
+
+    blocks, lower, upper = [], [], []
+    for coefficients, low, high, where in form.constraints:
+        used = np.flatnonzero(coefficients)
+        columns = (variables[q < 0] if where == "negative" else variables)[:, used]
+        count = len(columns)
+        data = np.tile(np.take(coefficients, used), count).astype(float)
+        indptr = np.arange(count + 1) * used.size
+        # csr_matrix picks 32-bit indices where they fit, which older versions of milp need.
+        blocks.append(
+            scipy.sparse.csr_matrix((data, columns.ravel(), indptr), (count, objective.size))
+        )
+        lower.append(np.full(count, low, float))
+        upper.append(np.full(count, high, float))
+    A = scipy.sparse.csr_array(scipy.sparse.vstack(blocks, format="csr"))
+    return objective, A, np.concatenate(lower), np.concatenate(upper)
+
+
+def solve_with_highs(model: Model, formulation: str) -> tuple[np.ndarray, float]:
+    """Return the LP point (x, then y) and a bound that holds whatever HiGHS's tolerances are."""
+    from scipy.optimize import linprog
+
+    objective, A, lower, upper = build_program(model, formulation)
+    if not objective.any():
+        return np.zeros(model.m + model.n), 0.0
+    # HiGHS's tolerances are absolute, so every problem reaches it at the same scale.
+    exponent = 16 - math.frexp(np.abs(objective).max())[1]
+    objective = np.ldexp(objective, exponent)
+    equal = lower == upper
+    found = linprog(-objective, A[~equal], upper[~equal], A[equal], upper[equal], bounds=(0, 1))
+    if found.x is None or not found.success:
+        raise RuntimeError(f"HiGHS did not solve the relaxation: {found.message}")
+
+    prices = np.empty(upper.size)
+    prices[equal] = -found.eqlin.marginals
+    prices[~equal] = np.maximum(-found.ineqlin.marginals, 0)
+    reduced = objective - A.T @ prices
+    roundings = np.bincount(A.indices, minlength=objective.size) + 2
+    errors = roundings * EPSILON * (np.abs(objective) + abs(A).T @ np.abs(prices))
+    terms = np.concatenate([prices * upper, np.maximum(reduced + errors, 0)])
+    bound = math.fsum(terms) + 2 * EPSILON * np.abs(terms).sum()
+    return without_noise(found.x[: model.m + model.n]), math.ldexp(bound, -exponent) + model.slack
+
+
+def without_noise(point: np.ndarray) -> np.ndarray:
+    """Move the entries that are within a solver's tolerance of 0, ½ or 1 onto them."""
+    nearest = np.rint(2 * point) / 2 + 0.0
+    return np.where(np.abs(point - nearest) < 1e-5, nearest, point)
