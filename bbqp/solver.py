@@ -120,15 +120,5 @@ def _seed(run: Run, start: Any) -> None:
 
 
 def _work(run: Run, method: str, checkpoint: str | PathLike[str] | None) -> str:
-    import importlib.util
-
-    if method != "search" and importlib.util.find_spec("bbqp.exact"):
-        exact = importlib.import_module("bbqp.exact")
-        if not exact.is_tiny(run.model):
-            run.offer(*search.quick(run.model, 8, run.rng, run.watch())[:2])
-        if exact.prove(run, seconds=1.0 if method == "auto" else None, checkpoint=checkpoint):
-            return "optimal"
-    while run.rounds < 50 or run.max_rounds is not None or run.remaining() < 1e9:
-        run.count_round()
-        run.offer(*search.quick(run.model, 1, run.rng, run.watch())[:2])
+    search.Search(run).advance(stall=run.max_rounds is None and run.remaining() > 1e300)
     return "stalled"

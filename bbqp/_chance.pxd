@@ -1,6 +1,7 @@
 """Random numbers and the pace of a schedule, for the search kernels."""
 
-from libc.stdint cimport uint32_t, uint64_t
+from libc.math cimport log
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from bbqp._core cimport Watch, clock
 
@@ -23,9 +24,20 @@ cdef inline double uniform(uint64_t* state) noexcept nogil:
     return ((draw(state) >> 12) + 0.5) / 4503599627370496.0
 
 
-cdef inline double progress(
-    Py_ssize_t step, Py_ssize_t steps, double began, Watch watch
-) noexcept nogil:
+cdef inline void fill_exponential(float* table, Py_ssize_t size) noexcept nogil:
+    """Quantiles of the exponential distribution, shuffled.
+
+    To flip when gain + T * noise > 0 is the Metropolis rule if the noise is exponential.
+    """
+    cdef uint64_t state = 0
+    cdef Py_ssize_t k, other
+    for k in range(size):
+        other = below(&state, k + 1)
+        table[k] = table[other]
+        table[other] = -log((k + 0.5) / size)
+
+
+cdef inline double progress(int64_t step, int64_t steps, double began, Watch watch) noexcept nogil:
     """How far along a schedule is, from 0 to 1.
 
     One that would miss the deadline hurries instead, and ends cold with a little time to spare.

@@ -1,0 +1,103 @@
+"""What the searches that move one solution have in common.
+
+Work is counted in units of one int16 entry added to a field. It stands in for time, so that a run
+does not depend on the clock.
+"""
+
+from libc.math cimport sqrt
+from libc.stdint cimport INT64_MIN, int8_t, int16_t
+
+from bbqp._core cimport INT8, INT16, INT32, Matrix, Rows, address, clock
+
+import numpy as np
+
+ctypedef fused entry:
+    int8_t
+    int16_t
+    int32_t
+    int64_t
+
+
+def entry_work(Matrix Q not None):
+    """The work of adding one entry."""
+    return 16 if Q.sparse else 1 if Q.rows.narrow else max(2, Q.data.itemsize // 2 + 1)
+
+
+cdef class Walk:
+    """One run over a Point of a whole-number Model. Subclasses give the `kernel`."""
+
+    def __cinit__(self, Point point not None, *_):
+        if not point.model.exact:
+            raise TypeError("the search kernels need a whole-number model")
+        self.point, self.owners = point, []
+        for s in range(2):
+            self.best_bits[s] = <uint8_t*>self.scratch(point.sides[s].size)
+            self.row_work[s] = entry_work(point.model.matrix) * point.sides[s].width + 150
+
+    cdef void* scratch(self, Py_ssize_t size) except NULL:
+        array = np.zeros(size // 8 + 1, np.int64)
+        self.owners.append(array)
+        return address(array, size // 8 + 1, 8)
+
+    cdef void kernel(self) noexcept nogil:
+        pass
+
+    cdef void return_to_best(self) noexcept nogil:
+        cdef Py_ssize_t s, i, count
+        cdef const uint8_t* bits
+        for s in range(2):
+            bits, count = self.point.sides[s].bits, 0
+            for i in range(self.point.sides[s].size):
+                self.point.moves[count] = move_of(bits, i)
+                count += bits[i] != self.best_bits[s][i]
+            self.point.apply(s, count)
+
+    def run(self, int64_t budget, uint64_t seed, Watch watch not None):
+        """Leave the point at the best solution seen, optimal on both sides. Returns the work."""
+        self.budget, self.state, self.watch = max(budget, 1), seed, watch
+        self.work, self.best, self.began = 0, INT64_MIN, clock()
+        with nogil:
+            self.kernel()
+            if self.best > self.point.whole:
+                self.return_to_best()
+            self.point.settle(1, True, watch)
+            self.point.audit()
+        watch.reraise()
+        return self.work
+
+
+cdef void fill_norms(const Rows* Q, const entry* data, float* norms) noexcept nogil:
+    cdef Py_ssize_t i, k, first, last
+    cdef int32_t part
+    cdef double total
+    for i in range(Q.m):
+        first = Q.indptr[i] if Q.indptr else i * Q.n
+        last = Q.indptr[i + 1] if Q.indptr else first + Q.n
+        total = 0
+        while (entry is int8_t or entry is int16_t) and Q.narrow and first + 32 <= last:
+            part = 0  # 32 squares below 2^26
+            for k in range(32):
+                part += <int16_t>data[first + k] * <int16_t>data[first + k]
+            total += part
+            first += 32
+        for k in range(first, last):
+            total += <double>data[k] * data[k]
+        norms[i] = <float>sqrt(total)
+
+
+def row_norms(Matrix Q not None):
+    """The Euclidean norm of each row of a whole-number matrix, as float32."""
+    if not Q.whole:
+        raise TypeError("the search kernels need a whole-number model")
+    result = np.empty(Q.m, np.float32)
+    cdef float* norms = <float*>address(result, Q.m, 4)
+    with nogil:
+        if Q.kind == INT8:
+            fill_norms(&Q.rows, <const int8_t*>Q.rows.data, norms)
+        elif Q.kind == INT16:
+            fill_norms(&Q.rows, <const int16_t*>Q.rows.data, norms)
+        elif Q.kind == INT32:
+            fill_norms(&Q.rows, <const int32_t*>Q.rows.data, norms)
+        else:
+            fill_norms(&Q.rows, <const int64_t*>Q.rows.data, norms)
+    return result

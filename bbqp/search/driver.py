@@ -1,0 +1,147 @@
+"""Runs the portfolio's rounds on the workers, so that the answer does not depend on them.
+
+Round r is planned from the results of the rounds up to r - lag(r), and results are taken in the
+order of their rounds. So `lag` rounds can run at once, and any number of workers plans alike.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from concurrent.futures import Future
+
+import numpy as np
+
+from bbqp._core import Watch
+from bbqp.model import Bits, Model
+from bbqp.presolve import fix_by_sign
+from bbqp.reduction import FREE, Reduction, restrict
+from bbqp.run import Halt, Run
+from bbqp.search.portfolio import Arm, Portfolio, perform
+from bbqp.search.replicas import graft
+from bbqp.search.rounds import Found, Order, Terrain
+from bbqp.search.spread import spread
+
+MOST_PATIENCE = 2e10  # work without progress after which any search may stall: a few seconds
+
+
+def lag(number: int) -> int:
+    return min(3 + number // 8, 64)
+
+
+def _without_certain(model: Model, watch: Watch) -> Reduction:
+    """Fix the variables whose best value is certain, unless too few are to repay a copy."""
+    marks = fix_by_sign(model, watch)
+    fixed = sum(np.count_nonzero(side != FREE) for side in marks)
+    if 16 * fixed < model.m + model.n or watch.expired():
+        for side in marks:
+            side[:] = FREE
+    return restrict(model, *marks)
+
+
+def quick(model: Model, rounds: int, rng: np.random.Generator, watch: Watch) -> tuple[Bits, Bits]:
+    """A few rounds in this thread, for engines that need a good solution of a part."""
+    best = Found(np.concatenate(model.best_corner()[:2]), -math.inf)
+    terrain = Terrain.of(model, watch) if model.m and model.n else None
+    if terrain is not None:
+        portfolio = Portfolio(terrain, rng)
+        while portfolio.issued < rounds and not watch.expired():
+            arm, order = portfolio.order()
+            portfolio.learn(arm, order, perform(terrain, watch, order)[0])
+            best = portfolio.elite.members[0]
+    return best.bits[: model.m], best.bits[model.m :]
+
+
+class Search:
+    """A search that can be paused between rounds."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        run.check()
+        self.reduction = _without_certain(run.model, run.watch())
+        model = self.reduction.model
+        bits = np.concatenate(self.reduction.project(run.x, run.y))
+        self.visited: set[bytes] = set()
+        if not (model.m and model.n):  # what is left does not interact
+            run.offer(*self.reduction.lift(model.c > 0, model.d > 0))
+            run.tighten(run.value + run.model.slack)
+            spread(run, self.visited)
+            raise Halt("optimal")
+        terrain = Terrain.of(model, run.watch())
+        if terrain is None:
+            raise Halt("time_limit")
+        self.terrain, self.handle = terrain, run.workers.share(terrain)
+        self.portfolio = Portfolio(terrain, run.rng)
+        self.best = Found(bits, model.value(*terrain.split(bits)))
+        self.portfolio.elite.add(self.best)
+        self.running: deque[tuple[Arm, Order, Future[tuple[Found, float]]]] = deque()
+        self.unlearnt: deque[tuple[Arm, Order, Found, Found]] = deque()
+        self.work = self.mark_work = 0.0
+        self.mark_value = self.best.value
+        self.patience = min(2e4 * terrain.pass_work, MOST_PATIENCE)
+
+    @property
+    def stalled(self) -> bool:
+        """Has the value stood still for a while, and for twice the work that it took to reach?"""
+        return self.work - self.mark_work > max(2 * self.mark_work, self.patience)
+
+    def advance(self, *, rounds: float = math.inf, until: float = math.inf, stall: bool = False) -> None:
+        """Search for some more rounds, until the run is that old, or until it stalls."""
+        run, last = self.run, self.portfolio.issued + rounds
+        try:
+            while self.portfolio.issued < last and run.elapsed() < until:
+                if stall and self.stalled:
+                    break
+                run.count_round()
+                self._launch()
+        except Halt as halt:
+            if halt.status in ("max_rounds", "time_limit"):
+                self._drain()
+            raise
+        self._drain()
+
+    def _drain(self) -> None:
+        while self.running:
+            self._receive()
+        if self.run.remaining():
+            spread(self.run, self.visited)
+
+    def _launch(self) -> None:
+        workers, ahead = self.run.workers, lag(self.portfolio.issued)
+        while len(self.running) >= ahead:
+            self._receive()
+        while len(self.running) + len(self.unlearnt) >= ahead:
+            arm, order, found, best = self.unlearnt.popleft()
+            self.portfolio.learn(arm, order, found)
+            self.portfolio.elite.add(best)
+        arm, order = self.portfolio.order()
+        self.running.append((arm, order, workers.submit(perform, self.handle, order)))
+        while self.running:
+            unfinished = [future for *_, future in self.running if not future.done()]
+            if self.running[0][2].done():
+                self._receive()
+            elif len(unfinished) > workers.count:
+                workers.first(unfinished)
+            else:
+                break
+
+    def _receive(self) -> None:
+        arm, order, future = self.running.popleft()
+        found, work = self.run.workers.result(future)
+        before, self.work = self.best, self.work + work
+        if self.terrain.proxy.matrix.sparse and self.run.remaining():
+            self.best = graft(self.terrain, before, found)
+        elif found.value > before.value:
+            self.best = found
+        self.unlearnt.append((arm, order, found, self.best))
+        # The longer the search has run, the larger a gain must be to count as progress.
+        least = 2e-5 * self.work / MOST_PATIENCE * abs(self.mark_value)
+        if self.best.value - self.mark_value > least:
+            self.mark_value, self.mark_work = self.best.value, self.work
+        if self.best is not before or self.run.keep > 1:
+            self._offer(found if self.best is before else self.best)
+        if len(self.run.kept) < self.run.keep:
+            spread(self.run, self.visited)
+
+    def _offer(self, found: Found) -> None:
+        self.run.offer(*self.reduction.lift(*self.terrain.split(found.bits)))

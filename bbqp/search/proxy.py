@@ -1,0 +1,100 @@
+"""The whole-number copy of a model that the search kernels run on.
+
+It is as narrow as the data allows, because the kernels are bound by memory. Whatever is found on
+it is polished and valued on the true model.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bbqp._core import Matrix, Watch
+from bbqp.model import Model, Vector
+from bbqp.storage import blocks, integer_type, store
+
+DENSE_FROM, SPARSE_BELOW = 0.08, 0.04  # shares of nonzeros at which the other layout is faster
+THIN = 4  # entries for each variable, up to which solutions differ in small pieces
+SMALL = 2**16  # entries: so few that precision is worth more than speed
+HUGE = 2**24  # entries: so many that rounding errors cancel, even those of int8
+
+
+def _sample(data: Vector) -> Vector:
+    """About a thousand entries, on a stride that shares no period with the rows."""
+    count = min(data.size, 1024)
+    places = np.arange(count) * 2654435761 % data.size if data.size > count else slice(None)
+    return data.reshape(-1)[places].astype(np.float64)
+
+
+def _typical(sample: Vector, largest: float) -> float:
+    """The size of the small entries that still matter. Penalties cannot hide the gains in it."""
+    parts = [np.sort(sizes[sizes > 0]) for sizes in (sample, -sample)]
+    return min((part[len(part) // 4] for part in parts if len(part)), default=largest)
+
+
+def _scale(model: Model, largest: float, typical: float) -> float:
+    """The power of two that leads to the narrowest type in which a typical entry has its digits."""
+    Q = model.matrix
+    size = max(Q.data.size, 1)
+    ladder = [(2**7 - 1, 4)] * (size >= HUGE and not Q.sparse)
+    ladder += [(2**13 - 1, 32), (2**29 // max(Q.longest, 1), 512)] * (size > SMALL)
+    ladder += [(min(2**31 - 1, 2**55 // size), 2**20), (2**55 // size, 0)]
+    for top, steps in ladder:
+        scale = math.ldexp(1, min(math.frexp(top)[1] - 1 - math.frexp(largest)[1], 1000))
+        if 2 * scale * largest <= top:
+            scale *= 2
+        if model.exact and scale >= 1:
+            return 1
+        if typical * scale >= steps and not (model.exact and size <= SMALL and steps):
+            break
+    return scale
+
+
+def _rounded(model: Model, sample: Vector, watch: Watch) -> Model | None:
+    Q = model.matrix
+    # No row, or no column, can repay an entry below `floor`, so going lower changes no optimum.
+    gains = (model.c + Q.row_positive).max(initial=0), (model.d + Q.col_positive).max(initial=0)
+    floor, largest = -2.0 * min(gains) - model.exact, Q.largest
+    if 0 < -4 * floor < largest:
+        largest = max(-floor, Q.data.max().item())
+    scale = _scale(model, largest, _typical(np.maximum(sample, -largest), largest))
+    if model.exact and scale == 1 and largest == Q.largest:
+        return model
+    top = round(largest * scale)
+    data = np.empty(Q.data.shape, integer_type(top))
+    real: Any = np.float32 if Q.data.dtype == np.float32 and 2**-99 < scale < 2**99 else np.float64
+    for part in blocks(data):
+        block = np.maximum(Q.data[part], -largest, dtype=real)
+        data[part] = np.rint(np.multiply(block, scale, out=block), out=block)
+        if watch.expired():
+            return None
+    matrix = Matrix((Q.m, Q.n), data, top + 1 if top > 2**23 else top, Q.indptr, Q.indices)
+
+    def linear(vector: Vector, positive: Vector, negative: Vector) -> Vector:
+        reach = 2.0**58 / scale if scale > 1 else math.inf
+        return np.rint(np.clip(np.clip(vector, -reach, reach) * scale, -positive - 1, 1 - negative))
+
+    c = linear(model.c, matrix.row_positive, matrix.row_negative)
+    return Model(matrix, c, linear(model.d, matrix.col_positive, matrix.col_negative), True)
+
+
+def proxy_of(model: Model, watch: Watch) -> Model | None:
+    """The model itself where that is best. None if the watch ends first."""
+    sample = _sample(model.matrix.data)
+    proxy = _rounded(model, sample, watch)
+    if proxy is None or watch.expired():
+        return None
+    Q = proxy.matrix
+    density = Q.data.size / (Q.m * Q.n) if Q.sparse else np.count_nonzero(sample) / len(sample)
+    thin = density < min(THIN * (1 / Q.m + 1 / Q.n), 0.15)
+    if Q.sparse and density >= DENSE_FROM and not thin:
+        matrix = Matrix((Q.m, Q.n), Q.array().toarray(), Q.largest)
+    elif not Q.sparse and (density < SPARSE_BELOW or thin):
+        from scipy.sparse import csr_array
+
+        matrix = store("Q", csr_array(Q.data))
+    else:
+        return proxy
+    return Model(matrix, proxy.c, proxy.d, True)

@@ -1,0 +1,115 @@
+"""The sparse engine: anneal 32 replicas, then recombine them piece by piece.
+
+Neighbours on whose relative sign a group of solutions agrees are tied into one block. The blocks
+form a much smaller spin glass, which is solved in the same way (Houdayer and Martin's
+renormalisation, 1999). Components never share a piece, so each gets its own best.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bbqp._core import Watch
+from bbqp.model import Bits, Vector
+from bbqp.search._lanes import REPLICAS, anneal
+from bbqp.search._spins import Graph
+from bbqp.search._windows import Windows
+from bbqp.search.rounds import Found, Order, Terrain
+
+# The largest window: its replicas stay in cache, and a round's memory is bounded.
+NODES, ENDS = 2**16, 2**20
+
+Level = tuple[int, int, int]  # sweeps, replicas in a group, groups
+
+
+class Renormaliser:
+    """Every method returns spins that are no worse than all +1."""
+
+    def __init__(self, heat: float, seed: int, watch: Watch) -> None:
+        self.heat, self.watch, self.work = heat, watch, 0.0
+        self.rng = np.random.default_rng(seed)
+
+    def improve(self, graph: Graph, plan: Sequence[Level]) -> Vector:
+        size = graph.size
+        self.work += 3e5 + 1000 * (size + graph.edge_ends)
+        if size == 1 or self.watch.expired():
+            return np.ones(size, np.int8)
+        labels, count, spins = graph.leaders()
+        if count < 0.8 * size:
+            return spins * self.improve(graph.quotient(labels, count, spins), plan)[labels]
+        sweeps, members, groups = plan[0]
+        seed = int(self.rng.integers(2**63))
+        masks = anneal(graph, sweeps, 0.7 * self.heat, 0.2 * self.heat, seed, self.watch)
+        self.work += sweeps * (20 * size + 5 * graph.edge_ends)
+        for first in range(0, REPLICAS, 8):
+            graph.fold(spins, masks >> first, 1 if self.watch.expired() else 8)
+        for group in range(groups if size > 64 else 0):
+            chosen = (2**members - 1) << (group * members)
+            spins = self.recombine(graph, spins, masks, chosen, plan[1:])
+        return spins
+
+    def recombine(
+        self, graph: Graph, spins: Vector, masks: Vector, chosen: int, plan: Sequence[Level]
+    ) -> Vector:
+        if self.watch.expired():
+            return spins
+        labels, count = graph.blocks(spins, masks, chosen)
+        if count > 0.8 * graph.size:
+            return spins
+        return spins * self.improve(graph.quotient(labels, count, spins), plan)[labels]
+
+
+def fits_one_window(terrain: Terrain) -> bool:
+    Q = terrain.proxy.matrix
+    return Q.m + Q.n <= NODES and 2 * Q.data.size <= ENDS
+
+
+def _flipped(bits: Bits, variables: Vector, spins: Vector) -> Bits:
+    bits = bits.copy()
+    bits[variables] ^= spins[1:] != spins[0]
+    return bits
+
+
+def perform(terrain: Terrain, watch: Watch, order: Order) -> tuple[Found, float]:
+    """One round. With several parents it recombines them; with one it anneals a window afresh."""
+    model, size = terrain.proxy, terrain.proxy.m + terrain.proxy.n
+    windows, search = Windows(model), Renormaliser(order.setting.heat, order.seed, watch)
+    bits = order.parents[0].bits if order.parents else np.zeros(size, np.uint8)
+    if order.core == 1 and fits_one_window(terrain):
+        variables = np.arange(size)
+    else:
+        nodes = min(max(round(order.core * size), 256), NODES)
+        variables = windows.around(int(search.rng.integers(size)), nodes, ENDS)
+    graph = windows.graph(bits, variables)
+    sweeps = round(40 * order.effort**0.75)
+    plan = [(sweeps, 8, 1), (30, 8, 0)] if order.effort < 1.5 else [(sweeps, 8, 4), (50, 4, 4), (50, 8, 1), (30, 8, 0)]
+    if len(order.parents) > 1:
+        masks = np.zeros(graph.size, np.uint32)
+        for lane, parent in enumerate(order.parents[1:]):
+            masks[1:] |= (parent.bits ^ bits)[variables].astype(np.uint32) << lane
+        spins = np.ones(graph.size, np.int8)
+        graph.fold(spins, masks, len(order.parents) - 1)
+        spins = search.recombine(graph, spins, masks, 2**REPLICAS - 1, plan)
+    else:
+        spins = search.improve(graph, plan)
+    found = terrain.polish(*terrain.split(_flipped(bits, variables, spins)), watch)
+    return found, search.work + 8 * terrain.pass_work
+
+
+def graft(terrain: Terrain, best: Found, other: Found) -> Found:
+    """The better solution, with each connected piece of the other that improves it."""
+    if other.value > best.value:
+        best, other = other, best
+    variables = np.flatnonzero(best.bits != other.bits)
+    Q = terrain.proxy.matrix
+    if not 0 < len(variables) * (1 + Q.data.size / (Q.m + Q.n)) < 2 * ENDS:
+        return best
+    graph = Windows(terrain.proxy).graph(best.bits, variables)
+    spins, masks = np.ones(graph.size, np.int8), np.ones(graph.size, np.uint32)
+    masks[0] = 0
+    graph.fold(spins, masks, 1)
+    bits = _flipped(best.bits, variables, spins)
+    value = terrain.true.value(*terrain.split(bits))
+    return Found(bits, value) if value > best.value else best

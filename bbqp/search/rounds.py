@@ -1,0 +1,80 @@
+"""What a round is told, what it has to work on, and what it brings back."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bbqp._core import Watch
+from bbqp.model import Bits, Model, Vector
+from bbqp.search._walk import entry_work, row_norms
+from bbqp.search.proxy import proxy_of
+
+
+class Found(NamedTuple):
+    bits: Bits  # x, then y
+    value: float  # on the true model
+
+
+class Setting(NamedTuple):
+    """An engine and its knobs. The knobs are multiples of what the data suggests."""
+
+    engine: str
+    side: int = 0
+    heat: float = 1.0
+    shape: float = 0.5  # in [0, 1]; each engine says what it means
+
+
+class Order(NamedTuple):
+    """One round. With parents it improves on the first of them; without, it starts afresh."""
+
+    setting: Setting
+    effort: float  # 1 for the first round
+    seed: int
+    parents: tuple[Found, ...] = ()
+    core: float = 1.0  # the share of the variables that may move
+
+
+def _middle(norms: Vector) -> float:
+    """The median of the nonzero norms."""
+    norms = norms[norms > 0]
+    return float(np.partition(norms, len(norms) // 2)[len(norms) // 2]) if len(norms) else 1.0
+
+
+class Terrain:
+    """A model, its proxy, and the scales that the engines take from it. Shared by all rounds."""
+
+    def __init__(self, true: Model, proxy: Model) -> None:
+        Q = proxy.matrix
+        self.true, self.proxy = true, proxy
+        self.norms = row_norms(Q), row_norms(Q.transposed())
+        self.typical = _middle(self.norms[0]), _middle(self.norms[1])
+        # Where a spin glass with these norms freezes.
+        self.temperature = math.sqrt(self.typical[0] * self.typical[1]) / 4
+        self.pass_work = entry_work(Q) * Q.data.size + 300 * (Q.m + Q.n)
+
+    @classmethod
+    def of(cls, model: Model, watch: Watch) -> Terrain | None:
+        """None if the watch ends first."""
+        proxy = proxy_of(model, watch)
+        if proxy is None:
+            return None
+        proxy.matrix.transposed()
+        return None if watch.expired() else cls(model, proxy)
+
+    def split(self, bits: Bits) -> tuple[Bits, Bits]:
+        return bits[: self.true.m], bits[self.true.m :]
+
+    def polish(self, x: Bits, y: Bits, watch: Watch) -> Found:
+        """Alternate on the true data, in passes that need no transpose."""
+        x, y, value = self.true.rxoy(y)
+        for _ in range(8):
+            if watch.expired():
+                break
+            *better, reached = self.true.rxoy(y)
+            if reached <= value:
+                break
+            (x, y), value = better, reached
+        return Found(np.concatenate([x, y]), value)
