@@ -22,7 +22,7 @@ __all__ = [
 ]  # fmt: skip
 
 _LATE = {
-    "relaxation": ["relax", "linearize", "bound", "Relaxation"],
+    "relaxation": ["relax", "linearize", "Relaxation"],"bounding":["bound"],
     "io": ["read", "write"],
     "applications": [
         "cut_norm", "max_submatrix", "max_biclique", "max_cut", "local_bound", "factorize",

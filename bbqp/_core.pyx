@@ -12,6 +12,7 @@ import threading
 import weakref
 
 import numpy as np
+from scipy.sparse import csr_array
 
 
 cdef extern from * nogil:
@@ -216,6 +217,8 @@ cdef object transpose_dense(data):
 
 
 cdef object frozen(array):
+    if not array.flags.aligned:  # as one unpickled from a network buffer may be
+        array = array.copy()
     array.flags.writeable = False
     return array
 
@@ -239,11 +242,11 @@ cdef class Matrix:
         self.longest = max(self.m, self.n)
         if self.sparse:
             self.indptr, self.indices = frozen(indptr), frozen(indices)
-            self.rows.indptr = <const int64_t*>address(indptr, self.m + 1, 8)
+            self.rows.indptr = <const int64_t*>address(self.indptr, self.m + 1, 8)
             count = self.rows.indptr[self.m]
-            self.rows.indices = <const int32_t*>address(indices, count, 4)
+            self.rows.indices = <const int32_t*>address(self.indices, count, 4)
             self.longest = min(self.longest, count)
-        self.rows.data = address(data, count, data.itemsize)
+        self.rows.data = address(self.data, count, data.itemsize)
         self.row_positive, self.row_negative, self.col_positive, self.col_negative = map(
             frozen, sums or sums_by_sign(self)
         )
@@ -269,8 +272,6 @@ cdef class Matrix:
         data = self.data if dtype is None else self.data.astype(dtype, copy=False)
         if not self.sparse:
             return data
-        from scipy.sparse import csr_array
-
         indptr = self.indptr.astype(np.int32) if data.size < 2**31 else self.indptr
         return csr_array((data, self.indices, indptr), shape=(self.m, self.n))
 

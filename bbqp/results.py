@@ -103,3 +103,11 @@ class Interrupted(KeyboardInterrupt):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Interrupted, (self.result,)
+
+
+class Halt(Exception):
+    """Unwinds the engines when the solve must end."""
+
+    def __init__(self, status: str) -> None:
+        super().__init__(status)
+        self.status = status

@@ -14,17 +14,9 @@ import numpy as np
 from bbqp._core import Watch
 from bbqp.model import Bits, Vector
 from bbqp.problem import Problem
-from bbqp.results import Result
+from bbqp.results import Halt, Result
 from bbqp.rounding import solution
 from bbqp.workers import Workers
-
-
-class Halt(Exception):
-    """Unwinds the engines when the solve must end."""
-
-    def __init__(self, status: str) -> None:
-        super().__init__(status)
-        self.status = status
 
 
 class Kept(NamedTuple):

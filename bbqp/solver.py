@@ -7,14 +7,15 @@ from concurrent.futures import Executor
 from os import PathLike
 from typing import Any
 
-from bbqp import passes, search
+from bbqp import methods, passes
 from bbqp._core import Watch
+from bbqp.exact import Checkpoint
+from bbqp.executors import hire
 from bbqp.problem import Problem, model_of
-from bbqp.results import Interrupted, Result
+from bbqp.results import Halt, Interrupted, Result
 from bbqp.rounding import binary_start, resolve_start
-from bbqp.run import Halt, Run
+from bbqp.run import Run
 from bbqp.validation import choose, count, number, seconds
-from bbqp.workers import hire
 
 
 def solve(
@@ -93,10 +94,10 @@ def solve(
     token = passes.limit.set(run.workers.local_threads)
     try:
         try:
-            _seed(run, start)
-            status = _work(run, method, checkpoint)
+            status = _work(run, method, start, checkpoint)
         except Halt as halt:
-            status = halt.status
+            limited = halt.status in ("time_limit", "max_rounds")
+            status = "optimal" if limited and run.optimal and keep == 1 else halt.status
         finally:
             run.workers.close()
         return run.result(status)
@@ -105,6 +106,18 @@ def solve(
         raise Interrupted(run.result("interrupted")) from None
     finally:
         passes.limit.reset(token)
+
+
+def _work(run: Run, method: str, start: Any, path: str | PathLike[str] | None) -> str:
+    _seed(run, start)
+    checkpoint = Checkpoint(run, path)
+    try:
+        run.announce()
+        if method == "exact":
+            return methods.prove(run, checkpoint)
+        return methods.search(run) if method == "search" else methods.auto(run)
+    finally:
+        checkpoint.save(now=True)
 
 
 def _seed(run: Run, start: Any) -> None:
@@ -116,9 +129,3 @@ def _seed(run: Run, start: Any) -> None:
         seeds.insert(0, (x, y, model.value(x, y)))
     for x, y, _ in sorted(seeds, key=lambda seed: -seed[2])[: run.keep]:
         run.offer(x, y, halt=False)
-    run.announce()
-
-
-def _work(run: Run, method: str, checkpoint: str | PathLike[str] | None) -> str:
-    search.Search(run).advance(stall=run.max_rounds is None and run.remaining() > 1e300)
-    return "stalled"

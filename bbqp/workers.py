@@ -1,17 +1,19 @@
-"""Where tasks run: in the calling thread, in threads of our own, or on a user's Executor."""
+"""Where tasks run: in the calling thread, or in a pool of threads."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from bbqp import passes
 from bbqp._core import Watch
+from bbqp.results import Halt
 
 T = TypeVar("T")
 
 POLL = 0.02  # seconds between looks at the clock and at signals while waiting
+GRACE = 5  # looks after the deadline, before tasks that are queued or far away are given up
 
 
 def call(task: Callable[..., T], shared: Any, watch: Watch, *args: Any) -> T:
@@ -32,6 +34,7 @@ class Workers:
 
     count = 1
     local_threads = 1
+    task_seconds = 0.03  # long enough to hide what a task costs to send
 
     def __init__(self, root: Watch) -> None:
         self.root = root
@@ -48,9 +51,16 @@ class Workers:
     def first(self, futures: Collection[Future[T]]) -> set[Future[T]]:
         """Wait until some have finished, and return those."""
         done = {future for future in futures if future.done()}
+        late = 0
         while futures and not done:
-            done = wait(futures, POLL, FIRST_COMPLETED).done
+            done = self._wait(futures)
+            late += self.root.remaining() == 0
+            if not done and late > GRACE:
+                raise Halt("time_limit")
         return done
+
+    def _wait(self, futures: Collection[Future[T]]) -> set[Future[T]]:
+        return wait(futures, POLL, FIRST_COMPLETED).done
 
     def result(self, future: Future[T]) -> T:
         self.first([future])
@@ -82,13 +92,3 @@ class Threads(Workers):
         wait([future for future in self._open.copy() if not future.cancel()])
         if self._own:
             self._pool.shutdown()
-
-
-def hire(workers: int | Executor, root: Watch) -> Workers:
-    """The Workers for `solve`'s argument."""
-    if isinstance(workers, bool) or not hasattr(workers, "__index__"):
-        raise TypeError(f"workers must be a thread count or an Executor, not {workers!r}")
-    count = passes.usable_cores() if workers == -1 else workers.__index__()
-    if count < 1:
-        raise ValueError(f"workers must be at least 1, or -1 for all cores, not {workers}")
-    return Workers(root) if count == 1 else Threads(root, count)

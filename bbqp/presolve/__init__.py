@@ -1,5 +1,6 @@
 """Reductions that keep the optimum: signs, trees, small components and the LP relaxation."""
 
+from bbqp.presolve.pipeline import Presolved
 from bbqp.presolve.signs import fix_by_sign
 
-__all__ = ["fix_by_sign"]
+__all__ = ["Presolved", "fix_by_sign"]

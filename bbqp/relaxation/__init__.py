@@ -1,7 +1,7 @@
-"""Relaxations: the paper's LPs, and proven bounds on the optimum."""
+"""Relaxations: the paper's two LPs, and a semidefinite one."""
 
-from bbqp.relaxation.bounds import best_bound
 from bbqp.relaxation.lp import Relaxation, lp_point, relax
 from bbqp.relaxation.programs import IntegerProgram, linearize
+from bbqp.relaxation.semidefinite import semidefinite_bound
 
-__all__ = ["IntegerProgram", "Relaxation", "best_bound", "linearize", "lp_point", "relax"]
+__all__ = ["IntegerProgram", "Relaxation", "linearize", "lp_point", "relax", "semidefinite_bound"]

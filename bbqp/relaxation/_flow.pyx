@@ -13,7 +13,7 @@ from bbqp._core cimport FLOAT32, FLOAT64, INT8, INT16, INT32, Matrix, Watch, add
 
 import numpy as np
 
-from bbqp.relaxation._sparse import by_column
+
 
 cdef enum:
     NONE = -1
@@ -77,7 +77,7 @@ cdef inline int64_t degree(const Graph* g, int64_t v) noexcept nogil:
     return g.column_starts[v - g.m + 1] - g.column_starts[v - g.m]
 
 
-cdef inline int32_t neighbor(const Graph* g, int64_t v, int64_t k) noexcept nogil:
+cdef inline int32_t neighbour(const Graph* g, int64_t v, int64_t k) noexcept nogil:
     """Return the variable at the other end of the k-th entry of variable v."""
     if not g.sparse:
         return g.m + k if v < g.m else k
@@ -87,7 +87,7 @@ cdef inline int32_t neighbor(const Graph* g, int64_t v, int64_t k) noexcept nogi
 
 
 cdef inline Arc arc(const Graph* g, int32_t tail, int64_t k, int32_t other) noexcept nogil:
-    """Return the k-th arc out of a node; `other` is its k-th neighbor."""
+    """Return the k-th arc out of a node; `other` is its k-th neighbour."""
     cdef int64_t v = tail >> 1, position, q, flow, shift
     cdef bint from_row = v < g.m
     cdef Arc a
@@ -124,6 +124,35 @@ cdef inline void send(Graph* g, int32_t tail, int64_t slot, int64_t amount) noex
         (<int32_t*>g.flows)[slot] += <int32_t>amount
     else:
         (<int64_t*>g.flows)[slot] += amount
+
+
+cdef by_column(const int64_t[::1] indptr, const int32_t[::1] indices, int64_t n, Watch watch):
+    """Return (starts, rows, positions) of each column's entries; None if the watch ends first."""
+    cdef int64_t m = indptr.shape[0] - 1, i, k, place
+    cdef int64_t[::1] starts = np.zeros(n + 2, np.int64)
+    cdef int32_t[::1] rows = np.empty(indptr[m] - indptr[0], np.int32)
+    cdef int64_t[::1] positions = np.empty(indptr[m] - indptr[0], np.int64)
+    cdef bint stopped = False
+    with nogil:
+        for k in range(indptr[0], indptr[m]):
+            starts[indices[k] + 2] += 1
+            if k % 1024 == 1023 and (stopped := watch.tick(4096)):
+                break
+        for k in range(n):
+            starts[k + 2] += starts[k + 1]
+        for i in range(m):
+            if stopped:
+                break
+            for k in range(indptr[i], indptr[i + 1]):
+                place = starts[indices[k] + 1]
+                starts[indices[k] + 1] += 1
+                rows[place] = i
+                positions[place] = k
+            stopped = watch.tick(16 * (indptr[i + 1] - indptr[i]) + 1)
+    watch.reraise()
+    if stopped:
+        return None
+    return np.asarray(starts[:n + 1]), np.asarray(rows), np.asarray(positions)
 
 
 cdef class Network:
@@ -189,7 +218,7 @@ cdef class Network:
         cdef int32_t v
         cdef int64_t start, due
         for v in range(self.size):
-            # Nodes start at scattered arcs, or all would load the same few neighbors.
+            # Nodes start at scattered arcs, or all would load the same few neighbours.
             self.current[v] = (<int64_t>v * 2654435761LL) % max(degree(&self.g, v >> 1), 1)
         while True:
             start = self.work
@@ -219,7 +248,7 @@ cdef class Network:
         cdef int32_t lowest = CUT_OFF, other
         cdef Arc a
         for step in range(count):
-            other = neighbor(g, v >> 1, k)
+            other = neighbour(g, v >> 1, k)
             if min(label[2 * other], label[2 * other + 1]) < lowest:
                 a = arc(g, v, k, other)
                 if a.forward > 0 and label[a.head] < label[v]:
@@ -292,7 +321,7 @@ cdef class Network:
         cdef Arc a
         while k < count:
             if g.sparse:
-                other = neighbor(g, v >> 1, k)
+                other = neighbour(g, v >> 1, k)
             else:
                 other = self.unvisited_from(2 * (base + k)) >> 1
                 k = other - base

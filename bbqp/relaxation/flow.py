@@ -60,7 +60,7 @@ def minimum_cut(
         h = np.rint(h * scale).astype(np.int64)
     excess = np.empty(2 * h.size, np.int64)
     excess[0::2], excess[1::2] = h, -h
-    doubled = Network(matrix, excess, scale, one_way, watch).solve()
+    doubled = None if watch.stopped else Network(matrix, excess, scale, one_way, watch).solve()
     left = int(np.maximum(excess, 0, out=excess).sum())
 
     at_half = linear.sum().item() + gain  # twice the value at (½, ½)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import Future
 
 import numpy as np
@@ -16,7 +17,8 @@ from bbqp._core import Watch
 from bbqp.model import Bits, Model
 from bbqp.presolve import fix_by_sign
 from bbqp.reduction import FREE, Reduction, restrict
-from bbqp.run import Halt, Run
+from bbqp.results import Halt
+from bbqp.run import Run
 from bbqp.search.portfolio import Arm, Portfolio, perform
 from bbqp.search.replicas import graft
 from bbqp.search.rounds import Found, Order, Terrain
@@ -39,17 +41,20 @@ def _without_certain(model: Model, watch: Watch) -> Reduction:
     return restrict(model, *marks)
 
 
-def quick(model: Model, rounds: int, rng: np.random.Generator, watch: Watch) -> tuple[Bits, Bits]:
+def improvements(
+    model: Model, rounds: int, rng: np.random.Generator, watch: Watch
+) -> Iterator[tuple[Bits, Bits]]:
     """A few rounds in this thread, for engines that need a good solution of a part."""
-    best = Found(np.concatenate(model.best_corner()[:2]), -math.inf)
     terrain = Terrain.of(model, watch) if model.m and model.n else None
-    if terrain is not None:
-        portfolio = Portfolio(terrain, rng)
-        while portfolio.issued < rounds and not watch.expired():
-            arm, order = portfolio.order()
-            portfolio.learn(arm, order, perform(terrain, watch, order)[0])
-            best = portfolio.elite.members[0]
-    return best.bits[: model.m], best.bits[model.m :]
+    if terrain is None:
+        return
+    portfolio = Portfolio(terrain, rng)
+    while portfolio.issued < rounds and not watch.expired():
+        arm, order = portfolio.order()
+        found = perform(terrain, watch, order)[0]
+        portfolio.learn(arm, order, found)
+        if found is portfolio.elite.members[0]:
+            yield terrain.split(found.bits)
 
 
 class Search:
@@ -78,14 +83,16 @@ class Search:
         self.unlearnt: deque[tuple[Arm, Order, Found, Found]] = deque()
         self.work = self.mark_work = 0.0
         self.mark_value = self.best.value
-        self.patience = min(2e4 * terrain.pass_work, MOST_PATIENCE)
+        self.patience = min(5e4 * terrain.pass_work, MOST_PATIENCE)
 
     @property
     def stalled(self) -> bool:
         """Has the value stood still for a while, and for twice the work that it took to reach?"""
         return self.work - self.mark_work > max(2 * self.mark_work, self.patience)
 
-    def advance(self, *, rounds: float = math.inf, until: float = math.inf, stall: bool = False) -> None:
+    def advance(
+        self, *, rounds: float = math.inf, until: float = math.inf, stall: bool = False
+    ) -> None:
         """Search for some more rounds, until the run is that old, or until it stalls."""
         run, last = self.run, self.portfolio.issued + rounds
         try:

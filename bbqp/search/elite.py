@@ -34,6 +34,6 @@ class Elite:
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Found, ...]:
         """Up to `count` members. The first is most often one of the best."""
-        first = int(len(self.members) * rng.random() ** 3)
+        first = int(len(self.members) / 2 * rng.random() ** 2)
         others = [k for k in rng.permutation(len(self.members)).tolist() if k != first]
         return tuple(self.members[k] for k in [first, *others][:count])

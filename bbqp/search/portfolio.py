@@ -23,7 +23,9 @@ EXPLORE_FIRST = 6  # rounds before the first improver
 
 def perform(terrain: Terrain, watch: Watch, order: Order) -> tuple[Found, float]:
     """Carry out an order: what it found, and its work."""
-    return (replicas if order.setting.engine == "replicas" else walks).perform(terrain, watch, order)
+    return (replicas if order.setting.engine == "replicas" else walks).perform(
+        terrain, watch, order
+    )
 
 
 @dataclass(eq=False)
@@ -46,15 +48,19 @@ def _explorers(terrain: Terrain) -> list[Arm]:
     Q = terrain.proxy.matrix
     short = int(Q.n < Q.m)
     wide = max(Q.m, Q.n) >= 2 * min(Q.m, Q.n)
-    penalties = -Q.row_negative.sum() > 3 * Q.row_positive.sum()
+    bias = terrain.bias(short)
+    penalties = bias < -3
     plain = 0.3 if penalties else 1.0
+    # With no bias to order them, variables freeze at a higher temperature.
+    unbiased = max(1 - 2 * abs(bias), 0)
+    heat = 1 + 2 * unbiased
     arms = [
-        Arm(Setting("grow", short), 1.0 if penalties else 0.5),
-        Arm(Setting("grow", 1 - short), 0.95 if penalties else 0.3 if wide else 0.45),
-        Arm(Setting("glide", short), plain * (1.0 if wide else 0.6)),
-        Arm(Setting("float", short), plain * (0.9 if wide else 0.5)),
-        Arm(Setting("bifurcate"), plain * (0.6 if wide else 1.0)),
-        Arm(Setting("anneal"), plain * (0.5 if wide else 0.9)),
+        Arm(Setting("grow", short, 0.8 if penalties else 2 * heat, 0.1), 1.0 if penalties else 0.6),
+        Arm(Setting("grow", 1 - short, 0.8, 0.1), 0.95 if penalties else 0.3 if wide else 0.45),
+        Arm(Setting("glide", short, heat), plain * (1.0 if wide else 0.6)),
+        Arm(Setting("float", short, 1.2 * heat), plain * (0.9 if wide else 0.6)),
+        Arm(Setting("bifurcate", heat=0.5 if wide else 0.9), plain * (0.6 if wide else 1.0)),
+        Arm(Setting("anneal", heat=0.9 + 0.3 * unbiased), plain * (0.5 if wide else 0.9)),
         Arm(Setting("tabu"), 0.4 if wide or Q.m + Q.n > 600 else 0.9),
     ]
     if Q.sparse and replicas.fits_one_window(terrain):
@@ -62,6 +68,7 @@ def _explorers(terrain: Terrain) -> list[Arm]:
         for arm in arms:
             arm.score *= 0.3 if thin else 1.0
         arms.append(Arm(Setting("replicas"), 1.0 if thin else 0.8))
+        arms.append(Arm(Setting("anneal"), 0.1, credit=1))  # a quick first answer
     return arms
 
 
@@ -71,11 +78,11 @@ def _improvers(terrain: Terrain) -> list[Arm]:
     if Q.sparse:
         return [
             Arm(Setting("replicas"), 0.6, 8),
-            Arm(Setting("replicas"), 0.6, 1, (0.05, 0.5) if replicas.fits_one_window(terrain) else (1, 1)),
+            Arm(Setting("replicas"), 0.6, 1, (0.1 if replicas.fits_one_window(terrain) else 1, 1)),
             Arm(Setting("anneal", heat=0.6), 0.2, 1),
         ]
     return [
-        Arm(Setting("float", short, heat=0.5), 0.4, 1),
+        Arm(Setting("float", short), 0.4, 1),
         Arm(Setting("tabu"), 0.4, 3, (0.15, 0.5)),
         Arm(Setting("anneal"), 0.5, 3, (0.2, 0.6)),
         Arm(Setting("float", short), 0.5, 3, (0.3, 0.7)),
@@ -116,8 +123,9 @@ class Portfolio:
             arm = _next(self.explorers, [floor + arm.score**4 + 1e-9 for arm in self.explorers])
         setting = arm.setting
         if self.issued > 1:
-            heat = min(max(setting.heat * math.exp(rng.normal(0, 0.3)), 1 / 16), 16)
-            shape = rng.random() if rng.random() < 0.4 else setting.shape + rng.normal(0, 0.1)
+            leap = 1.0 if self.issued > EXPLORE_FIRST and rng.random() < 0.2 else 0.25
+            heat = min(max(setting.heat * math.exp(rng.normal(0, leap)), 1 / 16), 32)
+            shape = rng.random() if rng.random() < 0.25 else setting.shape + rng.normal(0, 0.1)
             setting = setting._replace(heat=heat, shape=min(max(shape, 0.0), 1.0))
         parents = self.elite.draw(arm.parents, rng) if arm.parents else ()
         core = arm.core[0] * (arm.core[1] / arm.core[0]) ** rng.random()

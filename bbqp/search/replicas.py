@@ -41,7 +41,7 @@ class Renormaliser:
             return spins * self.improve(graph.quotient(labels, count, spins), plan)[labels]
         sweeps, members, groups = plan[0]
         seed = int(self.rng.integers(2**63))
-        masks = anneal(graph, sweeps, 0.7 * self.heat, 0.2 * self.heat, seed, self.watch)
+        masks = anneal(graph, sweeps, self.heat, 0.22 * self.heat, seed, self.watch)
         self.work += sweeps * (20 * size + 5 * graph.edge_ends)
         for first in range(0, REPLICAS, 8):
             graph.fold(spins, masks >> first, 1 if self.watch.expired() else 8)
@@ -66,6 +66,14 @@ def fits_one_window(terrain: Terrain) -> bool:
     return Q.m + Q.n <= NODES and 2 * Q.data.size <= ENDS
 
 
+def _plan(effort: float) -> list[Level]:
+    """Large groups first: a block must be tied only where it is nearly certain."""
+    sweeps = round(50 * effort**0.7)
+    if effort < 1.3:
+        return [(sweeps, 8, 1), (100, 8, 1), (50, 8, 0)]
+    return [(sweeps, 16, 2), (100 + sweeps, 8, 4), (50, 8, 1), (50, 8, 0)]
+
+
 def _flipped(bits: Bits, variables: Vector, spins: Vector) -> Bits:
     bits = bits.copy()
     bits[variables] ^= spins[1:] != spins[0]
@@ -83,8 +91,7 @@ def perform(terrain: Terrain, watch: Watch, order: Order) -> tuple[Found, float]
         nodes = min(max(round(order.core * size), 256), NODES)
         variables = windows.around(int(search.rng.integers(size)), nodes, ENDS)
     graph = windows.graph(bits, variables)
-    sweeps = round(40 * order.effort**0.75)
-    plan = [(sweeps, 8, 1), (30, 8, 0)] if order.effort < 1.5 else [(sweeps, 8, 4), (50, 4, 4), (50, 8, 1), (30, 8, 0)]
+    plan = _plan(order.effort)
     if len(order.parents) > 1:
         masks = np.zeros(graph.size, np.uint32)
         for lane, parent in enumerate(order.parents[1:]):

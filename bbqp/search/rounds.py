@@ -55,6 +55,17 @@ class Terrain:
         self.temperature = math.sqrt(self.typical[0] * self.typical[1]) / 4
         self.pass_work = entry_work(Q) * Q.data.size + 300 * (Q.m + Q.n)
 
+    def bias(self, side: int) -> float:
+        """The quartile of a side's gradients at (1/2, 1/2) that is further from 0, in norms.
+
+        It is 0 for a cut, about 0.7 in size for a random Q, and far below 0 under penalties.
+        """
+        model = self.proxy
+        gradient = 2 * model.d + model.col_sums if side else 2 * model.c + model.row_sums
+        sample = np.sort(gradient[:: len(gradient) // 999 + 1])
+        quartiles = sample[len(sample) // 4], sample[3 * len(sample) // 4]
+        return float(max(quartiles, key=abs)) / self.typical[side]
+
     @classmethod
     def of(cls, model: Model, watch: Watch) -> Terrain | None:
         """None if the watch ends first."""

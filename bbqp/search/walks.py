@@ -34,13 +34,13 @@ def _glide(terrain: Terrain, point: Point, setting: Setting, watch: Watch) -> Wa
     side, shape = setting.side, setting.shape
     reaction = terrain.norms[side] * (terrain.norms[side] * (0.4 / terrain.typical[1 - side]))
     hot = (0.45 + shape) * setting.heat * terrain.temperature
-    return Glide(point, side, hot, hot / 10, reaction, 0.125 + 0.3 * shape, 0.15 * shape)
+    return Glide(point, side, hot, hot / 12, reaction, 0.125 + 0.3 * shape, 0.15 * shape)
 
 
 def _float(terrain: Terrain, point: Point, setting: Setting, watch: Watch) -> Walk:
     walk = Floating(point, setting.side)
     walk.hot = 0.5 * setting.heat * terrain.temperature
-    walk.cold = walk.hot / 10
+    walk.cold = walk.hot / 15
     return walk
 
 
@@ -55,7 +55,7 @@ def _grow(terrain: Terrain, point: Point, setting: Setting, watch: Watch) -> Wal
     losses = np.abs(walk.gains[walk.gains != 0])
     scale = np.partition(losses, len(losses) // 10)[len(losses) // 10] if len(losses) else 1
     walk.hot = 0.6 * setting.heat * float(scale)
-    walk.cold = walk.hot / 10
+    walk.cold = walk.hot / 15
     return walk
 
 
@@ -85,13 +85,15 @@ def _start(terrain: Terrain, setting: Setting, cheap: bool, rng: np.random.Gener
     promise = model.d + model.col_sums if side else model.c + model.row_sums
     ranking = np.argsort(-promise, kind="stable")
     count = round(len(ranking) ** setting.shape)
-    pool = min(len(ranking), round(count * len(ranking) ** rng.random() ** 3))
+    pool = min(len(ranking), round(count * len(ranking) ** rng.random() ** 4))
     bits = [np.zeros(model.m, np.uint8), np.zeros(model.n, np.uint8)]
     bits[side][rng.choice(ranking[:pool], count, replace=False)] = 1
     return Point(model, *bits)
 
 
-def _walk(terrain: Terrain, point: Point, setting: Setting, work: float, seed: int, watch: Watch) -> Found:
+def _walk(
+    terrain: Terrain, point: Point, setting: Setting, work: float, seed: int, watch: Watch
+) -> Found:
     ENGINES[setting.engine](terrain, point, setting, watch).run(int(work), seed, watch)
     if terrain.proxy is terrain.true:
         return Found(np.concatenate([point.x, point.y]), point.value)

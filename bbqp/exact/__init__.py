@@ -1,0 +1,7 @@
+"""The exact solver: branch and bound over the short side of each component."""
+
+from bbqp.exact.checkpoint import Checkpoint
+from bbqp.exact.parts import Parts
+from bbqp.exact.proof import is_tiny, prove_optimum, prove_runners_up, prove_tiny
+
+__all__ = ["Checkpoint", "Parts", "is_tiny", "prove_optimum", "prove_runners_up", "prove_tiny"]

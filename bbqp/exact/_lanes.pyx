@@ -1,0 +1,199 @@
+"""The vector work of the branch and bound: a node's value is ‖w‖₁ plus a linear term.
+
+The plan guarantees that no lane overflows, and that a norm fits 32 bits unless lanes have 64.
+"""
+
+from libc.stdint cimport int16_t, int32_t, int64_t
+
+from bbqp._core cimport AVX2, AVX512, avx2_void, avx512_void, baseline_void, level
+
+
+cdef extern from *:
+    # Without the promise the compiler tests for overlap at every node, which costs as much as
+    # the node itself.
+    ctypedef int16_t* lanes16 "int16_t *__restrict"
+    ctypedef int32_t* lanes32 "int32_t *__restrict"
+    ctypedef int64_t* lanes64 "int64_t *__restrict"
+
+ctypedef fused lanes:
+    lanes16
+    lanes32
+    lanes64
+
+ctypedef fused total:
+    int32_t
+    int64_t
+
+cdef enum:
+    VECTOR_BYTES = 32
+    TILE_BYTES = 1024
+
+
+cdef inline total magnitude(lanes w, lanes step, lanes ones, Py_ssize_t j,
+                            total zero) noexcept nogil:
+    """|w[j] + step[j]|, spelt so that the sum and its sign stay as narrow as the lanes."""
+    cdef int16_t narrow
+    cdef total wide
+    if lanes is lanes16:
+        narrow = w[j] + step[j]
+        narrow = -narrow if narrow < 0 else narrow
+        # A product compiles to one multiply-add, where plain widening takes four instructions.
+        return <total>narrow * <total>ones[j]
+    else:
+        wide = w[j] + step[j]
+        return -wide if wide < zero else wide
+
+
+cdef inline void branch(lanes w, lanes down, lanes up, lanes ones, lanes low, lanes high,
+                        Py_ssize_t width, total* norms) noexcept nogil:
+    cdef total low_norm = 0, high_norm = 0, zero = 0
+    cdef Py_ssize_t j
+    for j in range(width & -<Py_ssize_t>(VECTOR_BYTES // sizeof(w[0]))):
+        low_norm += magnitude(w, down, ones, j, zero)
+        high_norm += magnitude(w, up, ones, j, zero)
+        low[j] = w[j] + down[j]
+        high[j] = w[j] + up[j]
+    norms[0], norms[1] = low_norm, high_norm
+
+
+cdef inline void expand_lanes(const Step* step, const Level* parents, const int* slots, int count,
+                              Level* children, int64_t need, lanes ones,
+                              total* norms) noexcept nogil:
+    cdef Py_ssize_t width = step.width, size = width * sizeof(ones[0]), k, slot, child
+    cdef const char* vectors = step.vectors
+    cdef Level above = parents[0], below = children[0]
+    cdef int64_t[2] gain = [step.linear[0], step.linear[1]]
+    cdef int64_t linear, path, value
+    cdef int bit, kept = 0
+    for k in range(count):
+        slot = slots[k]
+        branch(<lanes>(above.sums + slot * size), <lanes>vectors, <lanes>(vectors + size), ones,
+               <lanes>(below.sums + 2 * k * size), <lanes>(below.sums + (2 * k + 1) * size),
+               width, norms)
+        linear, path = above.linear[slot], above.path[slot]
+        # Half the children survive, unpredictably, so they are kept without a jump.
+        for bit in range(2):
+            child = 2 * k + bit
+            value = norms[bit] + linear + gain[bit]
+            below.linear[child] = linear + gain[bit]
+            below.value[child] = value
+            below.path[child] = 2 * path + bit
+            below.open[kept] = child
+            kept += value >= need
+    children.count = kept
+
+
+cdef inline void pair(lanes w, lanes first, lanes second, lanes ones, Py_ssize_t width,
+                      int64_t* values, total zero) noexcept nogil:
+    cdef total first_norm = 0, second_norm = 0
+    cdef Py_ssize_t j
+    for j in range(width & -<Py_ssize_t>(VECTOR_BYTES // sizeof(w[0]))):
+        first_norm += magnitude(w, first, ones, j, zero)
+        second_norm += magnitude(w, second, ones, j, zero)
+    values[0] += first_norm
+    values[1] += second_norm
+
+
+cdef inline void complete_lanes(const Step* step, const Level* parents, const int* slots,
+                                int count, int64_t* values, lanes ones,
+                                total zero) noexcept nogil:
+    cdef Py_ssize_t size = step.width * sizeof(ones[0]), tile, start, width, k, choice
+    cdef const char* vectors
+    for k in range(count):
+        for choice in range(step.choices):
+            values[k * step.choices + choice] = parents.linear[slots[k]] + step.linear[choice]
+    # A tile of every node and every choice stays in cache while all their pairs are summed.
+    for tile in range((size + TILE_BYTES - 1) // TILE_BYTES):
+        start = tile * TILE_BYTES
+        width = min(<Py_ssize_t>TILE_BYTES, size - start) // sizeof(ones[0])
+        for choice in range(0, step.choices, 2):
+            vectors = step.vectors + choice * size + start
+            for k in range(count):
+                pair(<lanes>(parents.sums + slots[k] * size + start), <lanes>vectors,
+                     <lanes>(vectors + size), ones, width, values + k * step.choices + choice,
+                     zero)
+
+
+cdef inline void add_signs_lanes(const Level* nodes, Py_ssize_t width, lanes sums,
+                                 int* signs) noexcept nogil:
+    cdef Py_ssize_t k, j, start
+    for k in range(nodes.count):
+        start = nodes.open[k] * width
+        for j in range(width):
+            signs[j] += (sums[start + j] > 0) - (sums[start + j] < 0)
+
+
+cdef enum Job:
+    EXPAND
+    COMPLETE
+    ADD_SIGNS
+
+cdef struct Call:
+    Job job
+    const Step* step
+    const Level* parents
+    const int* slots
+    int count
+    Level* children
+    int64_t need
+    void* out
+
+
+cdef inline void call_lanes(const Call* call, lanes ones, total zero) noexcept nogil:
+    cdef total[2] norms
+    if call.job == EXPAND:
+        expand_lanes(call.step, call.parents, call.slots, call.count, call.children, call.need,
+                     ones, &norms[0])
+    elif call.job == COMPLETE:
+        complete_lanes(call.step, call.parents, call.slots, call.count, <int64_t*>call.out, ones,
+                       zero)
+    else:
+        add_signs_lanes(call.parents, call.step.width, <lanes>call.parents.sums, <int*>call.out)
+
+
+cdef inline void call_any(const Call* call) noexcept nogil:
+    if call.step.lane_bytes == 2:
+        call_lanes[lanes16, int32_t](call, <lanes16>call.step.ones, 0)
+    elif call.step.lane_bytes == 4:
+        call_lanes[lanes32, int32_t](call, <lanes32>call.step.ones, 0)
+    else:
+        call_lanes[lanes64, int64_t](call, <lanes64>call.step.ones, 0)
+
+
+cdef baseline_void call_baseline(const Call* call) noexcept nogil:
+    call_any(call)
+
+
+cdef avx2_void call_avx2(const Call* call) noexcept nogil:
+    call_any(call)
+
+
+cdef avx512_void call_avx512(const Call* call) noexcept nogil:
+    call_any(call)
+
+
+cdef inline void dispatch(Call call) noexcept nogil:
+    cdef int chosen = level()
+    if chosen == AVX512:
+        call_avx512(&call)
+    elif chosen == AVX2:
+        call_avx2(&call)
+    else:
+        call_baseline(&call)
+
+
+cdef void expand(const Step* step, const Level* parents, const int* slots, int count,
+                 Level* children, int64_t need) noexcept nogil:
+    """Fill `children` with both children of each slot, and open those worth at least `need`."""
+    dispatch(Call(EXPAND, step, parents, slots, count, children, need, NULL))
+
+
+cdef void complete(const Step* step, const Level* parents, const int* slots, int count,
+                   int64_t* values) noexcept nogil:
+    """Write the value of each slot with each choice of the step, a slot's choices together."""
+    dispatch(Call(COMPLETE, step, parents, slots, count, NULL, 0, values))
+
+
+cdef void add_signs(const Step* step, const Level* nodes, int* signs) noexcept nogil:
+    """Add sign(w) of every open node to `signs`."""
+    dispatch(Call(ADD_SIGNS, step, nodes, NULL, 0, NULL, 0, signs))

@@ -1,0 +1,263 @@
+"""Depth-first search of a plan's trees, a batch of nodes at a time."""
+
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from bbqp._core cimport Watch
+from bbqp.exact._lanes cimport Level, Step, add_signs, complete, expand
+
+import numpy as np
+
+
+cdef enum:
+    # A path holds this many choices. Deeper nodes go back on the stack and start again as roots.
+    LEVELS = 62
+    # The columns of a node's head.
+    ROTATION = 0
+    DEPTH = 1
+    VALUE = 2
+    # A task ends once it holds this many leaves, so that they can raise the target.
+    ENOUGH_LEAVES = 64
+
+# Sampling gives up on counting a tree this large.
+cdef double COUNTLESS = 1e40
+
+
+cdef object aligned(shape, dtype):
+    """An empty array that starts on a cache line."""
+    size = np.dtype(dtype).itemsize * shape[0] * shape[1]
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start:start + size].reshape(shape[0], -1)
+
+
+cdef class Stack:
+    """Nodes in the order they were pushed: heads (rotation, depth, value) and choices."""
+
+    cdef int64_t[:, ::1] heads
+    cdef uint8_t[:, ::1] choices
+    cdef Py_ssize_t count
+
+    def __init__(self, heads, choices, Py_ssize_t room):
+        self.count = len(heads)
+        self.heads = np.concatenate([heads, np.zeros((room, 3), np.int64)])
+        self.choices = np.concatenate([choices, np.zeros((room, choices.shape[1]), np.uint8)])
+
+    cdef void push(self, const int64_t* head, const uint8_t* choices, Py_ssize_t more,
+                   int64_t path, int64_t value) noexcept nogil:
+        """Push the descendant of a node that makes the `more` choices in `path`, first on top."""
+        cdef Py_ssize_t depth = head[DEPTH], k
+        cdef uint8_t* out = &self.choices[self.count, 0]
+        self.heads[self.count, ROTATION] = head[ROTATION]
+        self.heads[self.count, DEPTH] = depth + more
+        self.heads[self.count, VALUE] = value
+        memcpy(out, choices, depth)
+        for k in range(more):
+            out[depth + k] = (path >> (more - 1 - k)) & 1
+        self.count += 1
+
+    cdef tuple arrays(self):
+        return np.array(self.heads[:self.count]), np.array(self.choices[:self.count])
+
+
+cdef class Tree:
+    """Work space for searching or sampling one plan. Use it from one thread at a time."""
+
+    cdef Py_ssize_t m, width, size, batch, tail, reach
+    cdef uint8_t[:, ::1] steps, tail_steps, sums
+    cdef const uint8_t[::1] start, ones
+    cdef const int64_t[:, ::1] gains
+    cdef const int64_t[::1] tail_gains, targets, shares
+    cdef int64_t[:, :, ::1] scalars
+    cdef int64_t[::1] values
+    cdef int[:, ::1] open
+    cdef int lane_bytes
+    cdef Level[LEVELS + 1] levels
+
+    def __init__(self, plan, Py_ssize_t batch):
+        cdef Py_ssize_t k
+        self.m, _, self.width = plan.steps.shape
+        self.lane_bytes = plan.steps.itemsize
+        self.size = self.width * self.lane_bytes
+        self.batch, self.tail = batch, plan.tail
+        self.reach = min(self.m - self.tail, LEVELS)
+        steps = aligned((2 * self.m, self.size), np.uint8)
+        steps[:] = plan.steps.reshape(2 * self.m, -1).view(np.uint8)
+        self.steps, self.gains = steps, plan.gains
+        self.start = plan.start.view(np.uint8)
+        self.ones = np.ones(self.width, plan.steps.dtype).view(np.uint8)
+        self.targets = np.cumsum(np.concatenate([[0], plan.targets, plan.targets]))
+        if self.tail:
+            vectors, self.tail_gains = plan.endings
+            self.tail_steps = vectors.view(np.uint8)
+            self.values = np.empty(batch << self.tail, np.int64)
+        self.sums = aligned((self.reach + 1, 2 * batch * self.size), np.uint8)
+        self.scalars = np.empty((self.reach + 1, 3, 2 * batch), np.int64)
+        self.open = np.empty((self.reach + 1, 2 * batch), np.intc)
+        for k in range(self.reach + 1):
+            self.levels[k] = Level(<char*>&self.sums[k, 0], &self.scalars[k, 0, 0],
+                                   &self.scalars[k, 1, 0], &self.scalars[k, 2, 0],
+                                   &self.open[k, 0], 0)
+
+    cdef inline Step step(self, Py_ssize_t rotation, Py_ssize_t depth) noexcept nogil:
+        cdef Py_ssize_t row = rotation + depth
+        row -= self.m if row >= self.m else 0
+        return Step(<char*>&self.steps[2 * row, 0], &self.gains[row, 0], <char*>&self.ones[0],
+                    self.width, self.lane_bytes, 2)
+
+    cdef inline int64_t need(self, Py_ssize_t rotation, Py_ssize_t depth) noexcept nogil:
+        return self.targets[rotation + depth] - self.targets[rotation] + self.shares[depth]
+
+    cdef inline void grow(self, Py_ssize_t rotation, Py_ssize_t depth, Level* parents, int count,
+                          Level* children) noexcept nogil:
+        """Replace the last `count` open nodes at this depth by their surviving children."""
+        cdef Step step = self.step(rotation, depth)
+        parents.count -= count
+        expand(&step, parents, parents.open + parents.count, count, children,
+               self.need(rotation, depth + 1))
+
+    cdef void plant(self, Level* root) noexcept nogil:
+        memcpy(root.sums, &self.start[0], self.size)
+        root.linear[0] = root.path[0] = root.value[0] = root.open[0] = 0
+        root.count = 1
+
+    cdef void restore(self, const int64_t* head, const uint8_t* choices) noexcept nogil:
+        """Make a node from the stack the only one of level 0, unless it is pruned by now."""
+        cdef Py_ssize_t depth, side = head[DEPTH] % 2
+        cdef Level* node = &self.levels[side]
+        self.plant(node)
+        for depth in range(head[DEPTH]):
+            side = 1 - side
+            self.grow(head[ROTATION], depth, node, 1, &self.levels[side])
+            node = &self.levels[side]
+            node.open[0], node.path[choices[depth]] = choices[depth], 0
+            node.count = node.value[choices[depth]] >= self.need(head[ROTATION], depth + 1)
+            if not node.count:
+                return
+
+    cdef void finish(self, const int64_t* head, const uint8_t* choices, Py_ssize_t k, int count,
+                     Stack leaves) noexcept nogil:
+        """Value every ending of the last `count` open nodes of level k, and keep the good ones."""
+        cdef Level* nodes = &self.levels[k]
+        cdef Step step = Step(<char*>&self.tail_steps[0, 0], &self.tail_gains[0],
+                              <char*>&self.ones[0], self.width, self.lane_bytes, 1 << self.tail)
+        cdef int64_t need = self.need(0, self.m), path
+        cdef Py_ssize_t leaf
+        nodes.count -= count
+        complete(&step, nodes, nodes.open + nodes.count, count, &self.values[0])
+        for leaf in range(count << self.tail):
+            if self.values[leaf] >= need:
+                path = nodes.path[nodes.open[nodes.count + (leaf >> self.tail)]]
+                leaves.push(head, choices, k + self.tail,
+                            (path << self.tail) | (leaf % step.choices), self.values[leaf])
+
+    cdef void unload(self, const int64_t* head, const uint8_t* choices, Py_ssize_t k,
+                     Stack stack) noexcept nogil:
+        cdef Level* nodes = &self.levels[k]
+        cdef int i
+        for i in range(nodes.count):
+            stack.push(head, choices, k, nodes.path[nodes.open[i]], nodes.value[nodes.open[i]])
+        nodes.count = 0
+
+    cdef int64_t descend(self, const int64_t* head, const uint8_t* choices, Stack stack,
+                         Stack leaves, int64_t budget, Watch watch) noexcept nogil:
+        """Search below the restored node; what is left undone goes on the stack."""
+        cdef Py_ssize_t k = 0, depth, above
+        cdef int64_t nodes = 0, work
+        cdef int count
+        while k >= 0:
+            count, depth = min(self.levels[k].count, self.batch), head[DEPTH] + k
+            work = count
+            if count == 0:
+                k -= 1
+                continue
+            elif depth == self.m:
+                self.unload(head, choices, k, leaves)
+            elif depth == self.m - self.tail:
+                self.finish(head, choices, k, count, leaves)
+                work = count << (self.tail - 1)
+            elif k == LEVELS:
+                break
+            else:
+                self.grow(head[ROTATION], depth, &self.levels[k], count, &self.levels[k + 1])
+                k += 1
+            nodes += work
+            if nodes >= budget or leaves.count >= ENOUGH_LEAVES or watch.tick(work * self.size):
+                break
+        for above in range(k + 1):
+            self.unload(head, choices, above, stack)
+        return nodes
+
+    def search(self, heads, choices, const int64_t[::1] shares, int64_t budget, Watch watch):
+        """Search from a stack of nodes until it is empty or about `budget` nodes are expanded.
+
+        A node at depth k survives if its value reaches its rows' targets plus ``shares[k]``.
+        Returns the stack that is left, the leaves that survived, and the nodes expanded.
+        """
+        cdef Py_ssize_t room = 2 * self.batch * (self.reach + 1)
+        cdef Stack stack = Stack(heads, choices, 2 * room)
+        cdef Stack leaves = Stack(heads[:0], choices[:0],
+                                  ENOUGH_LEAVES + (2 * self.batch << self.tail))
+        cdef uint8_t[::1] root = np.zeros(self.m, np.uint8)
+        cdef int64_t[3] head
+        cdef int64_t nodes = 0
+        cdef bint stopped = False
+        self.shares = shares
+        with nogil:
+            while stack.count and stack.count + room <= stack.heads.shape[0] and not stopped:
+                stack.count -= 1
+                memcpy(head, &stack.heads[stack.count, 0], sizeof(head))
+                memcpy(&root[0], &stack.choices[stack.count, 0], self.m)
+                self.restore(head, &root[0])
+                nodes += self.descend(head, &root[0], stack, leaves, budget - nodes, watch)
+                stopped = (nodes >= budget or leaves.count >= ENOUGH_LEAVES
+                           or watch.tick((head[DEPTH] + 1) * self.size))
+        watch.reraise()
+        return stack.arrays(), leaves.arrays(), nodes
+
+    cdef void thin(self, Level* nodes, uint64_t* state) noexcept nogil:
+        """Keep a random batch of the open nodes."""
+        while nodes.count > self.batch:
+            state[0] = state[0] * 6364136223846793005ULL + 1442695040888963407ULL
+            nodes.count -= 1
+            nodes.open[((state[0] >> 32) * (nodes.count + 1)) >> 32] = nodes.open[nodes.count]
+
+    def sample(self, Py_ssize_t rotations, const int64_t[::1] shares, uint64_t seed, Watch watch,
+               double[:, ::1] pull=None):
+        """Estimate the nodes of all the trees by following a random batch down each (Knuth).
+
+        Each node adds its weighted (sign(w), 1) to the row of `pull` where its window of rows
+        starts, and takes it from the row after the window; `pull` has 2m rows.
+        """
+        cdef int[::1] signs = np.empty(self.width + 1, np.intc)
+        cdef Py_ssize_t rotation, depth, j
+        cdef double nodes = 0, weight
+        cdef Level* here
+        cdef Step step = self.step(0, 0)
+        self.shares = shares
+        with nogil:
+            for rotation in range(rotations):
+                here, weight = &self.levels[0], 1
+                self.plant(here)
+                for depth in range(self.m - self.tail):
+                    nodes += weight * here.count
+                    if watch.tick(here.count * self.size):
+                        nodes = COUNTLESS
+                    if here.count == 0 or nodes >= COUNTLESS:
+                        break
+                    self.grow(rotation, depth, here, here.count, &self.levels[1 - depth % 2])
+                    here = &self.levels[1 - depth % 2]
+                    if here.count > self.batch:
+                        weight *= <double>here.count / self.batch
+                        self.thin(here, &seed)
+                    if pull is not None:
+                        memset(&signs[0], 0, self.width * sizeof(int))
+                        add_signs(&step, here, &signs[0])
+                        signs[self.width] = here.count
+                        for j in range(self.width + 1):
+                            pull[rotation, j] += weight * signs[j]
+                            pull[rotation + depth + 1, j] -= weight * signs[j]
+                if self.tail:
+                    nodes += weight * (here.count << (self.tail - 1))
+        watch.reraise()
+        return nodes

@@ -1,0 +1,114 @@
+"""One branch and bound, from the choice of its plan to its last node."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from bbqp._core import Watch
+from bbqp.exact.frontier import Frontier
+from bbqp.exact.tuning import choose
+from bbqp.model import Bits, Model, Vector, pick_sum, positive
+from bbqp.run import Run
+
+FALSE_LEAVES = 2000  # that passed only by rounding, before a plan is given up for wider lanes
+
+
+def fits_a_tree(short: int, long: int) -> bool:
+    """A tree holds its model densely, so it must be narrow or small."""
+    return short <= 64 or short * long <= 2**20
+
+
+class Goal:
+    """The solutions of a model above a cutoff. Subclasses say what the cutoff is."""
+
+    margin: float = 0  # how far below the optimum the cutoff may be
+    mirrors = True  # is one of two solutions with the same value enough?
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.frontier: Frontier | None = None
+        self.false_leaves = 0
+
+    @property
+    def cutoff(self) -> float:
+        raise NotImplementedError
+
+    def take_reply(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
+        """A side whose best reply is worth `value`, more than the cutoff."""
+        raise NotImplementedError
+
+    def take_leaf(self, bits: Bits, transposed: bool) -> None:
+        model = self.model
+        gradient = model.gradient_x(bits) if transposed else model.gradient_y(bits)
+        value = pick_sum(gradient, gradient > 0) + pick_sum(
+            model.d if transposed else model.c, bits
+        )
+        if value > self.cutoff:
+            self.take_reply(bits, gradient, value, transposed)
+        else:
+            self.false_leaves += 1
+
+    def plan(self, watch: Watch, lane_bytes: int = 2) -> float:
+        """Start a frontier. Returns the seconds that it is likely to take on one core."""
+        model, best = self.model, math.inf
+        margin = self.margin + (1 if model.exact else model.tolerance)
+        for transposed in (model.m > model.n, model.m <= model.n):
+            side = model.transposed() if transposed else model
+            seconds, plan = choose(side, self.cutoff, margin, lane_bytes, watch)
+            if seconds < best or best == math.inf:
+                best, self.frontier = seconds, Frontier(plan, transposed, plan.roots(self.mirrors))
+            if best < 0.3 or side.n > 1.2 * side.m or watch.expired():
+                break
+        return best
+
+    def work(self, run: Run, watch: Watch) -> Iterator[None]:
+        """Yields after each task."""
+        while self.frontier is not None and not (self.finished or watch.expired()):
+            self.false_leaves, lane_bytes = 0, self.frontier.plan.steps.itemsize
+            for _ in self.frontier.work(run, self, watch):
+                yield
+                if (
+                    self.false_leaves > FALSE_LEAVES
+                    and self.frontier.plan.rounded
+                    and lane_bytes < 8
+                ):
+                    self.plan(watch, 2 * lane_bytes)
+                    break
+
+    @property
+    def finished(self) -> bool:
+        return self.frontier is not None and self.frontier.finished
+
+
+class Optimum(Goal):
+    """The best solution of a model."""
+
+    def __init__(self, model: Model, x: Vector, y: Vector) -> None:
+        super().__init__(model)
+        self.best = x, y, model.value(x, y)
+        self.known_bound = model.simple_bound()
+
+    @property
+    def cutoff(self) -> float:
+        return self.best[2] + 2 * self.model.slack
+
+    def take(self, x: Vector, y: Vector) -> bool:
+        value = self.model.value(x, y)
+        improved = value > self.best[2]
+        if improved:
+            self.best = x, y, value
+        return improved
+
+    def take_reply(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
+        reply = positive(gradient)
+        self.best = (reply, bits, value) if transposed else (bits, reply, value)
+
+    @property
+    def finished(self) -> bool:
+        return self.known_bound <= self.cutoff or super().finished
+
+    def bound(self) -> float:
+        if self.frontier is None:
+            return self.known_bound
+        return min(self.known_bound, max(self.cutoff + self.model.slack, self.frontier.bound()))

@@ -1,0 +1,100 @@
+"""Prove the optimum of what presolve has left, one component at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from bbqp._core import Watch
+from bbqp.exact.checkpoint import Checkpoint
+from bbqp.exact.goals import Optimum, fits_a_tree
+from bbqp.model import Bits, Vector
+from bbqp.presolve import Presolved
+from bbqp.presolve.components import Components, Part
+from bbqp.relaxation import semidefinite_bound
+from bbqp.run import Run
+from bbqp.search import improvements
+
+LONG = 0.02  # seconds of branching that repay a longer search and a semidefinite bound
+
+
+class Parts:
+    """The components of a presolved model, each with its best solution and its bound."""
+
+    def __init__(self, presolved: Presolved, x: Vector, y: Vector, watch: Watch) -> None:
+        self.presolved, model = presolved, presolved.model
+        self.x, self.y = (np.array(side, np.uint8) for side in presolved.project(x, y))
+        self.components = presolved.components or Components.of(model, watch)
+        self.goals: list[tuple[Part, Optimum]] = []
+
+    def within(self, short: int = 2**31) -> bool:
+        """Does every component fit a tree, with a short side no longer than this?"""
+        if self.components is None:
+            return False
+        sizes = zip(self.components.short.tolist(), self.components.long.tolist(), strict=True)
+        return all(size[0] <= short and fits_a_tree(*size) for size in sizes)
+
+    def solution(self) -> tuple[Bits, Bits]:
+        for part, goal in self.goals:
+            self.x[part.rows], self.y[part.cols] = goal.best[:2]
+        return self.presolved.lift(self.x, self.y)
+
+    def bound(self) -> float:
+        if self.components is None or len(self.goals) < self.components.count:
+            return self.presolved.bound
+        return self.presolved.original_bound(sum(goal.bound() for _, goal in self.goals))
+
+    @property
+    def finished(self) -> bool:
+        begun = self.components is not None and len(self.goals) == self.components.count
+        return begun and all(goal.finished for _, goal in self.goals)
+
+    def work(self, run: Run, watch: Watch, checkpoint: Checkpoint, thrifty: bool) -> Iterator[bool]:
+        """Yields often, True when the solution has improved.
+
+        If `thrifty`, it gives up as soon as the proof seems too long for the watch.
+        """
+        assert self.components is not None
+        for k in np.argsort(self.components.short, kind="stable").tolist():
+            if watch.expired():
+                return
+            part = self.components.part(k)
+            self.goals.append((part, Optimum(part.model, self.x[part.rows], self.y[part.cols])))
+        for _, goal in self.goals:
+            checkpoint.follow(goal)
+            if goal.frontier is None and not goal.finished:
+                hopeful = yield from _prepare(goal, run, watch, thrifty)
+                if not hopeful:
+                    return
+            yield True
+            cutoff = goal.cutoff
+            for _ in goal.work(run, watch):
+                improved, cutoff = goal.cutoff > cutoff, goal.cutoff
+                yield improved
+
+
+def _prepare(goal: Optimum, run: Run, watch: Watch, thrifty: bool) -> Generator[bool, None, bool]:
+    """Seed the goal by a search and plan its trees. Is it worth going on?"""
+    model, short = goal.model, min(goal.model.m, goal.model.n)
+    rounds = 1 if short <= 24 else 3 if short <= 40 else 10
+    for found in improvements(model, rounds, run.rng, watch):
+        yield goal.take(*found)
+    # A plan takes a few passes over a dense int64 copy, which nothing interrupts.
+    if watch.expired() or 1e-7 * model.m * model.n > watch.remaining():
+        return False
+    seconds = goal.plan(Watch(watch.remaining() / 4, watch))
+    if thrifty and seconds > 20 * watch.remaining() * run.workers.count:
+        return False
+    if seconds > LONG:
+        cutoff = goal.cutoff
+        longer = Watch(min(seconds / 20, watch.remaining() / 2), watch)
+        for found in improvements(model, 200, run.rng, longer):
+            yield goal.take(*found)
+        if goal.cutoff > cutoff:
+            seconds = goal.plan(Watch(watch.remaining() / 4, watch))
+        if thrifty:
+            return seconds < 1.5 * watch.remaining() * run.workers.count
+        spell = Watch(min(seconds / 4, watch.remaining() / 2), watch)
+        goal.known_bound = semidefinite_bound(model, spell, goal.known_bound)
+    return True

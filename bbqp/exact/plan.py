@@ -1,0 +1,154 @@
+"""The two bounds of the branch and bound, in the one form that the kernel searches.
+
+A node fixes s on a window of k consecutive rows. Its value is |w|_1 + u.s, where w is the start
+plus s_i M_i + a_i for each row of the window. The drifts a_i and the start sum to v, so a leaf's
+value is the best that its s can reach. A node survives if its value is at least its rows' targets
+plus a share of the surplus, which is what a solution needs beyond all the targets.
+
+**Cyclic.** Write a solution's value as a sum of g_i = s_i (M_i.t + u_i) + a_i.t over the rows, and
+put the rows on a circle. By the cycle lemma, there is a row from which every window's sum of
+g_i - target_i is at least k/m of the whole sum. So m trees, one from each row, may each demand the
+share k/m and between them miss nothing. That holds for any drifts and targets: `tuning` picks them.
+
+**Positive part.** One tree, in which each free row adds its positive entries to every column. A
+row's target is the most that its g_i can be, so a node needs the whole surplus.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from bbqp.exact.spins import Scale, Spins
+from bbqp.model import Bits, Vector
+
+VECTOR_BYTES = 32
+BATCH_BYTES = 2**13  # of nodes expanded together, so that they and their children stay in cache
+
+Nodes = tuple[Vector, Bits]  # for each node: (its tree, its depth, its value), and its choices
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    order: Vector  # the model's row at each place
+    steps: Vector  # (m, 2, width): what s = -1 and s = 1 add to w
+    gains: Vector  # (m, 2): what they add to u.s
+    start: Vector
+    targets: Vector
+    cyclic: bool
+    tail: int  # this many last rows are enumerated without pruning
+    rounded: bool  # have digits of the data been given up to fit the lanes?
+    scale: Scale
+
+    @property
+    def m(self) -> int:
+        return len(self.order)
+
+    @property
+    def rotations(self) -> int:
+        return self.m if self.cyclic else 1
+
+    @property
+    def batch(self) -> int:
+        return min(max(BATCH_BYTES // self.start.nbytes, 4), 32)
+
+    @property
+    def node_cost(self) -> float:
+        """The work of expanding a node, in bytes of lanes. Endings are not stored, so cost less."""
+        return 128 + self.start.nbytes * (0.5 if self.tail else 1)
+
+    @cached_property
+    def endings(self) -> tuple[Vector, Vector]:
+        """The sum of the steps, and of the gains, for every choice of the tail."""
+        tables = []
+        for rows in (self.steps, self.gains):
+            table = rows[self.m - self.tail]
+            for pair in rows[self.m - self.tail + 1 :]:
+                table = (table[:, None] + pair).reshape(-1, *pair.shape[1:])
+            tables.append(table)
+        return tables[0], tables[1]
+
+    def shares(self, cutoff: float) -> Vector:
+        """What a node at each depth needs beyond its targets, if it is to beat `cutoff`."""
+        m, surplus = self.m, self.scale.need(cutoff) - int(self.targets.sum())
+        surplus = min(max(surplus, -(2**62)), 2**62)  # beyond any value
+        if not self.cyclic:
+            return np.full(m + 1, surplus)
+        depths = np.arange(m + 1)
+        return depths * (surplus // m) - depths * (surplus % m) // -m
+
+    def roots(self, halve: bool) -> Nodes:
+        """Both children of each tree's root; with `halve`, only one of two mirror images."""
+        mirrored = not (self.start.any() or self.gains.any() or self.steps.sum(1).any())
+        bits = [1] if halve and mirrored else [0, 1]
+        sums = self.start.astype(np.int64) + self.steps[: self.rotations, bits]
+        values = (np.abs(sums).sum(2) + self.gains[: self.rotations, bits]).ravel()
+        heads = np.ones((len(values), 3), np.int64)
+        heads[:, 0], heads[:, 2] = np.arange(len(values)) // len(bits), values
+        choices = np.zeros((len(values), self.m), np.uint8)
+        choices[:, 0] = bits * self.rotations
+        return heads, choices
+
+    def bound(self, heads: Vector) -> Fraction:
+        """The most that any solution left to these nodes is worth."""
+        rotations, depths, values = heads.T
+        before = np.cumsum(np.concatenate([[0], self.targets, self.targets]))
+        surpluses = values - (before[rotations + depths] - before[rotations])
+        if self.cyclic:
+            surpluses = surpluses.astype(object) * self.m // depths.astype(object)
+        return self.scale.bound(int(self.targets.sum()) + int(surpluses.max()))
+
+    def solutions(self, heads: Vector, choices: Bits) -> Bits:
+        """The distinct x of some leaves."""
+        X = np.empty_like(choices)
+        places = (heads[:, :1] + np.arange(self.m)) % self.m
+        np.put_along_axis(X, self.order[places], choices, axis=1)
+        return np.unique(X, axis=0)
+
+
+def _plan(
+    spins: Spins, order: Vector, drifts: Vector, targets: Vector, cyclic: bool, tail: int = 0
+) -> Plan:
+    (m, n), lanes = spins.M.shape, VECTOR_BYTES // spins.lane_bytes
+    M, u = spins.M[order], spins.u[order]
+    steps = np.zeros((m, 2, n + -n % lanes), f"i{spins.lane_bytes}")
+    steps[:, 0, :n], steps[:, 1, :n] = drifts - M, drifts + M
+    start = np.zeros_like(steps[0, 0])
+    start[:n] = spins.v - drifts.sum(0)
+    gains, rounded = np.column_stack([-u, u]), spins.error > 0
+    return Plan(order, steps, gains, start, targets, cyclic, tail, rounded, spins.scale)
+
+
+def cyclic_plan(spins: Spins, order: Vector, tilts: Vector, targets: Vector) -> Plan | None:
+    """Drifts that spread v evenly, plus about `tilts`. None if the lanes cannot hold them."""
+    m, limit = len(order), min(2.0 ** (8 * spins.lane_bytes - 1), 2.0**60)
+    real = tilts + (spins.v - tilts.sum(0)) / m
+    if not max(np.abs(real).sum(), np.abs(targets).sum()) < 2.0**60:
+        return None
+    drifts = np.rint(real).astype(np.int64)
+    each, extra = np.divmod(spins.v - drifts.sum(0), m)  # the drifts must sum to v exactly
+    drifts += each + (np.arange(m)[:, None] < extra)
+    reach = np.abs(spins.M).sum(0) + np.abs(drifts).sum(0)
+    if reach.max() >= limit or reach.sum() >= (2**60 if spins.lane_bytes == 8 else 2**31):
+        return None
+    return _plan(spins, order, drifts, targets.astype(np.int64), cyclic=True)
+
+
+def positive_part_plan(spins: Spins, order: Vector, tail: int = 0) -> Plan:
+    """A row with a cost c_i < 0 pays it off with its largest gains, and passes on only the rest.
+
+    Likewise, with the signs turned, for c_i > 0. That cancels the penalties of a QUBO.
+    """
+    M, u = spins.M[order], spins.u[order]
+    drifts, cost = -np.abs(M), M.sum(1) - u
+    if cost.any() and not tail:
+        spare = np.maximum(M * np.sign(cost)[:, None], 0)
+        ranking = np.argsort(-spare, axis=1, kind="stable")
+        spare = 2 * np.take_along_axis(spare, ranking, 1)
+        paid = np.clip(np.abs(cost)[:, None] - (spare.cumsum(1) - spare), 0, spare)
+        drifts[np.arange(len(M))[:, None], ranking] += paid
+    targets = np.maximum(np.abs(drifts + M).sum(1) + u, np.abs(drifts - M).sum(1) - u)
+    return _plan(spins, order, drifts, targets, cyclic=False, tail=tail)

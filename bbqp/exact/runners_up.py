@@ -1,0 +1,78 @@
+"""The true k best solutions, once the optimum is proven."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from bbqp.exact.goals import Goal
+from bbqp.model import Bits, Model, Vector, positive
+from bbqp.reduction import FREE, Reduction, restrict
+from bbqp.run import Run
+
+
+def replies(gradient: Vector, count: int) -> Iterator[tuple[float, Bits]]:
+    """The `count` best replies to a gradient, each with what it loses against the best."""
+    best = positive(gradient)
+    cheapest = np.argsort(np.abs(gradient), kind="stable")[:count]
+    costs = np.abs(gradient[cheapest]).tolist()
+    heap: list[tuple[float, tuple[int, ...]]] = [(0, ())]
+    while heap and count:
+        loss, flips = heapq.heappop(heap)
+        reply, count = best.copy(), count - 1
+        reply[cheapest[list(flips)]] ^= 1
+        yield loss, reply
+        following = flips[-1] + 1 if flips else 0
+        for stem in {flips, flips[:-1]} if following < len(costs) else ():
+            heapq.heappush(heap, (sum(costs[k] for k in (*stem, following)), (*stem, following)))
+
+
+class RunnersUp(Goal):
+    """Every solution of a reduction that the run could keep."""
+
+    mirrors = False
+
+    def __init__(self, run: Run, reduction: Reduction, margin: float) -> None:
+        super().__init__(reduction.model)
+        self.run, self.reduction, self.margin = run, reduction, margin
+
+    @property
+    def cutoff(self) -> float:
+        threshold = self.run.threshold()
+        if threshold is None:
+            return -np.inf
+        return threshold - self.reduction.constant + 2 * self.run.model.slack
+
+    def take_reply(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
+        for loss, reply in replies(gradient, self.run.keep):
+            if value - loss <= self.cutoff:
+                return
+            self.run.check()
+            self.run.offer(*self.reduction.lift(*((reply, bits) if transposed else (bits, reply))))
+
+
+def partition(run: Run, optimum: Callable[[Model], tuple[Bits, Bits]]) -> None:
+    """Lawler's method (1972): what is not the best solution differs from it first somewhere.
+
+    It takes up to keep x (m + n) optima, so it suits large problems that presolve settles.
+    """
+    model, m = run.model, run.model.m
+    # Each set of solutions: the best in it, and the variables that are fixed throughout it.
+    sets = [(run.value, np.concatenate([run.x, run.y]), np.zeros(m + model.n, bool))]
+    for _ in range(run.keep - 1):
+        if not sets:
+            return
+        _, bits, fixed = sets.pop()
+        for variable in np.flatnonzero(~fixed):
+            run.check()
+            fixed[variable] = True
+            marks = np.where(fixed, bits.view(np.int8), np.int8(FREE))
+            marks[variable] ^= 1
+            rest, threshold = restrict(model, marks[:m], marks[m:]), run.threshold()
+            if threshold is None or rest.constant + rest.model.simple_bound() >= threshold:
+                x, y = rest.lift(*optimum(rest.model))
+                run.offer(x, y)
+                sets.append((model.value(x, y), np.concatenate([x, y]), fixed.copy()))
+                sets = sorted(sets, key=lambda each: each[0])[-run.keep :]

@@ -1,0 +1,90 @@
+"""A whole-number spin problem that bounds a model from above and fits narrow lanes."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from bbqp.model import Model, Vector
+
+# For each lane width in bytes: the most that a column's, and all, absolute values may sum to.
+# Each leaves as much again for the drifts of a plan.
+ROOM = {2: (2**14 - 1, 2**30 - 1), 4: (2**30 - 1, 2**30 - 1), 8: (2**59, 2**59)}
+
+
+class Scale(NamedTuple):
+    """f <= unit * floor((2^shift * value + offset) / 4), for a spin value and the model's f."""
+
+    unit: Fraction
+    shift: int
+    offset: int
+
+    def bound(self, value: int) -> Fraction:
+        return self.unit * ((Fraction(2) ** self.shift * value + self.offset) // 4)
+
+    def need(self, cutoff: float) -> int:
+        """The least spin value of a solution with f > cutoff."""
+        least = 4 * (Fraction(cutoff) // self.unit + 1)
+        return math.ceil((least - self.offset) / Fraction(2) ** self.shift)
+
+
+class Spins(NamedTuple):
+    """Maximise s'Mt + u.s + v.t over s = 2x - 1 and t = 2y - 1."""
+
+    M: Vector
+    u: Vector
+    v: Vector
+    scale: Scale
+    lane_bytes: int
+    error: float  # what rounding to the lanes has added to the offset, in M's units
+
+
+def to_spins(model: Model, margin: float, lane_bytes: int) -> Spins:
+    """The spin form of a model, rounded to the lanes with the whole error added back.
+
+    Penalties are raised to where they still keep a solution `margin` below the optimum. That
+    changes nothing worth finding, and stops one huge entry from taking all the precision.
+    """
+    Q, c, d, unit = _whole(model, margin)
+    row_sums, col_sums = Q.sum(1), Q.sum(0)
+    u, v = row_sums + 2 * c, col_sums + 2 * d
+    constant = int(row_sums.sum()) + 2 * int(c.sum()) + 2 * int(d.sum())
+
+    reach = np.abs(Q).sum(0) + np.abs(v)
+    column_room, total_room = ROOM[lane_bytes]
+    # Rounding adds up to a half to every entry.
+    excess = max(
+        int(reach.max()) / (column_room - model.m - 1),
+        (int(reach.sum()) + int(np.abs(u).sum())) / (total_room - (model.m + 1) * (model.n + 1)),
+    )
+    shift = math.frexp(excess * (1 + 2.0**-40))[1]
+    exact = Q, u, v
+    if shift <= 0:
+        rounded, error = [part << -shift for part in exact], 0
+    else:
+        rounded = [(part + (1 << (shift - 1))) >> shift for part in exact]
+        error = sum(
+            int(np.abs(a - (b << shift)).sum()) for a, b in zip(exact, rounded, strict=True)
+        )
+    M, u, v = rounded
+    return Spins(M, u, v, Scale(unit, shift, constant + error), lane_bytes, error / 2.0**shift)
+
+
+def _whole(model: Model, margin: float) -> tuple[Vector, Vector, Vector, Fraction]:
+    """Dense int64 Q, c, d and a unit. Times the unit, each is at least the model's own."""
+    matrix, c, d = model.matrix, model.c, model.d
+    Q = matrix.array(c.dtype)
+    Q = Q.toarray() if matrix.sparse else Q
+    gains = np.minimum.outer(c + matrix.row_positive, d + matrix.col_positive)
+    Q = np.maximum(Q, -np.maximum(gains, 0) - margin)
+    parts = [Q, c, d]
+    if model.exact:
+        divisor = math.gcd(*(int(np.gcd.reduce(part, axis=None)) for part in parts)) or 1
+        Q, c, d = parts if divisor == 1 else (part // divisor for part in parts)
+        return Q, c, d, Fraction(divisor)
+    exponent = math.frexp(sum(np.abs(part).sum() for part in parts))[1] - 57
+    Q, c, d = (np.ceil(np.ldexp(part, -exponent)).astype(np.int64) for part in parts)
+    return Q, c, d, Fraction(2) ** exponent

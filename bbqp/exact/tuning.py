@@ -1,0 +1,116 @@
+"""Choose the plan with the smallest trees, by sampling them. Every plan is valid."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bbqp._core import Watch
+from bbqp.exact._tree import Tree
+from bbqp.exact.plan import Plan, cyclic_plan, positive_part_plan
+from bbqp.exact.spins import Spins, to_spins
+from bbqp.model import Model, Vector
+
+RATE = 9e9  # of Plan.node_cost in a second, on one core: enough to tell cheap from hopeless
+TRIFLE = 3e-4  # seconds, below which a better plan cannot repay the look for it
+
+
+class Choice(NamedTuple):
+    seconds: float
+    plan: Plan
+
+
+def _norms(spins: Spins) -> Vector:
+    return np.sqrt(np.square(spins.M, dtype=float).sum(1))
+
+
+def _narrowest(model: Model, margin: float, lane_bytes: int) -> Spins:
+    """Narrow lanes pay while their rounding error is small beside the worth of a row."""
+    while True:
+        spins = to_spins(model, margin, lane_bytes)
+        if lane_bytes == 8 or not spins.error or spins.error <= np.median(_norms(spins)) / 2:
+            return spins
+        lane_bytes *= 2
+
+
+def estimate(
+    plan: Plan | None, cutoff: float, watch: Watch, batch: int = 8, pull: Vector | None = None
+) -> float:
+    """Seconds on one core."""
+    if plan is None:
+        return math.inf
+    tree = Tree(plan, batch * (1 if plan.cyclic else 8))
+    return tree.sample(plan.rotations, plan.shares(cutoff), 1, watch, pull) * plan.node_cost / RATE
+
+
+def _chain(spins: Spins, norms: Vector) -> Vector:
+    """An order in which neighbours are far from parallel, so that their sums stay short."""
+    units = spins.M / np.maximum(norms, 1)[:, None]
+    overlap = np.square(units @ units.T)
+    order, recent = [int(norms.argmax())], np.zeros(len(norms))
+    for _ in range(len(norms) - 1):
+        recent = 0.9 * recent + overlap[order[-1]]
+        recent[order[-1]] = math.inf
+        order.append(int(recent.argmin()))
+    return np.array(order)
+
+
+def _descend(spins: Spins, best: Choice, cutoff: float, watch: Watch) -> Choice:
+    """Move the drifts and targets against the pull of the nodes that survive most."""
+    (m, n), order = spins.M.shape, best.plan.order
+    size = float(_norms(spins).mean())
+    tilts, targets = np.zeros((m, n)), best.plan.targets.astype(float)
+    # Tilts would undo the mirror symmetry, which halves the trees.
+    tilting = spins.u.any() or spins.v.any()
+    plan: Plan | None = best.plan
+    batch = 32 if best.seconds < 1 else 128
+    cost = 3e-4 + m * m * batch * best.plan.node_cost / RATE
+    for step in range(200):
+        if plan is None or step * cost > best.seconds / (5 if tilting else 40) or watch.expired():
+            break
+        pull = np.zeros((2 * m, len(plan.start) + 1))
+        seconds = estimate(plan, cutoff, watch, batch, pull)
+        if step == 0 or seconds < best.seconds:
+            best = Choice(seconds, plan)
+        pull = pull.cumsum(0)
+        pull = pull[:m] + pull[m:]
+        pull = (pull - pull.mean(0)) / max(pull[:, -1].mean(), 1)
+        stride = 0.04 * size / (1 + step / 8)
+        targets += stride * pull[:, -1]
+        tilts -= tilting * stride * 0.8 / math.sqrt(n) * pull[:, :n]
+        plan = cyclic_plan(spins, order, tilts, targets)
+    return best
+
+
+def choose(model: Model, cutoff: float, margin: float, lane_bytes: int, watch: Watch) -> Choice:
+    """A plan that branches on x, for the solutions above `cutoff`."""
+    spins = _narrowest(model, margin, lane_bytes)
+    m, norms = model.m, _norms(spins)
+    falling = np.argsort(-norms, kind="stable")
+    worth = norms + np.abs(spins.u) / math.sqrt(model.n) + 1
+    targets = worth * (max(spins.scale.need(cutoff), 0) / worth.sum())
+    best: Choice | None = None
+
+    def consider(plan: Plan | None) -> None:
+        nonlocal best
+        seconds = estimate(plan, cutoff, watch)
+        if plan is not None and (best is None or seconds < best.seconds):
+            best = Choice(seconds, plan)
+
+    def cyclic(order: Vector) -> Plan | None:
+        return cyclic_plan(spins, order, np.zeros(spins.M.shape), targets[order])
+
+    if model.n > 8 * m and m > 6:  # little can be pruned, so the last rows are just enumerated
+        consider(positive_part_plan(spins, falling, min(m // 2, 5)))
+    if model.n < 2**14 and m <= 160:
+        consider(cyclic(falling))
+    if best is None or best.seconds > TRIFLE:
+        consider(positive_part_plan(spins, falling))
+    assert best is not None
+    if best.plan.cyclic and best.seconds > 30 * TRIFLE:
+        consider(cyclic(_chain(spins, norms)))
+        if best.seconds < 1e9:
+            best = _descend(spins, best, cutoff, watch)
+    return best

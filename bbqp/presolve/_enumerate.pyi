@@ -1,0 +1,8 @@
+from bbqp._core import Watch
+from bbqp.model import Bits, Model, Vector
+from bbqp.presolve.components import Components
+
+def tabulate(model: Model) -> tuple[Bits, Bits, Vector]: ...
+def solve_components(
+    model: Model, groups: Components, wanted: Bits, watch: Watch
+) -> tuple[Vector, Vector]: ...

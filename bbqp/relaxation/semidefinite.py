@@ -1,0 +1,200 @@
+"""A certified bound from the semidefinite relaxation of the spin form.
+
+With s = 2x - 1, t = 2y - 1 and one more spin s_0 = 1, 4f is a constant plus F = s'Ct + s_0 u.s,
+where C is Q with a last row for the linear terms of t. For any positive mu, whatever t is,
+
+    2F <= sum(mu) + s'Gs,   G = C diag(mu)^-1 C' + u e_0' + e_0 u',
+
+and s'Gs <= theta sum(lambda) if no eigenvalue of diag(lambda)^-1/2 G diag(lambda)^-1/2 passes
+theta. That holds for any lambda and mu. Good ones are the lengths of the fields when the spins are
+relaxed to unit vectors; those are found roughly, in float32. Only theta has to be proven.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dsymv
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from bbqp._core import Watch
+from bbqp.model import Model, Vector
+from bbqp.relaxation.certificate import PANEL, is_below, reaches
+from bbqp.relaxation.flow import EPSILON
+
+WIDEST = 8192  # rows of the factorisation held at once: half a gigabyte
+MOST_PRODUCTS = 2 * 10**7  # in a sparse G
+FLOPS = 2e10  # a modest rate, for telling whether the proof fits the time that is left
+MOMENTUM = 0.75
+
+
+class OutOfTime(Exception):
+    pass
+
+
+def _lengths(vectors: Vector) -> Vector:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
+class _SpinForm:
+    """C and u, scaled to about 1, with s on the short side."""
+
+    def __init__(self, model: Model, watch: Watch) -> None:
+        Q, self.watch = model.matrix, watch
+        u, v = 2 * model.c + model.row_sums, 2 * model.d + model.col_sums
+        self.columns = Q.array().T  # of C, as rows
+        if Q.m > Q.n:
+            u, v, self.columns = v, u, Q.array()
+        largest = max(Q.largest, np.abs(u).max(), np.abs(v).max())
+        self.scale = math.ldexp(1, min(-math.frexp(largest)[1], 1000))
+        self.u, self.v, self.size = u * self.scale, v * self.scale, len(u) + 1
+        self.flops = self.size**2 * (len(v) + self.size / 3.0)
+        self.banded = False
+        if Q.sparse:
+            self._try_a_band()
+
+    def _try_a_band(self) -> None:
+        if 1000 * self.columns.nnz / FLOPS > self.watch.remaining():
+            raise OutOfTime
+        self.columns = sparse.csr_array(self.columns)
+        products = (np.diff(self.columns.indptr).astype(float) ** 2).sum()
+        if products > min(MOST_PRODUCTS, self.flops / 1000, self.watch.remaining() * 1e7):
+            return
+        pattern = self.columns.astype(bool)
+        pattern = sparse.csr_matrix(pattern.T @ pattern)
+        order = reverse_cuthill_mckee(pattern, symmetric_mode=True)
+        stops = reaches(sparse.block_diag([pattern[order][:, order], [[0]]], "csr"))
+        widths = stops - PANEL * np.arange(len(stops))
+        if widths.max() <= WIDEST:
+            self.banded, self.flops = True, 1000 * products + 2 * PANEL * (widths**2.0).sum()
+            self.columns, self.u = self.columns[:, order], self.u[order]
+
+    def check(self) -> None:
+        if self.watch.expired():
+            raise OutOfTime
+
+    def block(self, part: slice, dtype: type[np.floating[Any]]) -> Any:
+        """Some columns of C, as rows."""
+        self.check()
+        block, last = self.columns[part].astype(np.float64) * self.scale, self.v[part, None]
+        if sparse.issparse(block):
+            return sparse.hstack([block, sparse.csr_array(last)], "csr").astype(dtype)
+        return np.concatenate([block, last], axis=1, dtype=dtype)
+
+    def parts(self, step: int) -> list[slice]:
+        return [slice(start, start + max(step, 1)) for start in range(0, len(self.v), max(step, 1))]
+
+    def relax(self, enough: float, reserve: float) -> tuple[Vector, Vector] | None:
+        """(lambda, mu). None once it is clear that 2F cannot be bounded below `enough`."""
+        entries = self.columns.nnz if sparse.issparse(self.columns) else self.columns.size
+        parts = self.parts(2**19 * len(self.v) // max(entries, 1))
+        blocks = [self.block(part, np.float32) for part in parts]
+        rank = 8 * min(max(math.ceil(math.sqrt(self.size) / 8), 1), 6)
+        U = np.random.default_rng(0).standard_normal((self.size, rank), np.float32)
+        U /= _lengths(U)[:, None]
+        u, tiny, before = self.u.astype(np.float32), np.float32(2.0**-50), 0.0
+        for _ in range(400):
+            began = time.perf_counter()
+            field, lengths = np.vstack([np.outer(u, U[-1]), u @ U[:-1]]), []
+            for block in blocks:
+                self.check()
+                V = block @ U
+                lengths.append(_lengths(V) + tiny)
+                field += block.T @ (V / lengths[-1][:, None])
+            lam, mu = _lengths(field) + tiny, np.concatenate(lengths)
+            value = float(np.einsum("ij,ij", field, U, dtype=np.float64) + mu.sum(dtype=float))
+            if value >= enough:
+                return None
+            spare = self.watch.remaining() - reserve - 16 * (time.perf_counter() - began)
+            if abs(value - before) < 4e-6 * value or spare < 0:
+                break
+            before, U = value, (1 + MOMENTUM) * field / lam[:, None] - MOMENTUM * U
+            U /= _lengths(U)[:, None] + tiny
+        # A field that happens to cancel would make G, and theta, needlessly large.
+        lam, mu = (np.maximum(side, 1e-3 * np.median(side), dtype=float) for side in (lam, mu))
+        return lam, mu
+
+    def gram(self, lam: Vector, mu: Vector) -> Any:
+        """G, scaled by lambda on both sides. If dense, only its lower triangle."""
+        left, right = lam**-0.5, mu**-0.5
+        border = self.u * left[:-1] * left[-1]
+        if self.banded:
+            B = sparse.diags(right) @ self.block(slice(None), np.float64) @ sparse.diags(left)
+            places = np.full(len(border), len(border)), np.arange(len(border))
+            E = sparse.coo_array((border, places), shape=(self.size, self.size))
+            return sparse.csr_array(B.T @ B + E + E.T)
+        G = np.zeros((self.size, self.size))
+        for part in self.parts(max(512, 2**19 // self.size)):
+            B = self.block(part, np.float64)
+            B = (B.toarray() if sparse.issparse(B) else B) * right[part, None] * left
+            for top in range(0, self.size, PANEL):
+                self.check()
+                G[top : top + PANEL, : top + PANEL] += (
+                    B[:, top : top + PANEL].T @ B[:, : top + PANEL]
+                )
+        G[-1, :-1] += border
+        return G
+
+    def top_eigenvalue(self, G: Any) -> tuple[float, float]:
+        """An estimate, which may be low, and a first guess at its relative error."""
+        if self.size <= 300:
+            return float(np.linalg.eigvalsh(G.toarray() if self.banded else G)[-1]), 1e-9
+
+        def multiply(vector: Vector) -> Vector:
+            self.check()
+            return G @ vector if self.banded else dsymv(1.0, G.T, vector)
+
+        operator = LinearOperator(G.shape, multiply, dtype=np.float64)
+        start = np.random.default_rng(0).standard_normal(self.size)
+        try:
+            return float(eigsh(operator, 1, which="LA", v0=start, tol=2e-3)[0][0]), 1e-3
+        except ArpackError:
+            return 1.0, 1e-3
+
+
+def _twice_f(form: _SpinForm, enough: float) -> float:
+    reserve = form.flops / FLOPS
+    if (form.size > WIDEST and not form.banded) or 1.5 * reserve > form.watch.remaining():
+        return math.inf
+    lengths = form.relax(enough, 1.5 * reserve)
+    if lengths is None:
+        return math.inf
+    lam, mu = lengths
+    G = form.gram(lam, mu)
+    estimate, error = form.top_eigenvalue(G)
+    while error < 4:
+        theta = max(estimate, 1e-9) * (1 + error)
+        if is_below(G, theta, form.watch):
+            # The rounding errors of forming G, and of its factorisation.
+            border = np.abs(form.u / np.sqrt(lam[:-1] * lam[-1])).sum()
+            sizes = theta * form.size + G.diagonal().sum() + border
+            theta += 4 * (form.size + len(mu) + 8) * EPSILON * sizes
+            return float(mu.sum() + theta * lam.sum())
+        form.check()
+        error = max(3 * error, 1e-5)
+    return math.inf
+
+
+def semidefinite_bound(model: Model, watch: Watch, known: float = math.inf) -> float:
+    """A bound on the optimum, or `known` if that is no worse or the watch ends first."""
+    Q = model.matrix
+    if Q.largest == 0 or watch.expired():
+        return known
+    alpha, beta, gamma = model.sums()
+    constant = alpha + 2 * beta + 2 * gamma
+    try:
+        form = _SpinForm(model, watch)
+        F = _twice_f(form, 2 * form.scale * (4 * known - constant)) / form.scale / 2
+    except OutOfTime:
+        return known
+    mass = float((Q.row_positive - Q.row_negative).sum())
+    mass += sum(np.abs(vector, dtype=float).sum() for vector in (model.c, model.d))
+    bound = (F + constant) / 4 + 2 * (Q.m + Q.n + 8) * EPSILON * (mass + F)
+    if not bound < known:
+        return known
+    return math.floor(bound) if model.exact else float(bound)
