@@ -1,14 +1,38 @@
 """The bipartite boolean quadratic program: maximise x'Qy + cx + dy over binary x and y."""
 
-import importlib.util
-from typing import Any
+from pathlib import Path
+
+try:
+    from bbqp._core import simd
+except ModuleNotFoundError as error:
+    if error.name != "bbqp._core":
+        raise
+    raise ImportError(
+        f"bbqp's compiled core is not built in {Path(__file__).parent}. In a checkout, run "
+        "`pip install -e .`; if bbqp is installed elsewhere, start Python in another folder."
+    ) from None
 
 from bbqp import instances
-from bbqp._core import simd
+from bbqp.applications import (
+    CutNormResult,
+    Factorization,
+    LocalBoundResult,
+    cut_norm,
+    factorize,
+    local_bound,
+    max_biclique,
+    max_cut,
+    max_submatrix,
+)
+from bbqp.bounding import bound
+from bbqp.dominance import Dominance, dominance, median
+from bbqp.graphs import NotBipartite
 from bbqp.instances import generate
+from bbqp.io import read, read_matrix, write
 from bbqp.local_search import alternate, alternate_from_corners, flip_search, float_search
 from bbqp.passes import threads
 from bbqp.problem import Fixed, Problem
+from bbqp.relaxation import IntegerProgram, Relaxation, linearize, relax
 from bbqp.results import Interrupted, Result, Solution
 from bbqp.rounding import best_corner, rxoy, ryox, starting_point
 from bbqp.solver import solve
@@ -16,25 +40,15 @@ from bbqp.state import State
 
 __version__ = "0.1.0"
 __all__ = [
-    "Fixed", "Interrupted", "Problem", "Result", "Solution", "State", "alternate",
-    "alternate_from_corners", "best_corner", "flip_search", "float_search", "generate",
-    "instances", "rxoy", "ryox", "simd", "solve", "starting_point", "threads",
+    "CutNormResult", "Dominance", "Factorization", "Fixed", "IntegerProgram", "Interrupted",
+    "LocalBoundResult", "NotBipartite", "Problem", "Relaxation", "Result", "Solution", "State",
+    "alternate", "alternate_from_corners", "best_corner", "bound", "cut_norm", "dominance",
+    "factorize", "flip_search", "float_search", "generate", "get_include", "instances",
+    "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix", "median", "read",
+    "read_matrix", "relax", "rxoy", "ryox", "simd", "solve", "starting_point", "threads", "write",
 ]  # fmt: skip
 
-_LATE = {
-    "relaxation": ["relax", "linearize", "Relaxation"],"bounding":["bound"],
-    "io": ["read", "write"],
-    "applications": [
-        "cut_norm", "max_submatrix", "max_biclique", "max_cut", "local_bound", "factorize",
-    ],
-}  # fmt: skip
-if importlib.util.find_spec("bbqp.dominance"):
-    _module = importlib.import_module("bbqp.dominance")
-    globals().update({k: getattr(_module, k) for k in ("dominance", "median", "Dominance")})
 
-
-def __getattr__(name: str) -> Any:
-    for module, names in _LATE.items():
-        if name in names:
-            return getattr(importlib.import_module(f"bbqp.{module}"), name)
-    raise AttributeError(name)
+def get_include() -> str:
+    """The folder for Cython's `include_path`, from which `cimport bbqp.capi` works."""
+    return str(Path(__file__).parent.parent)

@@ -1,10 +1,11 @@
-"""Spin glasses and QUBOs as coefficients of a bipartite program, and the way back."""
+"""Spin glasses, cuts and QUBOs as coefficients of a bipartite program, and the way back."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array, dia_array
 
 from bbqp.model import Model, Vector
 from bbqp.storage import store
@@ -31,10 +32,16 @@ def spins_to_binary(J: Any, a: Vector, b: Vector) -> tuple[Coefficients, float]:
     return (4 * model.matrix.array(dtype), c, d), alpha - beta - gamma
 
 
+def cut_to_binary(name: str, W: Any) -> Coefficients:
+    """An edge is cut when x_i + y_j - 2 x_i y_j is 1."""
+    model = Model.over(store(name, W), *(np.zeros(size, np.int64) for size in W.shape), W.dtype)
+    dtype = _working_type(model, W)
+    sums = model.row_sums.astype(dtype), model.col_sums.astype(dtype)
+    return -2 * model.matrix.array(dtype), *sums
+
+
 def _add_diagonal(A: Any, diagonal: Vector) -> Any:
     if is_sparse(A):
-        from scipy.sparse import dia_array
-
         return (A + dia_array((diagonal[None], [0]), shape=A.shape)).tocsr()
     A = A.copy()
     A[np.diag_indices_from(A)] += diagonal
@@ -73,8 +80,6 @@ def bipartite_to_qubo(Q: Any, c: Vector, d: Vector) -> Any:
     """The upper triangular matrix over z = (x, y), with c and d on its diagonal."""
     m, n = Q.shape
     if is_sparse(Q):
-        from scipy.sparse import coo_array
-
         Q = Q.tocoo()
         joined = coo_array((Q.data, (Q.row, Q.col.astype(np.int64) + m)), shape=(m + n, m + n))
     else:

@@ -15,7 +15,7 @@ from bbqp.problem import Problem, model_of
 from bbqp.results import Halt, Interrupted, Result
 from bbqp.rounding import binary_start, resolve_start
 from bbqp.run import Run
-from bbqp.validation import choose, count, number, seconds
+from bbqp.validation import choose, count, function, number, seconds
 
 
 def solve(
@@ -75,13 +75,41 @@ def solve(
     >>> result.value, result.optimal, result.x.tolist(), result.y.tolist()
     (5, True, [0, 1], [0, 1])
     """
-    root = Watch(seconds("time_limit", time_limit))
     model_of(p)
+    check_method(method, checkpoint)
+    return drive(
+        p,
+        lambda run: _work(run, method, start, checkpoint),
+        time_limit=time_limit,
+        max_rounds=max_rounds,
+        target=target,
+        keep=keep,
+        rng=rng,
+        workers=workers,
+        callback=callback,
+    )
+
+
+def check_method(method: str, checkpoint: object = None) -> None:
     choose("method", method, ("auto", "search", "exact"))
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be callable, not {callback!r}")
     if checkpoint is not None and method != "exact":
         raise ValueError(f"checkpoint needs method='exact', not {method!r}")
+
+
+def drive(
+    p: Problem,
+    work: Callable[[Run], str],
+    *,
+    time_limit: float | None = None,
+    max_rounds: int | None = None,
+    target: float | None = None,
+    keep: int = 1,
+    rng: Any = None,
+    workers: int | Executor = 1,
+    callback: Callable[[Result], object] | None = None,
+) -> Result:
+    """Keep `solve`'s contract around any work, which returns a status or raises Halt."""
+    root = Watch(seconds("time_limit", time_limit))
     run = Run(
         p,
         hire(workers, root),
@@ -89,12 +117,12 @@ def solve(
         target=None if target is None else number("target", target, finite=False),
         keep=count("keep", keep, 1),
         rng=rng,
-        callback=callback,
+        callback=function("callback", callback),
     )
     token = passes.limit.set(run.workers.local_threads)
     try:
         try:
-            status = _work(run, method, start, checkpoint)
+            status = work(run)
         except Halt as halt:
             limited = halt.status in ("time_limit", "max_rounds")
             status = "optimal" if limited and run.optimal and keep == 1 else halt.status
@@ -102,7 +130,8 @@ def solve(
             run.workers.close()
         return run.result(status)
     except KeyboardInterrupt:
-        run.offer(*run.model.best_corner()[:2], halt=False)
+        if not run.kept:
+            run.offer(*run.model.best_corner()[:2], halt=False)
         raise Interrupted(run.result("interrupted")) from None
     finally:
         passes.limit.reset(token)

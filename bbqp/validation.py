@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import numbers
-import sys
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array, csr_array, issparse
 
 Labels = tuple[tuple[Hashable, ...], tuple[Hashable, ...]]
 T = TypeVar("T")
@@ -27,9 +27,7 @@ def too_large(name: str) -> ValueError:
 
 
 def is_sparse(A: object) -> bool:
-    """Is it a SciPy sparse matrix? Does not import SciPy to find out."""
-    module = sys.modules.get("scipy.sparse")
-    return module is not None and bool(module.issparse(A))
+    return bool(issparse(A))
 
 
 def _place(name: str, index: Iterable[Any]) -> str:
@@ -86,8 +84,6 @@ def _frame_values(frame: Any) -> NDArray[Any]:
 
 
 def _as_csr(name: str, A: Any) -> Any:
-    from scipy.sparse import coo_array, csr_array
-
     if A.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {A.dtype}")
     if A.format == "csr":
@@ -220,4 +216,10 @@ def count(name: str, value: Any, minimum: int = 0) -> int:
 def choose(name: str, value: T, options: Collection[str]) -> T:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def function(name: str, value: T) -> T:
+    if value is not None and not callable(value):
+        raise TypeError(f"{name} must be callable, not {value!r}")
     return value

@@ -26,17 +26,18 @@ ctypedef fused total:
 
 cdef enum:
     VECTOR_BYTES = 32
-    TILE_BYTES = 1024
+    TILE_BYTES = 2048
 
 
 cdef inline total magnitude(lanes w, lanes step, lanes ones, Py_ssize_t j,
                             total zero) noexcept nogil:
     """|w[j] + step[j]|, spelt so that the sum and its sign stay as narrow as the lanes."""
-    cdef int16_t narrow
+    cdef int16_t narrow, negated
     cdef total wide
     if lanes is lanes16:
         narrow = w[j] + step[j]
-        narrow = -narrow if narrow < 0 else narrow
+        negated = -narrow
+        narrow = max(narrow, negated)
         # A product compiles to one multiply-add, where plain widening takes four instructions.
         return <total>narrow * <total>ones[j]
     else:

@@ -83,7 +83,8 @@ class Frontier:
                 if running and not run.rounds_left():
                     break
                 run.count_round()
-                budget = int(seconds * RATE / plan.node_cost) + 64 * plan.batch
+                # A task must also repay its work space, and the way back down to its nodes.
+                budget = max(int(seconds * RATE / plan.node_cost), 2**14 << bool(plan.tail))
                 order = self.bundles[place], plan.shares(target.cutoff), budget
                 running[workers.submit(explore, handle, *order)] = place
                 seconds = min(1.5 * seconds, workers.task_seconds)

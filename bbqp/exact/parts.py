@@ -77,7 +77,7 @@ class Parts:
 def _prepare(goal: Optimum, run: Run, watch: Watch, thrifty: bool) -> Generator[bool, None, bool]:
     """Seed the goal by a search and plan its trees. Is it worth going on?"""
     model, short = goal.model, min(goal.model.m, goal.model.n)
-    rounds = 1 if short <= 24 else 3 if short <= 40 else 10
+    rounds = 1 if short <= 28 else 3 if short <= 40 else 10
     for found in improvements(model, rounds, run.rng, watch):
         yield goal.take(*found)
     # A plan takes a few passes over a dense int64 copy, which nothing interrupts.

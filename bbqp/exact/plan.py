@@ -53,7 +53,7 @@ class Plan:
 
     @property
     def batch(self) -> int:
-        return min(max(BATCH_BYTES // self.start.nbytes, 4), 32)
+        return min(max(BATCH_BYTES // self.start.nbytes, 8), 32)
 
     @property
     def node_cost(self) -> float:
@@ -106,7 +106,7 @@ class Plan:
         X = np.empty_like(choices)
         places = (heads[:, :1] + np.arange(self.m)) % self.m
         np.put_along_axis(X, self.order[places], choices, axis=1)
-        return np.unique(X, axis=0)
+        return np.array(list({row.tobytes(): row for row in X}.values()))
 
 
 def _plan(

@@ -14,7 +14,7 @@ from bbqp.exact.spins import Spins, to_spins
 from bbqp.model import Model, Vector
 
 RATE = 9e9  # of Plan.node_cost in a second, on one core: enough to tell cheap from hopeless
-TRIFLE = 3e-4  # seconds, below which a better plan cannot repay the look for it
+TRIFLE = 1.5e-3  # seconds, below which a better plan cannot repay the look for it
 
 
 class Choice(NamedTuple):
@@ -106,10 +106,10 @@ def choose(model: Model, cutoff: float, margin: float, lane_bytes: int, watch: W
         consider(positive_part_plan(spins, falling, min(m // 2, 5)))
     if model.n < 2**14 and m <= 160:
         consider(cyclic(falling))
-    if best is None or best.seconds > TRIFLE:
+    if best is None or (best.seconds > TRIFLE and model.n < 2**14):
         consider(positive_part_plan(spins, falling))
     assert best is not None
-    if best.plan.cyclic and best.seconds > 30 * TRIFLE:
+    if best.plan.cyclic and best.seconds > 20 * TRIFLE:
         consider(cyclic(_chain(spins, norms)))
         if best.seconds < 1e9:
             best = _descend(spins, best, cutoff, watch)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from bbqp.model import Model
@@ -123,8 +124,6 @@ def linearize(p: Problem, formulation: str = "ilp1") -> IntegerProgram:
 
 def build_program(model: Model, formulation: str) -> tuple[np.ndarray, Any, np.ndarray, np.ndarray]:
     """Return (objective, A, lower, upper): maximise objective·v with lower ≤ Av ≤ upper."""
-    import scipy.sparse
-
     form = FORMULATIONS[formulation]
     entries = scipy.sparse.coo_array(model.matrix.array(np.float64))
     nonzero = entries.data != 0

@@ -30,7 +30,7 @@ from bbqp.relaxation.flow import EPSILON
 WIDEST = 8192  # rows of the factorisation held at once: half a gigabyte
 MOST_PRODUCTS = 2 * 10**7  # in a sparse G
 FLOPS = 2e10  # a modest rate, for telling whether the proof fits the time that is left
-MOMENTUM = 0.75
+MOMENTUM = 0.8
 
 
 class OutOfTime(Exception):
@@ -113,7 +113,9 @@ class _SpinForm:
             spare = self.watch.remaining() - reserve - 16 * (time.perf_counter() - began)
             if abs(value - before) < 4e-6 * value or spare < 0:
                 break
-            before, U = value, (1 + MOMENTUM) * field / lam[:, None] - MOMENTUM * U
+            # The last vector stays: only angles to it matter, and moving it too makes them swing.
+            before = value
+            U[:-1] = (1 + MOMENTUM) * field[:-1] / lam[:-1, None] - MOMENTUM * U[:-1]
             U /= _lengths(U)[:, None] + tiny
         # A field that happens to cancel would make G, and theta, needlessly large.
         lam, mu = (np.maximum(side, 1e-3 * np.median(side), dtype=float) for side in (lam, mu))

@@ -121,9 +121,11 @@ def _core(terrain: Terrain, order: Order) -> list[np.ndarray]:
 
 
 def _refine(terrain: Terrain, order: Order, work: float, watch: Watch) -> Found:
-    """Search a small core of the true model again and again, with everything else held."""
+    """Search a small core again and again, with everything else held."""
     parent, rng = order.parents[0], np.random.default_rng(order.seed)
-    reduction = restrict(terrain.true, *_core(terrain, order))
+    # A core of the true model has digits that the proxy lacks, but a large one is slow to copy.
+    source = terrain.true if terrain.true.matrix.data.nbytes <= 2**23 else terrain.proxy
+    reduction = restrict(source, *_core(terrain, order))
     core = Terrain.of(reduction.model, watch)
     if core is None:
         return parent

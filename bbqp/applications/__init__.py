@@ -1,0 +1,11 @@
+"""Users' questions, posed as Problems and answered in their own terms."""
+
+from bbqp.applications.biclique import max_biclique
+from bbqp.applications.cut_norm import CutNormResult, cut_norm
+from bbqp.applications.direct import LocalBoundResult, local_bound, max_cut, max_submatrix
+from bbqp.applications.factorization import Factorization, factorize
+
+__all__ = [
+    "CutNormResult", "Factorization", "LocalBoundResult", "cut_norm", "factorize", "local_bound",
+    "max_biclique", "max_cut", "max_submatrix",
+]  # fmt: skip

@@ -1,0 +1,66 @@
+"""What the applications share: taking a matrix, and translating what `solve` gives back."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from bbqp.model import Vector
+from bbqp.results import Interrupted, Result
+from bbqp.solver import solve
+from bbqp.validation import Labels, as_labels, as_matrix, function, require_finite, seconds
+
+T = TypeVar("T")
+
+
+class Question:
+    """A checked matrix with its labels, and options whose time limit counts from now."""
+
+    def __init__(self, name: str, A: Any, labels: Any, options: dict[str, Any], finite: bool = True):
+        self.began, self.options = time.perf_counter(), dict(options)
+        self.limit = seconds("time_limit", self.options.pop("time_limit", None))
+        self.callback = function("callback", self.options.pop("callback", None))
+        self.matrix, own = as_matrix(name, A)
+        self.labels: Labels | None = as_labels(own if labels is None else labels, self.matrix.shape)
+        if finite:
+            require_finite(name, self.matrix)
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.began
+
+    def remaining(self, share: float = 1) -> float | None:
+        return None if self.limit is None else share * max(self.limit - self.elapsed(), 0)
+
+    def ask(
+        self,
+        p: Any,
+        translate: Callable[[Any], T],
+        solver: Callable[..., Any] = solve,
+        **changes: Any,
+    ) -> T:
+        """Solve, so that the answer, the callback and Ctrl-C all show the translated result."""
+        options = {"time_limit": self.remaining(), **self.options, **changes}
+        if self.callback is not None:
+            options["callback"] = lambda result: self.callback(translate(result))
+        try:
+            return translate(solver(p, **options))
+        except Interrupted as stop:
+            raise Interrupted(translate(stop.result)) from None
+
+
+def unchanged(result: Result) -> Result:
+    return result
+
+
+Lists = tuple[Vector, Vector, Vector]
+
+
+def as_lists(A: Any) -> Lists:
+    """A sparse matrix's rows as the kernels take them: (indptr, sorted indices, data)."""
+    A = csr_array(A)
+    A.sort_indices()
+    return A.indptr.astype(np.int64), A.indices.astype(np.int32, copy=False), A.data

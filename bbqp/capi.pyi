@@ -1,0 +1,1 @@
+"""Only for `cimport bbqp.capi`: it has nothing to import from Python."""

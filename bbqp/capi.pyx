@@ -1,0 +1,146 @@
+"""The public Cython interface. Its functions are described in capi.pxd."""
+
+from cpython.ref cimport Py_DECREF, Py_INCREF
+from libc.math cimport NAN
+from libc.stdint cimport int32_t
+
+from bbqp cimport _core
+from bbqp._core cimport FLOAT64, INT32, INT64, Matrix, Point, RowOps
+
+import numpy as np
+
+from bbqp.problem import model_of
+
+
+cdef class _Owner:
+    """What a State pointer points to."""
+
+    cdef Point point
+    cdef int sign
+    cdef double offset
+    cdef const RowOps* real  # the row operations on float64 vectors
+
+    def __cinit__(self, problem):
+        model = model_of(problem)
+        self.point = Point(model, np.zeros(model.m), np.zeros(model.n))
+        self.sign, self.offset = problem._sign, problem.offset
+        self.real = (<Matrix>model.matrix).ops(FLOAT64)
+
+
+cdef inline _core.Side* side_of(const State* state, bint side) noexcept nogil:
+    return &(<_Owner>state).point.sides[side != 0]
+
+
+cdef inline int kind_of(const State* state) noexcept nogil:
+    return (<_Owner>state).point.kind
+
+
+cdef inline int direction(const State* state, const _core.Side* own, Py_ssize_t i) noexcept nogil:
+    return sense(state) * (1 - 2 * own.bits[i])
+
+
+cdef State* new_state(object problem) except NULL:
+    owner = _Owner(problem)
+    Py_INCREF(owner)
+    return <State*>owner
+
+
+cdef void free_state(State* state) noexcept nogil:
+    if state != NULL:
+        with gil:
+            Py_DECREF(<object>state)
+
+
+cdef Py_ssize_t size(const State* state, Side side) noexcept nogil:
+    return side_of(state, side).size
+
+
+cdef int sense(const State* state) noexcept nogil:
+    return (<_Owner>state).sign
+
+
+cdef bint is_whole(const State* state) noexcept nogil:
+    return kind_of(state) != FLOAT64
+
+
+cdef const uint8_t* bits(const State* state, Side side) noexcept nogil:
+    return side_of(state, side).bits
+
+
+cdef double value(const State* state) noexcept nogil:
+    if is_whole(state):
+        return whole_value(state) + (<_Owner>state).offset
+    return sense(state) * (<_Owner>state).point.real + (<_Owner>state).offset
+
+
+cdef int64_t whole_value(const State* state) noexcept nogil:
+    return sense(state) * (<_Owner>state).point.whole
+
+
+cdef int64_t whole_gain(const State* state, Side side, Py_ssize_t i) noexcept nogil:
+    cdef const _core.Side* own = side_of(state, side)
+    if not (0 <= i < own.size and is_whole(state)):
+        return 0
+    if kind_of(state) == INT32:
+        return direction(state, own, i) * (<const int32_t*>own.fields)[i]
+    return direction(state, own, i) * (<const int64_t*>own.fields)[i]
+
+
+cdef double gain(const State* state, Side side, Py_ssize_t i) noexcept nogil:
+    cdef const _core.Side* own = side_of(state, side)
+    if not 0 <= i < own.size:
+        return NAN
+    if is_whole(state):
+        return whole_gain(state, side, i)
+    return direction(state, own, i) * (<const double*>own.fields)[i]
+
+
+cdef inline void fill_gains(const _core.field* fields, const uint8_t* now, Py_ssize_t count,
+                            int sign, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        out[i] = sign * (1 - 2 * now[i]) * fields[i]
+
+
+cdef void gains(const State* state, Side side, double* out) noexcept nogil:
+    cdef const _core.Side* own = side_of(state, side)
+    if kind_of(state) == INT32:
+        fill_gains(<const int32_t*>own.fields, own.bits, own.size, sense(state), out)
+    elif kind_of(state) == INT64:
+        fill_gains(<const int64_t*>own.fields, own.bits, own.size, sense(state), out)
+    else:
+        fill_gains(<const double*>own.fields, own.bits, own.size, sense(state), out)
+
+
+cdef int flip(State* state, Side side, Py_ssize_t i) noexcept nogil:
+    if not 0 <= i < size(state, side):
+        return -1
+    (<_Owner>state).point.flip(side != X, i)
+    return 0
+
+
+cdef void assign(State* state, const uint8_t* x, const uint8_t* y) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size(state, X)):
+        side_of(state, X).bits[i] = x[i] != 0
+    for i in range(size(state, Y)):
+        side_of(state, Y).bits[i] = y[i] != 0
+    (<_Owner>state).point.reset()
+
+
+cdef Py_ssize_t best_response(State* state, Side side) noexcept nogil:
+    return (<_Owner>state).point.respond(side != X, False)
+
+
+cdef void round_against(State* state, Side side, const double* other) noexcept nogil:
+    cdef _core.Side* own = side_of(state, side)
+    cdef Py_ssize_t i
+    cdef double product
+    for i in range(own.size):
+        (<_Owner>state).real.weigh(&own.rows, i, other, &product)
+        if is_whole(state):
+            own.bits[i] = (<const int64_t*>own.linear)[i] + product > 0
+        else:
+            own.bits[i] = (<const double*>own.linear)[i] + product > 0
+    (<_Owner>state).point.reset()
+    best_response(state, Y if side == X else X)

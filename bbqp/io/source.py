@@ -1,0 +1,117 @@
+"""A file's bytes, decoded in one place, with the notes and errors that a reader has for it."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from bbqp.problem import Problem
+from bbqp.validation import Labels
+
+SIDE_LIMIT = 10**7  # the most variables that a header may claim, unless the file has as many bytes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet; save the sheet as CSV",
+    b"\x1f\x8b": "compressed; unpack it first",
+}
+_REMARK = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #N/A or #DIV/0!
+
+
+def is_comment(line: str) -> bool:
+    return _REMARK.match(line) is not None
+
+
+class Contents(NamedTuple):
+    """What a reader found: a plain matrix, a whole problem, or a graph that is both."""
+
+    matrix: Any = None
+    labels: Labels | None = None
+    problem: Problem | None = None
+
+
+@dataclass
+class Source:
+    """The options are the user's answers to what a file leaves open. None means: work it out."""
+
+    name: str
+    data: bytes
+    sense: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    row_names: bool | None = None
+    undirected: bool = False
+    missing: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def error(self, message: str, line: int | None = None) -> ValueError:
+        return ValueError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+
+    def check_side(self, size: int, line: int | None = None) -> None:
+        limit = max(SIDE_LIMIT, len(self.data))
+        if not 0 <= size <= limit:
+            raise self.error(f"it claims {size} variables, but the limit is {limit}", line)
+
+    def _guess_encoding(self) -> str:
+        for mark, encoding in _MARKS:
+            if self.data.startswith(mark):
+                return encoding
+        head = self.data[:2000]
+        zeros = head[::2].count(0), head[1::2].count(0)
+        if 4 * max(zeros) > len(head) > 20 * min(zeros):
+            return "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+        try:
+            self.data.decode("utf-8")
+        except UnicodeDecodeError:
+            self.notes.append("not UTF-8, so read as Windows-1252; `encoding` sets another")
+            return "cp1252" if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", self.data) else "latin-1"
+        return "utf-8"
+
+    @cached_property
+    def text(self) -> str:
+        """With "\\n" as the only line end."""
+        for magic, advice in _NOT_TEXT.items():
+            if self.data.startswith(magic):
+                raise self.error(f"it is {advice}")
+        encoding = self.encoding or self._guess_encoding()
+        try:
+            text = self.data.decode(encoding)
+        except LookupError:
+            raise ValueError(f"encoding {encoding!r} is unknown") from None
+        except UnicodeError as error:
+            line = self.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise self.error(f"it is not valid {encoding}", line) from None
+        if "\r" in text:
+            text = re.sub(r"\r+\n|\r", "\n", text)
+        text = text.removeprefix("\ufeff").rstrip("\x1a\x00")
+        if "\x00" in text:
+            raise self.error("it is not text", text.count("\n", 0, text.index("\x00")) + 1)
+        return text
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Every line with its number."""
+        return enumerate(self.text.split("\n"), 1)
+
+    def first_line(self) -> tuple[str, int, int]:
+        """The first line of the bytes that is no comment, and where it starts and ends."""
+        start = 0
+        while start < len(self.data):
+            end = self.data.find(b"\n", start) + 1 or len(self.data)
+            line = self.data[start:end].decode("latin-1").rstrip("\r\n")
+            if "\r" in line or (line.strip() and not is_comment(line)):
+                return line, start, end
+            start = end
+        return "", start, start
