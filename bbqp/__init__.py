@@ -1,6 +1,8 @@
 """The bipartite boolean quadratic program: maximise x'Qy + cx + dy over binary x and y."""
 
+import importlib
 from pathlib import Path
+from types import ModuleType
 
 try:
     from bbqp._core import simd
@@ -47,6 +49,12 @@ __all__ = [
     "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix", "median", "read",
     "read_matrix", "relax", "rxoy", "ryox", "simd", "solve", "starting_point", "threads", "write",
 ]  # fmt: skip
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("dimod", "plot"):  # extras, imported when first used
+        return importlib.import_module(f"bbqp.{name}")
+    raise AttributeError(f"module 'bbqp' has no attribute {name!r}")
 
 
 def get_include() -> str:

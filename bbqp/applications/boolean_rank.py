@@ -23,6 +23,8 @@ from bbqp.solver import check_method
 from bbqp.validation import as_array, count, number
 
 CHAINS = 4  # solutions that are improved side by side
+SWEEPS = 20  # in a round, at most
+HOT = 0.25  # the lowest starting temperature, in typical cells
 PATIENCE = 4e9  # cells times factors times sweeps without progress, before a search may stall
 
 
@@ -67,13 +69,17 @@ class Factors:
     history: list[tuple[float, float]] = field(default_factory=list)
 
 
-def _refit(cells: Cells, left: Bits, right: Bits, k: int, rng: np.random.Generator, watch: Watch) -> None:
+def _refit(
+    cells: Cells, left: Bits, right: Bits, k: int, rng: np.random.Generator, watch: Watch
+) -> None:
     """Put into the empty factor k a good rank-one cover of what the others leave."""
     starts, neighbours, gains = cells.lists[0]
     if (cells.blank or rng.random() < 0.5) and len(gains):  # just the ones of some row
         i = np.searchsorted(starts, rng.integers(len(gains)), "right") - 1
         row = slice(starts[i], starts[i + 1])
-        right[neighbours[row], k] = (gains[row] + cells.blank > 0) & ~(right[neighbours[row]] & left[i]).any(1)
+        right[neighbours[row], k] = (gains[row] + cells.blank > 0) & ~(
+            right[neighbours[row]] & left[i]
+        ).any(1)
         return
     bare = left.astype(np.float32) @ right.T.astype(np.float32) == 0
     for x, y in improvements(Model.build(cells.gains * bare), 1, rng, watch):
@@ -98,9 +104,6 @@ def _round(cells: Cells, watch: Watch, parent: Factors, sweeps: int, seed: int) 
     return Factors(left, right, cells.error(left, right))
 
 
-HOT = 0.25
-
-
 def _first(cells: Cells, rank: int, start: Any) -> Factors:
     m, n = cells.gains.shape
     left, right = np.zeros((m, rank), np.uint8), np.zeros((n, rank), np.uint8)
@@ -110,11 +113,19 @@ def _first(cells: Cells, rank: int, start: Any) -> Factors:
             raise TypeError("above rank one, start must be a pair (left, right) or a Factorization")
         a, b = as_array("start left", pair[0]), as_array("start right", pair[1]).T
         k = a.shape[-1] if a.ndim else 0
-        if (a.shape, b.shape) != ((m, k), (n, k)) or k > rank or np.setdiff1d(np.vstack([a, b]), [0, 1]).size:
-            raise ValueError(f"start must be 0/1 arrays of shapes ({m}, k) and (k, {n}), k <= {rank}")
+        if (
+            (a.shape, b.shape) != ((m, k), (n, k))
+            or k > rank
+            or np.setdiff1d(np.vstack([a, b]), [0, 1]).size
+        ):
+            raise ValueError(
+                f"start must be 0/1 arrays of shapes ({m}, k) and (k, {n}), k <= {rank}"
+            )
         left[:, :k], right[:, :k] = a, b
     elif rank >= min(m, n) and not cells.blank:  # a factor for each line makes no error
-        short, long, ones = (left, right, cells.gains.T > 0) if m <= n else (right, left, cells.gains > 0)
+        short, long, ones = (
+            (left, right, cells.gains.T > 0) if m <= n else (right, left, cells.gains > 0)
+        )
         short[:, : len(short)], long[:, : len(short)] = np.eye(len(short)), ones
     return Factors(left, right, cells.error(left, right))
 
@@ -161,12 +172,16 @@ def search_factors(
 ) -> Factors:
     check_method(method)
     if method == "exact" or keep != 1 or checkpoint is not None:
-        raise ValueError("method='exact', keep and checkpoint need rank 1 and a matrix held densely")
+        raise ValueError(
+            "method='exact', keep and checkpoint need rank 1 and a matrix held densely"
+        )
     last = math.inf if max_rounds is None else count("max_rounds", max_rounds)
     target = 0 if target is None else number("target", target, finite=False)
     record = _Record(_first(cells, rank, start), target, callback)
     crew, rng = hire(workers, Watch(time_limit)), np.random.default_rng(rng)
-    blank = replace(record.best, left=0 * record.best.left, right=0 * record.best.right, error=math.inf)
+    blank = replace(
+        record.best, left=0 * record.best.left, right=0 * record.best.right, error=math.inf
+    )
     chains, ages, mark = [record.best] * CHAINS, [0] * CHAINS, 0
     size = cells.gains.size + 10 * sum(cells.gains.shape)
     sweeps = 0 if cells.blank else min(max(10**8 // (size * rank + 1), 2), SWEEPS)
@@ -174,11 +189,18 @@ def search_factors(
     try:
         record.offer(record.best)
         handle = crew.share(cells)
-        while time_limit is not None or max_rounds is not None or record.rounds - mark < max(mark, patience):
+        while (
+            time_limit is not None
+            or max_rounds is not None
+            or record.rounds - mark < max(mark, patience)
+        ):
             if record.rounds >= last or crew.root.expired():
                 raise Halt("max_rounds" if record.rounds >= last else "time_limit")
             seeds = rng.integers(2**63, size=int(min(CHAINS, last - record.rounds))).tolist()
-            futures = [crew.submit(_round, handle, chain, sweeps, seed) for chain, seed in zip(chains, seeds, strict=False)]
+            futures = [
+                crew.submit(_round, handle, chain, sweeps, seed)
+                for chain, seed in zip(chains, seeds, strict=False)
+            ]
             for k, future in enumerate(futures):
                 found, record.rounds = crew.result(future), record.rounds + 1
                 ages[k] = 0 if found.error < chains[k].error else ages[k] + 1
@@ -195,6 +217,3 @@ def search_factors(
         raise Interrupted(record.result("interrupted")) from None
     finally:
         crew.close()
-
-
-SWEEPS = 20

@@ -94,7 +94,9 @@ def cut_norm(A: Any, *, labels: Any = None, **options: Any) -> CutNormResult:
             callback(result)
 
     question.callback = callback and show_improvements
-    for share, sign in zip((0.5, 1), sorted(problems, key=lambda s: -both.results[s].value), strict=True):
+    for share, sign in zip(
+        (0.5, 1), sorted(problems, key=lambda s: -both.results[s].value), strict=True
+    ):
         changes: dict[str, Any] = {"time_limit": question.remaining(share)}
         if sign < 0 and options.get("checkpoint") is not None:
             changes["checkpoint"] = os.fspath(options["checkpoint"]) + ".negative"

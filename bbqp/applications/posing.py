@@ -20,7 +20,9 @@ T = TypeVar("T")
 class Question:
     """A checked matrix with its labels, and options whose time limit counts from now."""
 
-    def __init__(self, name: str, A: Any, labels: Any, options: dict[str, Any], finite: bool = True):
+    def __init__(
+        self, name: str, A: Any, labels: Any, options: dict[str, Any], finite: bool = True
+    ):
         self.began, self.options = time.perf_counter(), dict(options)
         self.limit = seconds("time_limit", self.options.pop("time_limit", None))
         self.callback = function("callback", self.options.pop("callback", None))

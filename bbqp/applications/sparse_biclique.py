@@ -159,7 +159,9 @@ def _work(run: Run, method: str, start: Any) -> str:
         x = binary_start(model, *resolve_start(model, start, run.rng, run.watch()))[0]
         run.offer(*completed(model, x), halt=False)
     if model.positive_mass > 0:  # the heaviest star
-        run.offer(*completed(model, np.eye(1, model.m, Q.row_positive.argmax(), np.uint8)[0]), halt=False)
+        run.offer(
+            *completed(model, np.eye(1, model.m, Q.row_positive.argmax(), np.uint8)[0]), halt=False
+        )
     run.announce()
     if model.positive_mass == 0:
         return "optimal"

@@ -25,7 +25,9 @@ _TIDY = str.maketrans(
 
 def _style(point: str, group: str) -> re.Pattern[str]:
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} ][0-9]{{3}})+"
-    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{point}][0-9]*)?|[{point}][0-9]+)(?:[eE][+-]?[0-9]+)?")
+    return re.compile(
+        rf"[+-]?(?:(?:{whole})(?:[{point}][0-9]*)?|[{point}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    )
 
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
@@ -45,7 +47,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_text(cell: str) -> bool:
-    """Could it be a name? Not if it is an infinity, a spreadsheet's error, or a number gone wrong."""
+    """Could it be a name? Not if it is an infinity or a spreadsheet's error."""
     broken = re.fullmatch(r"(?i)[+-]?inf(inity)?|#[A-Z/0]+[!?]", cell)
     return not (is_missing(cell) or is_number(cell) or broken)
 
@@ -88,7 +90,9 @@ def _parse(source: Source, cell: str, mark: str, line: int, missing: bool) -> fl
         text = text.replace(" ", "").replace("," if mark == "." else ".", "").replace(",", ".")
         whole = text.lstrip("+-").isdigit()
         if whole and (len(text) > 400 or abs(int(text)) >= 2**63):
-            raise source.error(f"{cell!r:.40} is past the integer limit of 2^60; write floats", line)
+            raise source.error(
+                f"{cell!r:.40} is past the integer limit of 2^60; write floats", line
+            )
         value = int(text) if whole else float(text)
         if math.isfinite(value):
             return value
@@ -112,6 +116,8 @@ def parse_rows(source: Source, rows: Sequence[Row], width: int, delimiter: str) 
     mark = _decimal_mark(source, rows, delimiter)
     if mark == "," and "," in joined:
         source.notes.append("decimal commas")
-    values = [_parse(source, cell, mark, line, source.missing) for line, row in rows for cell in row]
+    values = [
+        _parse(source, cell, mark, line, source.missing) for line, row in rows for cell in row
+    ]
     whole = all(isinstance(value, int) for value in values)
     return np.array(values, np.int64 if whole else np.float64).reshape(len(rows), width)

@@ -25,7 +25,7 @@ HEADINGS = {
 
 
 def _number(ends: Vector | list[str]) -> tuple[tuple[Hashable, ...], Vector]:
-    """The distinct names, and each end's place among them. Integers ascend; text keeps its order."""
+    """The distinct names, and each end's place among them. Integers are sorted; text is not."""
     if isinstance(ends, list):
         places = {name: k for k, name in enumerate(dict.fromkeys(ends))}
         names, codes = as_names(list(places)), np.array([places[end] for end in ends], np.int64)
@@ -65,7 +65,9 @@ def _read_rows(source: Source) -> tuple[list[Row], str]:
     delimiter, rows, comments = split(source, 2)
     note_skipped(source, "comment", comments)
     rows = [(line, cells[: max(k for k, c in enumerate(cells) if c) + 1]) for line, cells in rows]
-    titles = next((k for k, (_, cells) in enumerate(rows) if len(cells) > 1 or is_number(cells[0])), 0)
+    titles = next(
+        (k for k, (_, cells) in enumerate(rows) if len(cells) > 1 or is_number(cells[0])), 0
+    )
     note_skipped(source, "title", rows[:titles])
     rows = rows[titles:]
     if rows and _is_header(source, rows[0][1], rows[-1][1]):
@@ -93,7 +95,9 @@ def read_edges(source: Source) -> Contents:
         rows, delimiter = _read_rows(source)
         ends = [[unescape(cells[k]) for _, cells in rows] for k in (0, 1)]  # type: ignore[misc]
         if rows and len(rows[0][1]) == 3:
-            weights = parse_rows(source, [(line, cells[2:]) for line, cells in rows], 1, delimiter)[:, 0]
+            weights = parse_rows(source, [(line, cells[2:]) for line, cells in rows], 1, delimiter)[
+                :, 0
+            ]
     count = len(ends[0])
     if not count:
         raise source.error("it holds no edges")
@@ -105,10 +109,16 @@ def read_edges(source: Source) -> Contents:
     else:
         (row_names, i), (col_names, j) = map(_number, ends)
         labels = row_names, col_names
+        if isinstance(row_names[0], str) and (shared := len(set(row_names) & set(col_names))):
+            source.notes.append(
+                f"{shared} names are both rows and columns; `undirected` joins them"
+            )
         W = sparse.coo_array((values, (i, j)), shape=(len(row_names), len(col_names)))
     W = as_matrix("the weights", W)[0]
     if W.nnz < count:
-        source.notes.append(f"{count - W.nnz} repeated edges {'dropped' if weights is None else 'added up'}")
+        source.notes.append(
+            f"{count - W.nnz} repeated edges {'dropped' if weights is None else 'added up'}"
+        )
     return Contents(W.astype(bool) if weights is None else W, labels)
 
 
@@ -119,7 +129,9 @@ def write_edges(Q: object, labels: Labels | None) -> str:
     if not (m and n):
         raise ValueError(f"an edge list cannot hold the shape {entries.shape}; use npz or json")
     rows, cols = ([escape(name) for name in side] for side in labels or (range(m), range(n)))
-    triples = list(zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True))
+    triples = list(
+        zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True)
+    )
     for side, size in enumerate((m, n)):
         met = list(dict.fromkeys(triple[side] for triple in triples))
         if (met if labels else sorted(met)) != list(range(size)):

@@ -10,7 +10,9 @@ from bbqp.problem import Problem
 def write_lp(p: Problem) -> str:
     """The variables are x0.., y0.., and z<i>_<j> for each nonzero."""
     entries = sparse.coo_array(p.Q)
-    triples = list(zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True))
+    triples = list(
+        zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True)
+    )
     binaries = [f"x{i}" for i in range(p.shape[0])] + [f"y{j}" for j in range(p.shape[1])]
     terms = list(zip([*p.c.tolist(), *p.d.tolist()], binaries, strict=True))
     terms += [(q, f"z{i}_{j}") for i, j, q in triples]

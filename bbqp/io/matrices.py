@@ -50,7 +50,9 @@ def read_mtx(source: Source) -> Contents:
         raise source.error(f"a {symmetry} matrix must be square", line)
     triangle = {"general": m * n, "symmetric": n * (n + 1) // 2, "skew-symmetric": n * (n - 1) // 2}
     lines.expect(sizes[2] if layout == "coordinate" else triangle[symmetry], line)
-    numbers = lines.numbers("value" if layout == "array" else "i j" + " value" * (field != "pattern"))
+    numbers = lines.numbers(
+        "value" if layout == "array" else "i j" + " value" * (field != "pattern")
+    )
     columns = list(numbers.T)
     if layout == "coordinate":
         columns[:2] = lines.indices(columns[0], 1, m) + 1, lines.indices(columns[1], 1, n) + 1
@@ -66,7 +68,7 @@ def read_mtx(source: Source) -> Contents:
 
 def write_mtx(Q: Any) -> bytes:
     if not min(Q.shape):
-        return f"%%MatrixMarket matrix coordinate integer general\n{Q.shape[0]} {Q.shape[1]} 0\n".encode()
+        return b"%%%%MatrixMarket matrix coordinate integer general\n%d %d 0\n" % Q.shape
     file = io.BytesIO()
     scipy.io.mmwrite(file, Q, precision=17, symmetry="general")
     return file.getvalue()

@@ -44,7 +44,9 @@ def _problem(source: Source, fields: dict[str, Any]) -> Contents:
     if count("version", fields.get("version", VERSION), 1) > VERSION:
         raise ValueError(f"it has format version {fields['version']}, which needs a newer bbqp")
     if "Q" not in fields or set(fields) - _KEYS:
-        raise ValueError(f"it must have Q and may have {sorted(_KEYS - {'Q'})}, but has {sorted(fields)}")
+        raise ValueError(
+            f"it must have Q and may have {sorted(_KEYS - {'Q'})}, but has {sorted(fields)}"
+        )
     Q, shape = fields["Q"], fields.get("shape")
     if shape is not None:
         shape = tuple(count("shape", size) for size in shape)
@@ -60,8 +62,13 @@ def _problem(source: Source, fields: dict[str, Any]) -> Contents:
         Q = np.zeros(shape, np.int64)
     for size in getattr(Q, "shape", ()):
         source.check_side(size)
-    options = {"offset": fields.get("offset", 0), "sense": source.sense or fields.get("sense", "max")}
-    p = Problem(Q, fields.get("c"), fields.get("d"), labels=_decode(fields.get("labels")), **options)  # type: ignore[arg-type]
+    options = {
+        "offset": fields.get("offset", 0),
+        "sense": source.sense or fields.get("sense", "max"),
+    }
+    p = Problem(
+        Q, fields.get("c"), fields.get("d"), labels=_decode(fields.get("labels")), **options
+    )  # type: ignore[arg-type]
     if shape not in (None, p.shape):
         raise ValueError(f"it says its shape is {shape}, but Q's is {p.shape}")
     return Contents(problem=p)
@@ -109,9 +116,9 @@ def read_npz(source: Source) -> Contents:
             return _problem(source, {"Q": members.popitem()[1]})
         return _problem(source, {k: a.item() if a.ndim == 0 else a for k, a in members.items()})
     fields = dict(_parse(str(members.pop("header"))))
-    if fields.get("format") == FORMAT and fields.get("version") == VERSION:
-        if not {"c", "d"} <= set(members):
-            raise ValueError("it has lost c or d")
+    ours = fields.get("format") == FORMAT and fields.get("version") == VERSION
+    if ours and not {"c", "d"} <= set(members):
+        raise ValueError("it has lost c or d")
     if "values" in members:
         members["Q"] = {key: members.pop(key) for key in ("rows", "cols", "values")}  # type: ignore
     return _problem(source, fields | members)

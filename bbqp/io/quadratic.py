@@ -1,4 +1,4 @@
-"""The benchmark formats of max cut, Ising models and QUBOs. They look alike and differ in meaning."""
+"""The benchmark formats of max cut, Ising models and QUBOs. They only look alike."""
 
 from __future__ import annotations
 
@@ -79,7 +79,9 @@ def read_biqmac(source: Source) -> Contents:
 def read_qbsolv(source: Source) -> Contents:
     """Minimise, with each coupler counted once."""
     lines = Triplets(source, "c")
-    line, words, (size, nodes, couplers) = lines.header("p qubo topology maxNodes nNodes nCouplers", 3)
+    line, words, (size, nodes, couplers) = lines.header(
+        "p qubo topology maxNodes nNodes nCouplers", 3
+    )
     if words[:2] != ["p", "qubo"]:
         raise source.error("the header must begin with `p qubo`", line)
     source.check_side(size, line)
@@ -109,7 +111,9 @@ def _share(values: Vector, divisor: int) -> Vector:
 
 def _spin_fields(p: Problem) -> Vector:
     """Four times the fields of the spin form."""
-    return np.concatenate([2 * p.c + p._signed(p._model.row_sums), 2 * p.d + p._signed(p._model.col_sums)])
+    return np.concatenate(
+        [2 * p.c + p._signed(p._model.row_sums), 2 * p.d + p._signed(p._model.col_sums)]
+    )
 
 
 def write_gset(p: Problem) -> str:
@@ -117,7 +121,9 @@ def write_gset(p: Problem) -> str:
     Q = p._model.matrix
     sizes = np.concatenate([Q.row_positive - Q.row_negative, Q.col_positive - Q.col_negative])
     if (np.abs(_spin_fields(p)) > (0 if p._model.exact else Q.longest * 2.0**-52) * sizes).any():
-        raise ValueError("gset holds only a cut, and this problem has other linear terms; use ising")
+        raise ValueError(
+            "gset holds only a cut, and this problem has other linear terms; use ising"
+        )
     header = [*terms_comment(p, "#", "max", p.offset), f"{len(numbers)} {len(q)}"]
     return format_triplets(header, i, j, _share(-sign * q, 2), 1)
 
@@ -127,7 +133,9 @@ def write_ising(p: Problem) -> str:
     alpha, beta, gamma = map(p._signed, p._model.sums())
     terms = _share(np.r_[_spin_fields(p), q, alpha + 2 * beta + 2 * gamma], 4)
     header = terms_comment(p, "#", "min", number("offset", p.offset + terms[-1].item()))
-    return format_triplets(header or ["#"], np.r_[numbers, i], np.r_[numbers, j], sign * terms[:-1], 1)
+    return format_triplets(
+        header or ["#"], np.r_[numbers, i], np.r_[numbers, j], sign * terms[:-1], 1
+    )
 
 
 def write_biqmac(p: Problem) -> str:
@@ -141,4 +149,6 @@ def write_qbsolv(p: Problem) -> str:
     sign, numbers, i, j, q = _edges(p, "min", 0)
     size = len(numbers)
     header = [*terms_comment(p, "c", "min", p.offset), f"p qubo 0 {size} {size} {len(q)}"]
-    return format_triplets(header, np.r_[numbers, i], np.r_[numbers, j], sign * np.r_[p.c, p.d, q], 0)
+    return format_triplets(
+        header, np.r_[numbers, i], np.r_[numbers, j], sign * np.r_[p.c, p.d, q], 0
+    )

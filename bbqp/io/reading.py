@@ -55,9 +55,22 @@ class Matrix(NamedTuple):
     notes: list[str]
 
 
+def format_of_name(path: str | os.PathLike[str]) -> str | None:
+    return SUFFIXES.get(Path(path).suffix.lower())
+
+
 def open_source(path: File, **options: Any) -> Source:
     """Read all of a path, an open file, or "-" for standard input."""
-    known = ("sense", "encoding", "delimiter", "decimal", "header", "row_names", "undirected", "missing")
+    known = (
+        "sense",
+        "encoding",
+        "delimiter",
+        "decimal",
+        "header",
+        "row_names",
+        "undirected",
+        "missing",
+    )
     for name in options.keys() - set(known):
         raise TypeError(f"{name!r} is no option of reading; there are {', '.join(known)}")
     for name, allowed in (("sense", SENSES), ("decimal", (".", ","))):
@@ -85,7 +98,9 @@ def _like_entries(contents: Contents, sure: bool) -> bool:
             return False
         if tuple(str(name).lower() for name in contents.labels[1][:2]) in edges.HEADINGS:
             return True
-    return not sure or (len(A) >= 10 and len(np.unique(A[:, :2], axis=0)) == len(A) and A[:, :2].max() <= 2 * len(A))
+    return not sure or (
+        len(A) >= 10 and len(np.unique(A[:, :2], axis=0)) == len(A) and A[:, :2].max() <= 2 * len(A)
+    )
 
 
 def _read_unnamed_table(source: Source, sure: bool) -> Contents:
@@ -102,7 +117,7 @@ def _read_unnamed_table(source: Source, sure: bool) -> Contents:
 
 def load(source: Source, format: str | None = None) -> Contents:
     """Every fault of the file becomes a ValueError that names it."""
-    named = format or SUFFIXES.get(Path(source.name).suffix.lower())
+    named = format or format_of_name(source.name)
     if named == "lp":
         raise source.error("the lp format can be written but not read")
     if format is not None:
@@ -119,7 +134,9 @@ def load(source: Source, format: str | None = None) -> Contents:
     except NotBipartite:
         raise
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
-        if isinstance(error, ValueError) and str(error).startswith((f"{source.name}:", f"{source.name},")):
+        if isinstance(error, ValueError) and str(error).startswith(
+            (f"{source.name}:", f"{source.name},")
+        ):
             raise
         raise source.error(str(error)) from None
     source.notes.insert(0, f"format {named or 'table'}")

@@ -61,7 +61,9 @@ def _records(source: Source, lines: list[tuple[int, str]], delimiter: str) -> It
             yield lines[start][0], _stripped(cells)
             start = reader.line_num
     except csv.Error:
-        raise source.error("a quote is not closed, or a cell is too long", lines[start][0]) from None
+        raise source.error(
+            "a quote is not closed, or a cell is too long", lines[start][0]
+        ) from None
 
 
 def split(source: Source, names: int) -> Split:

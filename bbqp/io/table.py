@@ -101,7 +101,8 @@ def _has_header(source: Source, rows: list[Row], width: int) -> bool:
     skip = int(is_text(corner))
     if _like_headings(cells[skip:], below[skip:]) or (skip and not named):
         raise source.error(
-            f"cannot tell whether {', '.join(cells[:4]):.60}... is a header or data; set `header`", line
+            f"cannot tell whether {', '.join(cells[:4]):.60}... is a header or data; set `header`",
+            line,
         )
     return False
 
@@ -117,19 +118,21 @@ def _has_row_names(source: Source, header: list[str] | None, rows: list[Row], wi
     texts = sum(map(is_text, column))
     if header is not None and not texts and _counts(column, 4) and column[0] in ("0", "1"):
         raise source.error(
-            f"cannot tell whether column {header[0]!r} numbers the rows or is data; set `row_names`",
+            f"cannot tell whether column {header[0]!r} holds row numbers or data; set `row_names`",
             rows[0][0],
         )
     return 2 * texts > len(column)
 
 
 def _refuse_totals(source: Source, Q: Vector, names: Sequence[str], line: int) -> None:
-    if len(Q) > 1 and re.fullmatch(r"(?i)(grand )?(totals?|sum|all)", names[-1]):
-        if np.allclose(Q[:-1].sum(0), Q[-1], rtol=1e-6, atol=0):
-            raise source.error(f"{names[-1]!r} is the sum of the others; delete it", line)
+    named = len(Q) > 1 and re.fullmatch(r"(?i)(grand )?(totals?|sum|all)", names[-1])
+    if named and np.allclose(Q[:-1].sum(0), Q[-1], rtol=1e-6, atol=0):
+        raise source.error(f"{names[-1]!r} is the sum of the others; delete it", line)
 
 
-def _labels(source: Source, Q: Vector, header: Row | None, names: list[Row] | None) -> Labels | None:
+def _labels(
+    source: Source, Q: Vector, header: Row | None, names: list[Row] | None
+) -> Labels | None:
     if header is None and names is None:
         return None
     sides: list[Sequence[Hashable]] = [range(len(Q)), range(Q.shape[1])]
@@ -138,7 +141,9 @@ def _labels(source: Source, Q: Vector, header: Row | None, names: list[Row] | No
         _refuse_totals(source, Q, texts, names[-1][0])
         repeated = [text for text, times in Counter(texts).items() if times > 1]
         if repeated:
-            line = [line for (line, _), text in zip(names, texts, strict=True) if text == repeated[0]][1]
+            line = [
+                line for (line, _), text in zip(names, texts, strict=True) if text == repeated[0]
+            ][1]
             raise source.error(f"the row name {repeated[0]!r} stands more than once", line)
         sides[0] = as_names(texts)
         source.notes.append("row names in the first column")
@@ -159,7 +164,9 @@ def _read_clean(source: Source) -> Vector | None:
         return None
     delimiter = source.delimiter or find_delimiter([line], 0)
     cells = split_line(line, delimiter)
-    below = split_line(source.data[end : end + 2 * end + 80].decode("latin-1").split("\n")[0], delimiter)
+    below = split_line(
+        source.data[end : end + 2 * end + 80].decode("latin-1").split("\n")[0], delimiter
+    )
     if not cells or _like_headings(cells, below) or (delimiter == ";" and b"." in source.data):
         return None
     return scan(source.data, 0, ord(delimiter), len(cells)) if delimiter.isascii() else None
@@ -183,7 +190,11 @@ def read_table(source: Source) -> Contents:
         raise source.error("it holds no numbers")
     named = _has_row_names(source, header and header[1], rows, width)
     if named:  # then a name may well begin with # or %
-        late = [row for row in comments if len(row[1]) == width and _is_data(row[1]) and row[1][0] not in "#%"]
+        late = [
+            row
+            for row in comments
+            if len(row[1]) == width and _is_data(row[1]) and row[1][0] not in "#%"
+        ]
         rows, comments = sorted(rows + late), [row for row in comments if row not in late]
     note_skipped(source, "comment", comments)
     for line, cells in ([header] if header and len(header[1]) != width - named else []) + rows:

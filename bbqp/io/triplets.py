@@ -32,19 +32,27 @@ class Triplets:
             raise self.source.error(f"it has no header `{form}`")
         line, cells = self.rows.pop(0)
         numbers = cells[-counts:]
-        if len(cells) != len(form.split()) or not all(re.fullmatch("[0-9]{1,30}", c) for c in numbers):
-            raise self.source.error(f"the header must be `{form}`, not {' '.join(cells)!r:.60}", line)
+        if len(cells) != len(form.split()) or not all(
+            re.fullmatch("[0-9]{1,30}", c) for c in numbers
+        ):
+            raise self.source.error(
+                f"the header must be `{form}`, not {' '.join(cells)!r:.60}", line
+            )
         return line, cells, list(map(int, numbers))
 
     def expect(self, count: int, line: int) -> None:
         if count != len(self.rows):
-            raise self.source.error(f"the header says {count} entries, but {len(self.rows)} follow", line)
+            raise self.source.error(
+                f"the header says {count} entries, but {len(self.rows)} follow", line
+            )
 
     def numbers(self, form: str) -> Vector:
         width = len(form.split())
         for line, cells in self.rows:
             if len(cells) != width:
-                raise self.source.error(f"a line must be `{form}`, not {' '.join(cells)!r:.60}", line)
+                raise self.source.error(
+                    f"a line must be `{form}`, not {' '.join(cells)!r:.60}", line
+                )
         return parse_rows(self.source, self.rows, width, " ")
 
     def indices(self, column: Vector, first: int, size: int) -> Vector:
@@ -66,7 +74,9 @@ class Triplets:
         mirrored = (i > j) & np.isin(j * size + i, i * size + j) if (i < j).any() else i < 0
         if mirrored.any():
             line = self.rows[int(mirrored.argmax())][0]
-            raise self.source.error("this pair is also given the other way round; list it once", line)
+            raise self.source.error(
+                "this pair is also given the other way round; list it once", line
+            )
 
     def terms(self, sense: str) -> tuple[int, str, float]:
         """(sign, sense, offset): the file's objective times `sign`, plus `offset`, is the user's.
@@ -81,10 +91,12 @@ class Triplets:
         return (1 if own == sense else -1), self.source.sense or own, offset
 
 
-def format_triplets(
-    header: Iterable[str], i: Vector, j: Vector, values: Vector, first: int
-) -> str:
-    if values.dtype.kind == "f" and not (values % 1).any() and np.abs(values).max(initial=0) < 2**53:
+def format_triplets(header: Iterable[str], i: Vector, j: Vector, values: Vector, first: int) -> str:
+    if (
+        values.dtype.kind == "f"
+        and not (values % 1).any()
+        and np.abs(values).max(initial=0) < 2**53
+    ):
         values = values.astype(np.int64)
     lines = zip((i + first).tolist(), (j + first).tolist(), values.tolist(), strict=True)
     return "".join([*(line + "\n" for line in header), *(f"{a} {b} {v!r}\n" for a, b, v in lines)])

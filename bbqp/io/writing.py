@@ -9,19 +9,20 @@ from typing import Any
 
 from bbqp import atomic
 from bbqp.io import edges, lp, matrices, native, quadratic, table
-from bbqp.io.reading import SUFFIXES
+from bbqp.io.reading import format_of_name
 from bbqp.problem import Problem, model_of
 from bbqp.validation import choose, is_sparse
 
 MOST_CELLS = 2**28  # of a sparse Q, that may be filled in for a dense format
-KEEP_LABELS = ("npz", "json", "table", "edges")
 
 
 def _only_q(p: Problem, *, dense: bool = False) -> Any:
     held = {"c": p.c.any(), "d": p.d.any(), "offset": p.offset, "sense": p.sense != "max"}
     lost = [name for name, present in held.items() if present]
     if lost:
-        raise ValueError(f"this format holds only Q and would lose {', '.join(lost)}; use npz or json")
+        raise ValueError(
+            f"this format holds only Q and would lose {', '.join(lost)}; use npz or json"
+        )
     Q = p.Q
     if dense and is_sparse(Q) and Q.shape[0] * Q.shape[1] > MOST_CELLS:
         raise ValueError(f"a sparse Q of shape {Q.shape} is too large to fill in; use mtx or npz")
@@ -44,9 +45,11 @@ WRITERS: dict[str, Callable[[Problem], str | bytes]] = {
 
 
 def format_for(path: str | os.PathLike[str], format: str | None) -> str:
-    named = format or SUFFIXES.get(Path(path).suffix.lower())
+    named = format or format_of_name(path)
     if named is None:
-        raise ValueError(f"cannot tell a format from {os.fspath(path)!r}; set one of {', '.join(WRITERS)}")
+        raise ValueError(
+            f"cannot tell a format from {os.fspath(path)!r}; set one of {', '.join(WRITERS)}"
+        )
     return choose("format", named, WRITERS)
 
 

@@ -14,7 +14,6 @@ from bbqp._core cimport FLOAT32, FLOAT64, INT8, INT16, INT32, Matrix, Watch, add
 import numpy as np
 
 
-
 cdef enum:
     NONE = -1
     CUT_OFF = 0x7ffffffe  # the label of a node that can reach no deficit

@@ -179,7 +179,7 @@ def anneal(
             job.refill = step % (1 + 512 // size) == 0
             sweep(&job)
         job.temperature, job.refill = 0, True
-        for step in range(3):
+        for _ in range(3):
             sweep(&job)
         for u in range(size):
             for lane in range(LANES):

@@ -1,0 +1,41 @@
+"""The `bbqp` command."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from bbqp.cli import commands
+from bbqp.cli.arguments import build_parser
+from bbqp.cli.terminal import say
+
+FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code. A wrong command line exits with 2."""
+    args = build_parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"bbqp: warning: {message}")
+            commands.run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        say("bbqp: interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes stdout again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except (OSError, ValueError, TypeError, ImportError, MemoryError) as error:
+        say(f"bbqp: error: {_explain(error)}")
+        return FAILED
+    return 0
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    return f"out of memory. {error}" if isinstance(error, MemoryError) else str(error)

@@ -1,0 +1,118 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from collections.abc import Callable
+from typing import Any
+
+import bbqp
+from bbqp.io.reading import READERS
+from bbqp.io.writing import WRITERS
+
+APPLICATIONS = {
+    "cut-norm": "the largest absolute sum of the entries in some rows and columns",
+    "max-submatrix": "the rows and columns whose entries have the largest sum",
+    "max-biclique": "the heaviest set of rows and columns that are all joined",
+    "max-cut": "the heaviest cut of a bipartite graph",
+    "local-bound": "the maximum of a'Mb over vectors of +1 and -1",
+    "factorize": "the Boolean product that is closest to a 0/1 matrix",
+}
+
+
+def _at_least(least: float, kind: Callable[[str], float], also: Any = None) -> Callable[[str], Any]:
+    def parse(text: str) -> float:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = math.nan
+        if not (value >= least or value == also):
+            noun = "an integer" if kind is int else "a number"
+            limit = f" of at least {least}" if least > -math.inf else ""
+            raise ArgumentTypeError(f"must be {noun}{limit}, not {text!r}")
+        return value
+
+    return parse
+
+
+def _exact_number(text: str) -> float:
+    return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
+    parser.add_argument("file", metavar="FILE", help="the input, or - for standard input")
+    add = parser.add_argument_group("reading").add_argument
+    add("--format", choices=READERS, help="by default, from the suffix or a mark in the file")
+    if problem:
+        add("--c", metavar="FILE", help="c, as one row or one column of a table")
+        add("--d", metavar="FILE", help="d, likewise")
+        for sense in ("min", "max"):
+            summary = f"{sense}imise, whatever the file says"
+            add(f"--{sense}imize", dest="sense", action="store_const", const=sense, help=summary)
+    add("--encoding", help="such as cp1251; a byte-order mark or UTF-8 needs none")
+    add("--delimiter", type=lambda text: text.replace("\\t", "\t"), help="one character, or \\t")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    add("--header", action=BooleanOptionalAction, help="the first row holds names")
+    add("--row-names", action=BooleanOptionalAction, help="the first column holds names")
+    add("--undirected", action="store_true", help="both columns of an edge list name one graph")
+    add("-q", "--quiet", action="store_true", help="show neither what was read nor progress")
+
+
+def _add_solving(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("solving").add_argument
+    add("--method", choices=("auto", "search", "exact"), default="auto")
+    add("--time-limit", type=_at_least(0, float), metavar="SECONDS", help="not counting reading")
+    add("--max-rounds", type=_at_least(0, int), metavar="N", help="a limit that is repeatable")
+    add("--target", type=_at_least(-math.inf, _exact_number), help="stop at a value this good")
+    add("--keep", type=_at_least(1, int), default=1, metavar="K", help="the K best solutions")
+    add("--seed", type=_at_least(0, int))
+    add("--checkpoint", metavar="FILE", help="save and resume a proof (--method exact)")
+    either = parser.add_mutually_exclusive_group().add_argument
+    either("--workers", type=_at_least(1, int, -1), default=1, metavar="N", help="-1: all cores")
+    either("--scheduler", metavar="ADDRESS", help="work on the Dask cluster at this address")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result's fields as JSON")
+    add("-o", "--output", metavar="FILE", help="save the solution: CSV if .csv, otherwise JSON")
+    add("--plot", metavar="FILE", help="draw the progress and the block found (.png, .svg, .pdf)")
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        "bbqp", description="Maximise x'Qy + cx + dy over binary x and y.", allow_abbrev=False
+    )
+    version = f"bbqp {bbqp.__version__} ({bbqp.simd()})"
+    parser.add_argument("--version", action="version", version=version)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(command=name)
+        return sub
+
+    for name, summary in {"solve": "the best solution of a problem", **APPLICATIONS}.items():
+        sub = command(name, summary)
+        _add_reading(sub, problem=name == "solve")
+        _add_solving(sub)
+        if name == "factorize":
+            sub.add_argument("--rank", type=_at_least(1, int), default=1, help="default: 1")
+            sub.add_argument("--weights", metavar="FILE", help="what each wrong cell costs")
+
+    sub = command("info", "a problem's shape, average, roundings and bound")
+    _add_reading(sub, problem=True)
+    sub.add_argument("--time-limit", type=_at_least(0, float), default=5, help="for the bound")
+    sub.add_argument("--json", action="store_true", help="print JSON")
+
+    sub = command("generate", "write a random problem of one of the paper's families")
+    sub.add_argument("family", choices=bbqp.instances.FAMILIES)
+    sub.add_argument("m", type=_at_least(0, int))
+    sub.add_argument("n", type=_at_least(0, int))
+    sub.add_argument("--seed", type=_at_least(0, int))
+    sub.add_argument("-o", "--output", default="-", metavar="FILE", help="default: standard output")
+    sub.add_argument("--format", dest="to", choices=WRITERS, help="by default, from the suffix")
+
+    sub = command("convert", "write a problem in another format")
+    _add_reading(sub, problem=True)
+    sub.add_argument("output", metavar="OUTPUT", help="a file, or - for standard output")
+    sub.add_argument("--to", choices=WRITERS, help="by default, from the suffix")
+    return parser

@@ -1,0 +1,89 @@
+"""Read what the flags name, and say what was read."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from bbqp.cli.report import listed
+from bbqp.cli.terminal import say
+from bbqp.io import reading
+from bbqp.model import Vector
+from bbqp.problem import Problem
+from bbqp.validation import Labels, is_sparse
+
+
+def _options(args: Namespace) -> dict[str, Any]:
+    names = "encoding", "delimiter", "decimal", "header", "row_names", "undirected"
+    return {name: getattr(args, name) for name in names}
+
+
+def _tell(
+    args: Namespace, path: str, shape: tuple[int, int], labels: Labels | None, notes: list[str]
+) -> None:
+    if not args.quiet:
+        name = "standard input" if path == "-" else path
+        say(f"read {name}: {shape[0]} x {shape[1]}; {'; '.join(notes)}")
+        for side, names in zip(("rows", "columns"), labels or (), strict=False):
+            say(f"  {side} are named {listed(names, 4)}")
+
+
+def _side_file(args: Namespace, path: str) -> reading.Matrix:
+    """The flags that describe the main file's layout say nothing about this one's."""
+    format = None if reading.format_of_name(path) not in (None, "table") else "table"
+    found = reading.read_matrix(path, format, encoding=args.encoding, decimal=args.decimal)
+    _tell(args, path, found.values.shape, found.labels, found.notes)
+    return found._replace(values=found.values.toarray()) if is_sparse(found.values) else found
+
+
+def _order(path: str, given: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int] | slice:
+    """Where each wanted name stands among the given ones, if both sides have names."""
+    unnamed = tuple(range(len(given)))
+    if set(given) != set(wanted) and unnamed in (tuple(given), tuple(wanted)):
+        return slice(None)
+    places = {name: k for k, name in enumerate(given)}
+    for name in wanted:
+        if name not in places:
+            raise ValueError(f"{path}: it has names, but {name!r} is not among them")
+    return [places[name] for name in wanted]
+
+
+def _vector(args: Namespace, name: str, p: Problem) -> Vector | None:
+    path, side = getattr(args, name), "cd".index(name)
+    if path is None:
+        return None
+    values, labels, _ = _side_file(args, path)
+    length = p.shape[side]
+    if values.shape not in ((length, 1), (1, length)):
+        raise ValueError(
+            f"{path}: {name} must be one row or column of {length} numbers, "
+            f"but it is {values.shape[0]} x {values.shape[1]}"
+        )
+    if labels is None or p.labels is None or length == 1:
+        return values.ravel()
+    return values.ravel()[_order(path, labels[values.shape[0] == 1], p.labels[side])]
+
+
+def read_problem(args: Namespace) -> Problem:
+    source = reading.open_source(args.file, sense=args.sense, **_options(args))
+    p = reading.to_problem(source, reading.load(source, args.format))
+    _tell(args, args.file, p.shape, p.labels, source.notes)
+    if args.c is None and args.d is None:
+        return p
+    return p.with_linear(_vector(args, "c", p), _vector(args, "d", p))
+
+
+def read_matrix(args: Namespace) -> reading.Matrix:
+    missing = args.command == "factorize"
+    found = reading.read_matrix(args.file, args.format, missing=missing, **_options(args))
+    _tell(args, args.file, found.values.shape, found.labels, found.notes)
+    return found
+
+
+def read_weights(args: Namespace, H: reading.Matrix) -> Vector:
+    values, labels, _ = _side_file(args, args.weights)
+    if labels is None or H.labels is None or values.shape != H.values.shape:
+        return values
+    rows, cols = (_order(args.weights, *names) for names in zip(labels, H.labels, strict=True))
+    return values[rows][:, cols]
