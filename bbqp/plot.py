@@ -64,7 +64,7 @@ def _members(result: Result | Factorization) -> list[Vector]:
 
 
 def block(A: Any, result: Result | Factorization, ax: Any = None) -> Any:
-    """Draw a matrix, or a Problem's Q, with the result's rows and columns first; return the Axes."""
+    """Draw a matrix or a Problem with the result's rows and columns first; return the Axes."""
     ax = _axes(ax)
     A = A._signed(A._model.matrix.array()) if isinstance(A, Problem) else as_matrix("A", A)[0]
     sides = (

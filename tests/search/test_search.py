@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+import bbqp
+from bbqp._core import Watch
+from bbqp.search import portfolio, walks
+from bbqp.search.rounds import Order, Setting, Terrain
+from tests import oracles
+
+
+@pytest.mark.usefixtures("simd")
+@pytest.mark.parametrize("kind", oracles.KINDS)
+def test_the_search_finds_small_optima(kind):
+    for seed in range(4):
+        p = oracles.awkward_problem(kind, seed, 13, 35)
+        result = bbqp.solve(p, method="search", max_rounds=60, rng=seed)
+        assert abs(result.value - oracles.optimum(p)) <= 1e6 * oracles.allowance(p)
+
+
+@pytest.mark.usefixtures("simd")
+@pytest.mark.parametrize("engine", walks.ENGINES)
+@pytest.mark.parametrize("kind", oracles.KINDS)
+def test_each_engine_reports_the_true_value(engine, kind):
+    p = oracles.awkward_problem(kind, 0, 67, 131)
+    terrain = Terrain.of(p._model, Watch())
+    for side in (0, 1):
+        found, _ = portfolio.perform(terrain, Watch(), Order(Setting(engine, side), 4, side))
+        x, y = (bits.astype(int) for bits in terrain.split(found.bits))
+        assert found.value == pytest.approx(oracles.value(p, x, y), abs=oracles.allowance(p), rel=0)
+        assert found.value >= p.average()
+
+
+@pytest.mark.parametrize("family", bbqp.instances.FAMILIES)
+def test_the_search_meets_the_proof(family):
+    p = bbqp.generate(family, 36, 50, rng=1)
+    best = bbqp.solve(p, method="exact").value
+    assert bbqp.solve(p, method="search", target=best, max_rounds=300, rng=0).value == best
+
+
+def test_a_planted_block_is_found():
+    rng = np.random.default_rng(0)
+    Q = rng.normal(-1, 1, (400, 600))
+    rows, cols = np.sort(rng.permutation(400)[:25]), np.sort(rng.permutation(600)[:25])
+    Q[np.ix_(rows, cols)] += 3
+    result = bbqp.solve(bbqp.Problem(Q), method="search", max_rounds=60, rng=0)
+    assert np.array_equal(result.rows, rows) and np.array_equal(result.cols, cols)
+
+
+@pytest.mark.usefixtures("simd")
+@pytest.mark.parametrize("scale", [1, 10**9, 0.001])
+def test_an_unfrustrated_sparse_glass_with_a_hub(scale):
+    """Every coupling and field agrees with one hidden state, which so gains them all."""
+    rng, size = np.random.default_rng(0), 1500
+    i, j = rng.integers(size, size=(2, 4 * size))
+    i[:800] = 0
+    s, t = rng.choice([-1, 1], (2, size))
+    weights, fields = scale * rng.integers(1, 9, len(i)), scale * rng.integers(0, 2, size)
+    J = sparse.coo_array((weights * s[i] * t[j], (i, j)), shape=(size, size))
+    result = bbqp.solve(
+        bbqp.Problem.from_spins(J, fields * s), method="search", max_rounds=30, rng=0
+    )
+    assert result.value == pytest.approx(weights.sum() + fields.sum(), rel=1e-12)
+
+
+def test_a_graph_larger_than_one_window():
+    p = oracles.torus(270, 0)
+    result = bbqp.solve(p, method="search", max_rounds=8, rng=0)
+    assert (
+        result.value == p.value(result.x, result.y) > 1.1 * bbqp.alternate(p, "type1", rng=0).value
+    )
