@@ -34,7 +34,8 @@ def spins_to_binary(J: Any, a: Vector, b: Vector) -> tuple[Coefficients, float]:
 
 def cut_to_binary(name: str, W: Any) -> Coefficients:
     """An edge is cut when x_i + y_j - 2 x_i y_j is 1."""
-    model = Model.over(store(name, W), *(np.zeros(size, np.int64) for size in W.shape), W.dtype)
+    c, d = (np.zeros(size, np.int64) for size in W.shape)
+    model = Model.over(store(name, W), c, d, W.dtype)
     dtype = _working_type(model, W)
     sums = model.row_sums.astype(dtype), model.col_sums.astype(dtype)
     return -2 * model.matrix.array(dtype), *sums

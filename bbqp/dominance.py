@@ -103,7 +103,8 @@ def dominance(
         rows = _rows(model)
         lowest, highest = _range(rows)
         count = count_up_to(rows, min(max(limit, lowest), highest), lowest, highest, Watch())[0]
-        return Dominance(*[count / 2**size] * 3, True, count)  # type: ignore[call-arg, arg-type]
+        ratio = count / 2**size
+        return Dominance(ratio, ratio, ratio, True, count)
 
     from scipy.special import betaincinv
 

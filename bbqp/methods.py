@@ -11,7 +11,7 @@ from bbqp.presolve import Presolved
 from bbqp.relaxation import lp_point
 from bbqp.results import Halt
 from bbqp.run import Run
-from bbqp.search import Search
+from bbqp.search import Search, spread
 
 # The most that "auto" spends, as a share of the time limit, and in seconds without one.
 PRESOLVE = 0.1, math.inf
@@ -51,6 +51,7 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
     if exact.is_tiny(run.model):
         exact.prove_tiny(run)
         return "optimal"
+    spread(run, set())  # so that a proof that is cut short still has `keep` solutions
     parts = _presolve(run, run.watch(run.remaining() / 2))
     if parts.within() and not run.optimal:
         exact.prove_optimum(run, parts, run.watch(), checkpoint)

@@ -64,7 +64,7 @@ def test_factorisations(data, reference, name, rank):
     H = bbqp.read_matrix(data / f"binary/{name}.txt", missing=True).values
     best = reference[f"binary/{name}.txt", f"rank {rank} error"]
     result = bbqp.factorize(
-        H, rank, rng=0, **({"target": best, "max_rounds": 5000} if rank > 1 else {})
+        H, rank, rng=0, **({"target": best, "max_rounds": 500} if rank > 1 else {})
     )
     assert result.error == ((result.left @ result.right > 0) == 1 - H).sum() <= best
     assert result.optimal == (rank == 1)

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from bbqp._core import Watch
 from bbqp.applications._factors import anneal
+from bbqp.applications._packed import pack, wander
 from bbqp.applications.posing import Lists, as_lists
 from bbqp.executors import hire
 from bbqp.model import Bits, Model, Vector
@@ -23,9 +24,9 @@ from bbqp.solver import check_method
 from bbqp.validation import as_array, count, number
 
 CHAINS = 4  # solutions that are improved side by side
-SWEEPS = 20  # in a round, at most
-HOT = 0.25  # the lowest starting temperature, in typical cells
-PATIENCE = 4e9  # cells times factors times sweeps without progress, before a search may stall
+TEMPERATURES = np.array([0.15, 0.1, 0.05])  # of the sweeps after a refit, in typical cells
+TOLERANCE = 2  # cells: about what a step may lose and still be taken
+PATIENCE = 1e9  # cells times factors without progress, before a search may stall
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,18 @@ class Cells:
     def lists(self) -> tuple[Lists, Lists]:
         gains = csr_array(self.gains, dtype=np.float64)
         return as_lists(gains), as_lists(gains.T)
+
+    @property
+    def size(self) -> int:
+        return int(self.gains.size + 10 * sum(self.gains.shape))
+
+    @cached_property
+    def packed(self) -> tuple[Vector, Vector] | None:
+        """Each row's and each column's ones and zeros, if all known cells weigh the same."""
+        if self.blank or (np.abs(self.lists[0][2]) != self.unit).any():
+            return None
+        rows, cols = (pack(np.stack([A > 0, A < 0], 1)) for A in (self.gains, self.gains.T))
+        return rows, cols
 
     @cached_property
     def unit(self) -> float:
@@ -73,20 +86,23 @@ def _refit(
     cells: Cells, left: Bits, right: Bits, k: int, rng: np.random.Generator, watch: Watch
 ) -> None:
     """Put into the empty factor k a good rank-one cover of what the others leave."""
-    starts, neighbours, gains = cells.lists[0]
-    if (cells.blank or rng.random() < 0.5) and len(gains):  # just the ones of some row
+    if (cells.blank or rng.random() < 0.8) and len(cells.lists[0][2]):
+        side = int(rng.integers(2))  # just the bare ones of some row, or of some column
+        starts, neighbours, gains = cells.lists[side]
+        own, other = (right, left) if side else (left, right)
         i = np.searchsorted(starts, rng.integers(len(gains)), "right") - 1
-        row = slice(starts[i], starts[i + 1])
-        right[neighbours[row], k] = (gains[row] + cells.blank > 0) & ~(
-            right[neighbours[row]] & left[i]
-        ).any(1)
+        line = slice(starts[i], starts[i + 1])
+        if rng.random() < 0.5:  # the new factor takes the whole line from the others
+            own[i] = 0
+        covered = (other[neighbours[line]] & own[i]).any(1)
+        own[i, k], other[neighbours[line], k] = 1, (gains[line] + cells.blank > 0) & ~covered
         return
     bare = left.astype(np.float32) @ right.T.astype(np.float32) == 0
     for x, y in improvements(Model.build(cells.gains * bare), 1, rng, watch):
         left[:, k], right[:, k] = x, y
 
 
-def _round(cells: Cells, watch: Watch, parent: Factors, sweeps: int, seed: int) -> Factors:
+def _round(cells: Cells, watch: Watch, parent: Factors, seed: int) -> Factors:
     rng, left, right = np.random.default_rng(seed), parent.left.copy(), parent.right.copy()
     rank = left.shape[1]
     dropped = rng.permutation(rank)[: rng.integers(1, 4)]
@@ -95,9 +111,12 @@ def _round(cells: Cells, watch: Watch, parent: Factors, sweeps: int, seed: int) 
         left[:, k] = right[:, k] = 0
         if not watch.expired():
             _refit(cells, left, right, k, rng, watch)
-    hot = 0.0 if cells.blank else HOT * 4 ** rng.random()
-    temperatures = np.append(np.linspace(hot, hot / 4, sweeps), [0.05, 0, 0, 0]) * cells.unit
-    anneal(*cells.lists, cells.blank, left, right, temperatures, seed, watch)
+    if cells.packed is None:
+        cooling = np.append(TEMPERATURES * cells.unit, 0) if not cells.blank else np.zeros(4)
+        anneal(*cells.lists, cells.blank, left, right, cooling, seed, watch)
+    else:
+        steps = min(2 * 10**8 // (cells.size * rank) + 1, 300)
+        wander(*cells.packed, left, right, TEMPERATURES, steps, TOLERANCE, seed, watch)
     watch.reraise()
     used = left.any(0) & right.any(0)
     left, right = left * used, right * used
@@ -183,22 +202,17 @@ def search_factors(
         record.best, left=0 * record.best.left, right=0 * record.best.right, error=math.inf
     )
     chains, ages, mark = [record.best] * CHAINS, [0] * CHAINS, 0
-    size = cells.gains.size + 10 * sum(cells.gains.shape)
-    sweeps = 0 if cells.blank else min(max(10**8 // (size * rank + 1), 2), SWEEPS)
-    patience = min(PATIENCE / (size * rank * (sweeps + 4) + 1), size * rank / 4, 150 * rank) + 8
+    work, unlimited = cells.size * rank + 1, time_limit is None and max_rounds is None
+    patience = 8 + min(PATIENCE / work, work / 4, (150 if cells.packed is None else 8) * rank)
     try:
         record.offer(record.best)
         handle = crew.share(cells)
-        while (
-            time_limit is not None
-            or max_rounds is not None
-            or record.rounds - mark < max(mark, patience)
-        ):
+        while not unlimited or record.rounds - mark < max(mark, patience):
             if record.rounds >= last or crew.root.expired():
                 raise Halt("max_rounds" if record.rounds >= last else "time_limit")
             seeds = rng.integers(2**63, size=int(min(CHAINS, last - record.rounds))).tolist()
             futures = [
-                crew.submit(_round, handle, chain, sweeps, seed)
+                crew.submit(_round, handle, chain, seed)
                 for chain, seed in zip(chains, seeds, strict=False)
             ]
             for k, future in enumerate(futures):

@@ -84,7 +84,7 @@ def _require(name: str, A: Any, wrong: Vector, allowed: str) -> None:
 def _with_nan(H: Any) -> Any:
     """Masked cells, None and pandas' NA all become NaN."""
     if isinstance(H, np.ma.MaskedArray):
-        return H.astype(float).filled(np.nan)
+        return np.ma.filled(H.astype(float), np.nan)
     if hasattr(H, "isna") and H.isna().to_numpy().any():
         return H.astype(object).where(H.notna(), np.nan)
     if isinstance(H, list | tuple) and all(isinstance(row, list | tuple) for row in H):

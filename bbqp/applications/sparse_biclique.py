@@ -160,7 +160,8 @@ def _work(run: Run, method: str, start: Any) -> str:
         run.offer(*completed(model, x), halt=False)
     if model.positive_mass > 0:  # the heaviest star
         run.offer(
-            *completed(model, np.eye(1, model.m, Q.row_positive.argmax(), np.uint8)[0]), halt=False
+            *completed(model, np.eye(1, model.m, int(Q.row_positive.argmax()), np.uint8)[0]),
+            halt=False,
         )
     run.announce()
     if model.positive_mass == 0:

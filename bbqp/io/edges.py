@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -122,7 +123,7 @@ def read_edges(source: Source) -> Contents:
     return Contents(W.astype(bool) if weights is None else W, labels)
 
 
-def write_edges(Q: object, labels: Labels | None) -> str:
+def write_edges(Q: Any, labels: Labels | None) -> str:
     """Zero weights introduce the vertices, where the edges alone would lose or reorder any."""
     entries = sparse.coo_array(Q)
     m, n = entries.shape

@@ -29,7 +29,7 @@ def _encode(label: Hashable) -> Any:
     return label
 
 
-def _decode(label: Any) -> Hashable:
+def _decode(label: Any) -> Any:
     return tuple(map(_decode, label)) if isinstance(label, list) else label
 
 
@@ -68,7 +68,7 @@ def _problem(source: Source, fields: dict[str, Any]) -> Contents:
     }
     p = Problem(
         Q, fields.get("c"), fields.get("d"), labels=_decode(fields.get("labels")), **options
-    )  # type: ignore[arg-type]
+    )
     if shape not in (None, p.shape):
         raise ValueError(f"it says its shape is {shape}, but Q's is {p.shape}")
     return Contents(problem=p)

@@ -216,6 +216,6 @@ def write_table(Q: Vector, labels: Labels | None, delimiter: str) -> str:
         rows.insert(0, [CORNER, *map(escape, labels[1])])
     elif len(rows) > 1 and _like_headings(*(list(map(str, row)) for row in rows[:2])):
         rows[0][0] = f"+{rows[0][0]}"  # so that it cannot be taken for a header
-    quoting = csv.QUOTE_MINIMAL if labels is None else csv.QUOTE_NONNUMERIC
+    quoting: Any = csv.QUOTE_MINIMAL if labels is None else csv.QUOTE_NONNUMERIC
     csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=quoting).writerows(rows)
     return text.getvalue()

@@ -84,6 +84,8 @@ class Search:
         self.work = self.mark_work = 0.0
         self.mark_value = self.best.value
         self.patience = min(5e4 * terrain.pass_work, MOST_PATIENCE)
+        if model is not run.model:  # fixing alone may have improved the solution
+            self._offer(self.best)
 
     @property
     def stalled(self) -> bool:

@@ -1,0 +1,162 @@
+import csv
+import io
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import bbqp
+from bbqp.cli import main
+from tests import oracles
+
+COMMAND = [sys.executable, "-m", "bbqp"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "q.csv").write_text("name,=SUM(A1),b\nx,3,-2\ny,-1,5\n")
+    return tmp_path
+
+
+@pytest.fixture
+def printed(capsys):
+    def run(line):
+        assert main([*line.split(), "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return run
+
+
+def test_json_has_the_results_fields(printed):
+    fields = printed("solve q.csv --keep 2 --seed 0 --time-limit 60 --workers 2 --method exact")
+    assert (fields["value"], fields["bound"], fields["gap"], fields["optimal"]) == (5, 5, 0, True)
+    assert fields["solutions"][0] == {name: fields[name] for name in ("x", "y", "value")}
+    assert fields["history"][-1][1] == 5 and fields["status"] == "optimal" and fields["elapsed"] > 0
+
+
+@pytest.mark.parametrize(
+    ("line", "value"),
+    [
+        ("solve q.csv --minimize", -2),
+        ("cut-norm q.csv", 5),
+        ("max-submatrix q.csv", 5),
+        ("max-biclique q.csv", 5),
+        ("max-cut q.csv", 8),
+        ("local-bound q.csv", 11),
+    ],
+)
+def test_applications(printed, line, value):
+    assert printed(line)["value"] == value
+
+
+def test_factorize(printed, folder):
+    (folder / "h.csv").write_text("1,0,0,1\n0,1,nan,0\n")
+    (folder / "w.csv").write_text("1,1,1,1\n9,9,9,9\n")
+    assert printed("factorize h.csv")["error"] == 1
+    assert printed("factorize h.csv --weights w.csv")["error"] == 2
+    assert printed("factorize h.csv --rank 2 -o out.csv --plot h.png")["error"] == 0
+    assert len((folder / "out.csv").read_text().splitlines()) == 7
+
+
+def test_linear_terms_follow_their_names(printed, folder):
+    (folder / "c.csv").write_text("y,-100\nx,1\n")
+    (folder / "d.txt").write_text("0 1\n")
+    fields = printed("solve q.csv --c c.csv --d d.txt")
+    assert (fields["value"], fields["row_labels"], fields["col_labels"]) == (4, ["x"], ["=SUM(A1)"])
+
+
+def test_text_goes_to_stdout_and_what_was_read_to_stderr(capsys):
+    assert main(["solve", "q.csv", "--minimize"]) == 0
+    out, err = capsys.readouterr()
+    assert out.startswith("value   -2\n") and "rows    x\ncols    b\n" in out
+    assert "2 x 2" in err and "x, y" in err
+
+
+def test_a_saved_label_is_no_formula(folder):
+    assert main(["solve", "q.csv", "--output", "out.csv"]) == 0
+    rows = list(csv.DictReader((folder / "out.csv").read_text().splitlines()))
+    assert [row["label"] for row in rows] == ["x", "y", "'=SUM(A1)", "b"]
+
+
+def test_generate_convert_and_info(printed):
+    assert main(["generate", "random", "5", "7", "--seed", "1", "-o", "p.npz"]) == 0
+    assert main(["convert", "p.npz", "p.qubo"]) == 0
+    p, fields = bbqp.generate("random", 5, 7, rng=1), printed("info p.npz")
+    assert (fields["shape"], fields["average"], fields["rxoy"]) == (
+        [5, 7],
+        p.average(),
+        bbqp.rxoy(p).value,
+    )
+    assert printed("solve p.qubo")["value"] == oracles.optimum(p) <= fields["bound"]
+
+
+def test_standard_input(printed, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"3 2\n1 2 4\n2 3 -1\n")))
+    assert printed("max-cut - --format gset")["value"] == 4
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve none.csv", "none.csv: No such file"),
+        ("solve .", "directory"),
+        ("solve q.csv --format gset", "q.csv, line 1"),
+        ("solve graph.txt", "set --format"),
+        ("solve graph.txt --format gset", "odd cycle"),
+        ("solve q.csv --c q.csv", "one row or column of 2"),
+        ("solve q.csv -o q.csv", "would be overwritten"),
+        ("solve q.csv -o none/out.json", "No such file"),
+        ("solve q.csv --plot out.doc", "'png'"),
+        ("solve q.csv --checkpoint proof", "exact"),
+        ("factorize q.csv", "0, 1 or NaN"),
+        ("convert q.csv out.xyz", "npz"),
+        ("generate random 2 2 -o out.csv", "would lose c, d"),
+        ("generate random 99999999 99999999", "out of memory"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_exit_code_1(capsys, folder, line, message):
+    (folder / "graph.txt").write_text("3 3\n1 2 1\n2 3 1\n1 3 1\n")
+    assert main(line.split()) == 1
+    out, err = capsys.readouterr()
+    assert not out and message in err.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    "flags", ["--time-limt 1", "--method exat", "--seed -1", "--time-limit nan"]
+)
+def test_a_wrong_flag_exits_with_2(flags):
+    with pytest.raises(SystemExit, match="2"):
+        main(["solve", "q.csv", *flags.split()])
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_saves_the_best(folder):
+    bbqp.write(p := bbqp.generate("random", 200, 200, rng=0), "p.npz")
+    ours, theirs = pty.openpty()
+    line = [*COMMAND, "solve", "p.npz", "--time-limit", "1000", "--json", "-o", "best.json"]
+    with subprocess.Popen(
+        line,
+        stdout=subprocess.PIPE,
+        stderr=theirs,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as child:
+        os.close(theirs)
+        shown = b""
+        while b"best " not in shown:
+            shown += os.read(ours, 1000)
+        child.send_signal(signal.SIGINT)
+        fields = json.loads(child.communicate()[0])
+    os.close(ours)
+    assert child.returncode == 130 and fields == json.loads((folder / "best.json").read_text())
+    assert (fields["status"], fields["value"]) == ("interrupted", p.value(fields["x"], fields["y"]))
+
+
+def test_a_closed_pipe_is_no_traceback():
+    line = [*COMMAND, "generate", "random", "300", "300"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        child.stdout.close()
+        assert (child.stderr.read(), child.wait()) == (b"", 141)
