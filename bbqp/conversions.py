@@ -69,10 +69,11 @@ def qubo_to_bipartite(Q: Any, c: Vector, sign: int) -> Coefficients:
     A = _add_diagonal(A, -A.diagonal())
     columns = store("Q", A)
     a, b = -columns.col_negative.astype(dtype), columns.col_positive.astype(dtype)
-    margin = 1
+    margin: Any = 1
     if dtype is np.float64:  # relative to the variable's own terms, or to any if it has none
         scale = a + b + np.abs(linear)
-        margin = 2.0**-20 * np.where(scale > 0, scale, scale.max(initial=0))
+        scale = np.where(scale > 0, scale, scale.max(initial=0))
+        margin = np.ldexp(1 / 32, np.frexp(scale)[1])  # a power of two costs the data no digits
     a, b = a + margin, b + margin
     return sign * _add_diagonal(A, a + b), sign * (linear - a), -sign * b
 

@@ -1,5 +1,10 @@
+import shutil
+import subprocess
+import sys
+
 import pytest
 
+import bbqp
 from bbqp.extras import require
 
 
@@ -17,3 +22,10 @@ def test_a_broken_package_keeps_its_own_message(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(ImportError, match="its_own_dependency"):
         require("broken_package", "plot")
+
+
+def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
+    shutil.copytree(bbqp.__path__[0], tmp_path / "bbqp", ignore=shutil.ignore_patterns("*.so"))
+    command = [sys.executable, "-S", "-c", "import bbqp"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "not built" in done.stderr and "pip install -e ." in done.stderr

@@ -46,7 +46,7 @@ def _like_headings(cells: Sequence[str], below: Sequence[str]) -> bool:
     years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells) and len(cells) > 1
     years = years and list(cells) == sorted(set(cells)) and not all(len(c) == 4 for c in below)
     numbers = _counts(cells, 3 if cells[:1] == ["0"] else 6) and cells[0] in ("0", "1")
-    return bool(below) and (years or numbers) and not _counts(below, 2)
+    return bool(below) and (years or (numbers and not _counts(below, 2)))
 
 
 def _trim(rows: list[Row]) -> list[Row]:

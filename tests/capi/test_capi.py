@@ -14,7 +14,9 @@ X, Y = 0, 1
 @pytest.fixture(scope="module")
 def modules(tmp_path_factory):
     sources = Path(__file__).with_name("probe.pyx"), downstream.EXAMPLE / "tabu.pyx"
-    return downstream.build(tmp_path_factory.mktemp("downstream"), *sources)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CFLAGS", "-O0")
+        return downstream.build(tmp_path_factory.mktemp("downstream"), *sources)
 
 
 @pytest.mark.parametrize("sense", ["max", "min"])

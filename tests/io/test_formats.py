@@ -80,13 +80,48 @@ def test_a_write_that_would_lose_terms_is_refused(tmp_path, format):
 
 def test_lp_is_ilp1():
     p = bbqp.Problem([[-0.1]], [2], [3], offset=1.5)
-    assert (
-        render(p, "lp").decode().split()
-        == (
-            "Maximize obj: + 2.0 x0 + 3.0 y0 - 0.1 z0_0 + 1.5 Subject To a0_0: z0_0 - x0 <= 0 "
-            "b0_0: z0_0 - y0 <= 0 c0_0: z0_0 - x0 - y0 >= -1 Binary x0 y0 z0_0 End"
-        ).split()
-    )
+    assert render(p, "lp").decode().split() == [
+        "Maximize",
+        "obj:",
+        "+",
+        "2.0",
+        "x0",
+        "+",
+        "3.0",
+        "y0",
+        "-",
+        "0.1",
+        "z0_0",
+        "+",
+        "1.5",
+        "Subject",
+        "To",
+        "a0_0:",
+        "z0_0",
+        "-",
+        "x0",
+        "<=",
+        "0",
+        "b0_0:",
+        "z0_0",
+        "-",
+        "y0",
+        "<=",
+        "0",
+        "c0_0:",
+        "z0_0",
+        "-",
+        "x0",
+        "-",
+        "y0",
+        ">=",
+        "-1",
+        "Binary",
+        "x0",
+        "y0",
+        "z0_0",
+        "End",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -98,7 +133,7 @@ def test_lp_is_ilp1():
         ("qbsolv", "c remark\np qubo 0 4 1 1\n0 0 1\n0 3 -3\n", -2),
         ("edges", "source,target\n007,a\n7,a\n7,b\n", 3),
         ("edges", "% bip unweighted\n% 2 2 2\n1 1\n2 2\n", 2),
-        ("json", '{"Q": [[1, -2]], "d": [0, 5]}', 4),
+        ("json", '{"Q": [[1, -2]], "d": [0, 5]}', 5),
         ("mtx", "%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 2.5\n", 5),
     ],
 )
