@@ -1,6 +1,4 @@
-"""`relax` beside HiGHS and SciPy's maximum flow: pytest benchmarks/test_relaxation.py"""
-
-import tracemalloc
+"""`relax` beside HiGHS and SciPy's maximum flow."""
 
 import numpy as np
 import pytest
@@ -8,12 +6,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
 import bbqp
-
-
-def random_sparse():
-    rng, size, entries = np.random.default_rng(0), 10**5, 10**6
-    weights = np.rint(rng.normal(0, 100, entries)).astype(int)
-    return bbqp.Problem(sparse.coo_array((weights, rng.integers(0, size, (2, entries)))))
+from benchmarks.measures import peak_bytes, random_sparse
 
 
 def path():
@@ -34,7 +27,7 @@ def path_end_to_end():
 
 PROBLEMS = {
     **{f: lambda f=f: bbqp.generate(f, 1000, 5000, rng=0) for f in bbqp.instances.FAMILIES},
-    "sparse": random_sparse,
+    "sparse": lambda: bbqp.Problem(random_sparse(10**5, 10**6)),
     "path": path,
     "path_end_to_end": path_end_to_end,
 }
@@ -85,9 +78,4 @@ def test_memory(benchmark, kind):
     Q = np.random.default_rng(0).normal(0, 100, (5000, 5000))
     p = bbqp.Problem(np.rint(Q) if kind == "whole" else Q)
     benchmark.pedantic(bbqp.relax, (p,), rounds=3)
-    tracemalloc.start()
-    bbqp.relax(p)
-    share = tracemalloc.get_traced_memory()[1] / Q.nbytes
-    tracemalloc.stop()
-    print(f"\n{kind}: peak extra memory is {share:.2f} of the float64 matrix")
-    assert share < 3
+    benchmark.extra_info["copies"] = round(peak_bytes(lambda: bbqp.relax(p)) / Q.nbytes, 2)

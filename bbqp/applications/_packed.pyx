@@ -115,9 +115,9 @@ cdef void reseed(Job* job, Py_ssize_t factor, bint side) noexcept nogil:
 
 def pack(bits):
     """The last axis as 64-bit words."""
-    words = np.zeros((*bits.shape[:bits.ndim - 1], (bits.shape[bits.ndim - 1] + 63) // 64 * 8), np.uint8)
-    packed = np.packbits(bits, axis=-1, bitorder="little")
-    words[..., :packed.shape[bits.ndim - 1]] = packed
+    *lines, size = bits.shape
+    words = np.zeros((*lines, (size + 63) // 64 * 8), np.uint8)
+    words[..., :(size + 7) // 8] = np.packbits(bits, axis=-1, bitorder="little")
     return words.view("<u8").astype(np.uint64, copy=False)
 
 
@@ -142,7 +142,7 @@ def wander(rows, cols, left, right, const double[::1] temperatures, Py_ssize_t s
     with nogil:
         for step in range(steps):
             side = draw(&job.state) & 1
-            for k in range(1 + below(&job.state, 2) if step else 0):
+            for _ in range(1 + below(&job.state, 2) if step else 0):
                 reseed(&job, below(&job.state, rank), side ^ (draw(&job.state) & 3 == 0))
             for k in range(2 * temperatures.shape[0]):
                 set_temperature(&job, temperatures[k // 2])

@@ -80,48 +80,10 @@ def test_a_write_that_would_lose_terms_is_refused(tmp_path, format):
 
 def test_lp_is_ilp1():
     p = bbqp.Problem([[-0.1]], [2], [3], offset=1.5)
-    assert render(p, "lp").decode().split() == [
-        "Maximize",
-        "obj:",
-        "+",
-        "2.0",
-        "x0",
-        "+",
-        "3.0",
-        "y0",
-        "-",
-        "0.1",
-        "z0_0",
-        "+",
-        "1.5",
-        "Subject",
-        "To",
-        "a0_0:",
-        "z0_0",
-        "-",
-        "x0",
-        "<=",
-        "0",
-        "b0_0:",
-        "z0_0",
-        "-",
-        "y0",
-        "<=",
-        "0",
-        "c0_0:",
-        "z0_0",
-        "-",
-        "x0",
-        "-",
-        "y0",
-        ">=",
-        "-1",
-        "Binary",
-        "x0",
-        "y0",
-        "z0_0",
-        "End",
-    ]
+    assert " ".join(render(p, "lp").decode().split()) == (
+        "Maximize obj: + 2.0 x0 + 3.0 y0 - 0.1 z0_0 + 1.5 Subject To a0_0: z0_0 - x0 <= 0 "
+        "b0_0: z0_0 - y0 <= 0 c0_0: z0_0 - x0 - y0 >= -1 Binary x0 y0 z0_0 End"
+    )
 
 
 @pytest.mark.parametrize(
