@@ -35,8 +35,8 @@ def progress(result: Result | Factorization, ax: Any = None) -> Any:
         times, values = zip(*events, (result.elapsed, last), strict=True)
         ax.step(times, np.array(values, float), style, where="post", label=f"{name} {last:.10g}")
     proof = "proven optimal" if result.optimal else f"gap {100 * result.gap:.3g}%"
-    ax.set(xscale="log", xlabel="seconds", ylabel="objective", title=proof)
-    ax.xaxis.set_minor_formatter("")
+    scale = "log" if result.elapsed > 30 * result.history[0][0] else "linear"
+    ax.set(xscale=scale, xlabel="seconds", ylabel="objective", title=proof)
     ax.legend()
     return ax
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
@@ -42,10 +43,12 @@ def _number(ends: Vector | list[str]) -> tuple[tuple[Hashable, ...], Vector]:
 
 
 def _is_header(source: Source, cells: list[str], below: list[str]) -> bool:
+    weighted = len(cells) > 2 and is_text(cells[2])
+    if weighted and {cell.lower() for cell in cells[:2]} & {"weight", "value"}:
+        raise source.error("the weight must be the last column, and the header has it earlier")
     if source.header is not None:
         return source.header
     over_numbers = all(map(is_text, cells[:2])) and all(map(plain_integer, below[:2] or [""]))
-    weighted = len(cells) > 2 and is_text(cells[2])
     return weighted or over_numbers or tuple(cell.lower() for cell in cells[:2]) in HEADINGS
 
 
@@ -86,6 +89,17 @@ def _read_rows(source: Source) -> tuple[list[Row], str]:
     return rows, delimiter
 
 
+def _note_look_alikes(source: Source, labels: Labels) -> None:
+    """Names are taken as written, so a slip of the pen makes a new vertex."""
+    for names in labels:
+        seen: dict[str, str] = {}
+        for name in names if names and isinstance(names[0], str) else ():
+            key = unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".")
+            if (twin := seen.setdefault(key, str(name))) != name:
+                source.notes.append(f"{twin!a} and {name!a} are taken as different vertices")
+                break
+
+
 def read_edges(source: Source) -> Contents:
     """The two columns name different vertices, unless the list is `undirected`."""
     clean, weights = _read_clean(source), None
@@ -115,6 +129,7 @@ def read_edges(source: Source) -> Contents:
                 f"{shared} names are both rows and columns; `undirected` joins them"
             )
         W = sparse.coo_array((values, (i, j)), shape=(len(row_names), len(col_names)))
+    _note_look_alikes(source, labels)
     W = as_matrix("the weights", W)[0]
     if W.nnz < count:
         source.notes.append(

@@ -76,6 +76,8 @@ class Source:
         try:
             self.data.decode("utf-8")
         except UnicodeDecodeError:
+            if not self.data.decode("utf-8", "ignore").isascii():
+                return "utf-8"  # partly, so that no guess is safe: decoding names the line
             self.notes.append("not UTF-8, so read as Windows-1252; `encoding` sets another")
             return "cp1252" if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", self.data) else "latin-1"
         return "utf-8"
@@ -93,7 +95,7 @@ class Source:
             raise ValueError(f"encoding {encoding!r} is unknown") from None
         except UnicodeError as error:
             line = self.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise self.error(f"it is not valid {encoding}", line) from None
+            raise self.error(f"it is not valid {encoding}; `encoding` sets another", line) from None
         if "\r" in text:
             text = re.sub(r"\r+\n|\r", "\n", text)
         text = text.removeprefix("\ufeff").rstrip("\x1a\x00")

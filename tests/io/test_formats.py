@@ -111,6 +111,11 @@ def test_a_graph_keeps_its_vertices_or_shows_an_odd_cycle():
     assert sorted(caught.value.cycle) == [2, 3, 4]
 
 
+def test_names_that_look_alike_are_pointed_out():
+    found = bbqp.read_matrix(io.StringIO("Ann,tea\nann,milk\n"), "edges")
+    assert "'Ann' and 'ann' are taken as different vertices" in found.notes
+
+
 def saved(save, *arguments, **members):
     file = io.BytesIO()
     save(file, *arguments, **members)
@@ -151,6 +156,7 @@ class Trap:
         ("json", '{"Q": [[1]], "cc": [1]}', "cc"),
         ("json", json.dumps({"Q": [[1]], "version": 2}), "newer bbqp"),
         ("edges", "a,b,1\nc,d\n", "line 2"),
+        ("edges", "weight,u,v\n5,1,2\n", "last column"),
         (
             "npy",
             saved(np.save, np.eye(2)).replace(b"(2, 2), }      ", b"(99999, 99999)}"),

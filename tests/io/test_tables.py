@@ -78,6 +78,7 @@ def test_what_pandas_writes(index, columns):
         ("2021,2022,2023\n1,2,3\n", "line 1.*`header`"),
         ("n,a,b\nx,1,2\nx,3,4\n", "line 3.*more than once"),
         ("n,a,b\nx,1,2\ny,3,4\nTotal,4,6\n", "line 4.*sum of the others"),
+        ("a,é\n1,2\n".encode() + b"\xff,4\n", "line 3.*utf-8"),
         ("", "no numbers"),
         (b"PK\x03\x04\x14\x00", "save the sheet as CSV"),
     ],
