@@ -42,6 +42,7 @@ def _run_console(block):
         assert doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
 
 
+@pytest.mark.long
 @pages
 def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -16,7 +16,10 @@ import bbqp
 from bbqp import executors
 from bbqp.search.rounds import Terrain
 
-pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+pytestmark = [
+    pytest.mark.long,
+    pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning"),
+]
 LARGE, SMALL = bbqp.generate("maxcut", 200, 220, rng=0), bbqp.generate("maxcut", 46, 48, rng=0)
 
 

@@ -6,6 +6,8 @@ import pytest
 
 import bbqp
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def reference(data):

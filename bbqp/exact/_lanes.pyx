@@ -3,7 +3,7 @@
 The plan guarantees that no lane overflows, and that a norm fits 32 bits unless lanes have 64.
 """
 
-from libc.stdint cimport int16_t, int32_t, int64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint64_t
 
 from bbqp._core cimport AVX2, AVX512, avx2_void, avx512_void, baseline_void, level
 
@@ -78,7 +78,7 @@ cdef inline void expand_lanes(const Step* step, const Level* parents, const int*
             value = norms[bit] + linear + gain[bit]
             below.linear[child] = linear + gain[bit]
             below.value[child] = value
-            below.path[child] = 2 * path + bit
+            below.path[child] = <int64_t>(2 * <uint64_t>path + bit)  # a sample may outrun 64 bits
             below.open[kept] = child
             kept += value >= need
     children.count = kept

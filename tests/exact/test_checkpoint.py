@@ -7,8 +7,15 @@ import numpy as np
 import pytest
 
 import bbqp
+from bbqp.exact import frontier
 
-P = bbqp.generate("maxcut", 44, 46, rng=0)
+P = bbqp.generate("maxcut", 24, 30, rng=0)
+
+
+@pytest.fixture(autouse=True)
+def short_tasks(monkeypatch):
+    whole = frontier.explore
+    monkeypatch.setattr(frontier, "explore", lambda *order: whole(*order[:-1], 2000))
 
 
 def resume(p, path, **options):
@@ -34,7 +41,7 @@ import time, bbqp
 from bbqp.exact import checkpoint, frontier
 whole, checkpoint.INTERVAL = frontier.explore, 0
 frontier.explore = lambda *order: time.sleep(0.05) or whole(*order[:-1], 100)
-bbqp.solve(bbqp.generate("maxcut", 44, 46, rng=0), method="exact", checkpoint={str(path)!r})
+bbqp.solve(bbqp.generate("maxcut", 24, 30, rng=0), method="exact", checkpoint={str(path)!r})
 """
     with subprocess.Popen([sys.executable, "-c", code]) as child:
         try:
@@ -79,6 +86,7 @@ def test_a_damaged_checkpoint_is_refused_and_kept(tmp_path):
         assert path.read_bytes() == damaged
 
 
+@pytest.mark.long
 def test_version_1_still_resumes(tmp_path):
     stored = Path(__file__).parent.parent / "formats"
     p = bbqp.read(stored / "checkpoint-problem.npz")

@@ -126,6 +126,20 @@ def test_rows_past_32_bits(m):
     assert (result.value, result.optimal) == (best - 10**9, True)
 
 
+@pytest.mark.parametrize("m", [62, 63, 130])
+def test_a_tree_deeper_than_a_machine_word(m):
+    s, t = np.random.default_rng(0).choice([-1, 1], (2, m))
+    model = bbqp.Problem.from_spins(np.outer(s, t), s)._model
+    best = model.value(*((side > 0).view(np.uint8) for side in (s, t)))
+    plan = positive_part_plan(to_spins(model, 2, 2), np.arange(m))
+    nodes, found = plan.roots(False), []
+    assert tuning.estimate(plan, best - 1, Watch()) > 0
+    while len(nodes[0]):
+        nodes, leaves = frontier.explore(plan, Watch(), nodes, plan.shares(best - 1), 10**4)
+        found += plan.solutions(*leaves).tolist()
+    assert found == [(s > 0).tolist()]
+
+
 def test_a_very_long_side():
     p = bbqp.generate("random", 8, 20_000, rng=0)
     result = bbqp.solve(p, method="exact")
