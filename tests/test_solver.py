@@ -45,6 +45,7 @@ def test_a_large_problem_meets_a_short_limit(method):
     assert p.average() <= result.value == p.value(result.x, result.y) < result.bound
 
 
+@pytest.mark.long
 @methods
 def test_history_and_callback_see_each_improvement(method):
     seen = []
@@ -77,6 +78,7 @@ def test_a_target_is_in_the_users_sense(method, sign):
     assert result.status == "target" and sign * result.value >= sign * target
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["auto", "search"])
 def test_it_stops_by_itself(method):
     result = bbqp.solve(bbqp.generate("random", 130, 130, rng=0), method=method, rng=0)
@@ -85,6 +87,7 @@ def test_it_stops_by_itself(method):
     assert result.gap < 0.15 or method == "search"
 
 
+@pytest.mark.long
 @methods
 @pytest.mark.parametrize("p", [DENSE, SPARSE], ids=["dense", "sparse"])
 def test_kept_solutions_are_distinct_and_sorted(method, p):

@@ -77,24 +77,25 @@ class Parts:
 def _prepare(goal: Optimum, run: Run, watch: Watch, thrifty: bool) -> Generator[bool, None, bool]:
     """Seed the goal by a search and plan its trees. Is it worth going on?"""
     model, short = goal.model, min(goal.model.m, goal.model.n)
+    allowed = run.rounds_left() * run.workers.task_seconds  # what a round limit leaves
     rounds = 1 if short <= 28 else 3 if short <= 40 else 10
     for found in improvements(model, rounds, run.rng, watch):
         yield goal.take(*found)
     # A plan takes a few passes over a dense int64 copy, which nothing interrupts.
-    if watch.expired() or 1e-7 * model.m * model.n > watch.remaining():
+    if not allowed or watch.expired() or 1e-7 * model.m * model.n > watch.remaining():
         return False
     seconds = goal.plan(Watch(watch.remaining() / 4, watch))
     if thrifty and seconds > 20 * watch.remaining() * run.workers.count:
         return False
     if seconds > LONG:
         cutoff = goal.cutoff
-        longer = Watch(min(seconds / 20, watch.remaining() / 2), watch)
+        longer = Watch(min(seconds / 20, watch.remaining() / 2, allowed), watch)
         for found in improvements(model, 200, run.rng, longer):
             yield goal.take(*found)
         if goal.cutoff > cutoff:
             seconds = goal.plan(Watch(watch.remaining() / 4, watch))
         if thrifty:
             return seconds < 1.5 * watch.remaining() * run.workers.count
-        spell = Watch(min(seconds / 4, watch.remaining() / 2), watch)
+        spell = Watch(min(seconds / 4, watch.remaining() / 2, allowed), watch)
         goal.known_bound = semidefinite_bound(model, spell, goal.known_bound)
     return True

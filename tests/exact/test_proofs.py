@@ -128,9 +128,8 @@ def test_rows_past_32_bits(m):
 
 @pytest.mark.parametrize("m", [62, 63, 130])
 def test_a_tree_deeper_than_a_machine_word(m):
-    s, t = np.random.default_rng(0).choice([-1, 1], (2, m))
-    model = bbqp.Problem.from_spins(np.outer(s, t), s)._model
-    best = model.value(*((side > 0).view(np.uint8) for side in (s, t)))
+    s = np.random.default_rng(0).choice([-1, 1], m)
+    model, best = bbqp.Problem(np.outer(s, np.ones(m)))._model, m * int((s > 0).sum())
     plan = positive_part_plan(to_spins(model, 2, 2), np.arange(m))
     nodes, found = plan.roots(False), []
     assert tuning.estimate(plan, best - 1, Watch()) > 0

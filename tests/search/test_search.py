@@ -38,6 +38,7 @@ def test_the_search_meets_the_proof(family):
     assert bbqp.solve(p, method="search", target=best, max_rounds=300, rng=0).value == best
 
 
+@pytest.mark.long
 def test_a_planted_block_is_found():
     rng = np.random.default_rng(0)
     Q = rng.normal(-1, 1, (400, 600))
@@ -63,6 +64,7 @@ def test_an_unfrustrated_sparse_glass_with_a_hub(scale):
     assert result.value == pytest.approx(weights.sum() + fields.sum(), rel=1e-12)
 
 
+@pytest.mark.long
 def test_a_graph_larger_than_one_window():
     p = oracles.torus(270, 0)
     result = bbqp.solve(p, method="search", max_rounds=8, rng=0)
