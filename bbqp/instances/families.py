@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,17 @@ def _weights(rng: np.random.Generator, mean: int, *shape: int) -> NDArray[np.int
     return np.rint(rng.normal(mean, 100, shape)).astype(np.int32)
 
 
+@cache
+def _logit_curve() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Shares, and the logit that gives each. Both sides draw alike, so one curve serves both."""
+    shares = np.linspace(0.2, 1, 129)[:-1] + 0.4 / 128
+    logits = np.zeros(len(shares))
+    for _ in range(200):
+        chance = 1 / (1 + np.exp(-np.add.outer(logits, logits)))
+        logits += (shares - chance.mean(1)) / (chance * (1 - chance)).mean(1) / 2
+    return shares, logits
+
+
 def _graph(rng: np.random.Generator, m: int, n: int) -> NDArray[np.bool_]:
     """Edges such that degrees on both sides spread evenly from a fifth of the other side to all.
 
@@ -25,12 +37,7 @@ def _graph(rng: np.random.Generator, m: int, n: int) -> NDArray[np.bool_]:
     """
     if m == 0 or n == 0:
         return np.zeros((m, n), bool)
-    grid = np.linspace(0.2, 1, 129)[:-1] + 0.4 / 128
-    logits = np.zeros(len(grid))
-    for _ in range(200):  # both sides draw from one distribution, so one curve serves both
-        chance = 1 / (1 + np.exp(-np.add.outer(logits, logits)))
-        logits += (grid - chance.mean(1)) / (chance * (1 - chance)).mean(1) / 2
-    a, b = (np.interp(rng.uniform(0.2, 1, size), grid, logits) for size in (m, n))
+    a, b = (np.interp(rng.uniform(0.2, 1, size), *_logit_curve()) for size in (m, n))
     return rng.logistic(size=(m, n)) < np.add.outer(a, b)
 
 
