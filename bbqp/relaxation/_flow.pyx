@@ -201,16 +201,90 @@ cdef class Network:
             self.g.column_starts = <const int64_t*>address(self.transpose[0], Q.n + 1, 8)
             self.g.rows = <const int32_t*>address(self.transpose[1], Q.data.size, 4)
             self.g.positions = <const int64_t*>address(self.transpose[2], Q.data.size, 8)
+        else:
+            self.rank_by_urgency()
         with nogil:
-            finished = self.maximize() and self.read_cut(doubled, component)
+            finished = self.g.sparse or self.sweep()
+            finished = finished and self.maximize() and self.read_cut(doubled, component)
         self.watch.reraise()
         return np.asarray(doubled) if finished else None
+
+    cdef rank_by_urgency(self):
+        """List first the rows, and the columns, whose excess is largest beside their arcs."""
+        Q, m, n = self.matrix, self.g.m, self.g.n
+        excess = np.abs(self.excess[::2], dtype=float)
+        for ranks, own, capacity in (
+            (self.queue[:m], excess[:m], Q.row_positive - Q.row_negative),
+            (self.order[:n], excess[m:], Q.col_positive - Q.col_negative),
+        ):
+            np.asarray(ranks)[:] = np.argsort(np.arctan2(capacity, own), kind="stable")
 
     # Every cdef method that returns a bint returns False once the watch has run out.
 
     cdef inline bint spend(self, int64_t work) noexcept nogil:
         self.work += work
         return not self.watch.tick(work)
+
+    cdef bint sweep(self) noexcept nogil:
+        """A head start on a dense matrix, in the order of memory: settle each row in turn.
+
+        A row fills deficits of the columns, and takes up their excesses to fill more. What it has
+        left goes to any columns, for later rows to take up. Rows and columns come by urgency.
+        """
+        cdef Graph* g = &self.g
+        cdef int64_t* excess = &self.excess[0]
+        cdef int32_t* unsettled = &self.order[0]
+        cdef int32_t* listed = &self.skip[0]
+        cdef int64_t rank, i, k, kept, amount, fill, take, count = g.n, cursor = 0, step = 0
+        cdef int32_t v, j
+        cdef Arc a
+        for j in range(g.n):
+            listed[j] = True
+        for rank in range(g.m):
+            i = self.queue[rank]
+            v = 2 * i + (excess[2 * i] < 0)
+            fill = take = kept = 0
+            for k in range(count):
+                j = unsettled[kept] = unsettled[k]
+                listed[j] = excess[2 * (g.m + j)] != 0
+                kept += listed[j]
+            count = kept
+            # With one-way arcs the rows' excesses alone match the columns' deficits.
+            for k in range(0 if g.one_way else count):
+                a = arc(g, v, unsettled[k], g.m + unsettled[k])
+                fill += max(min(-excess[a.head], a.forward), 0)
+                take += max(min(excess[a.head], a.backward), 0)
+            take = max(min(take, fill - excess[v]), 0)
+            fill = excess[v] + take
+            for k in range(count):
+                if fill == take == 0:
+                    break
+                a = arc(g, v, unsettled[k], g.m + unsettled[k])
+                amount = max(min(-excess[a.head], a.forward, fill), -a.backward, -take)
+                fill -= max(amount, 0)
+                take += min(amount, 0)
+                self.send_both(v, a, amount)
+            for step in range(g.n):
+                if excess[v] == 0:
+                    break
+                cursor = cursor + 1 if cursor + 1 < g.n else 0
+                a = arc(g, v, cursor, g.m + cursor)
+                self.send_both(v, a, min(excess[v], a.forward))
+                if not listed[cursor]:
+                    unsettled[count], listed[cursor] = cursor, True
+                    count += 1
+            if self.watch.tick(8 * (count + step) + 4):
+                return False
+        return True
+
+    cdef inline void send_both(self, int32_t v, Arc a, int64_t amount) noexcept nogil:
+        """Send along an arc, and the opposite along the arc between the complements."""
+        send(&self.g, v, a.slot, amount)
+        send(&self.g, v, a.slot ^ 1, -amount)
+        self.excess[v] -= amount
+        self.excess[v ^ 1] += amount
+        self.excess[a.head] += amount
+        self.excess[a.head ^ 1] -= amount
 
     cdef bint maximize(self) noexcept nogil:
         """Move excess until none can reach a deficit."""

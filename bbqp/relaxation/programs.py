@@ -160,7 +160,8 @@ def solve_with_highs(model: Model, formulation: str) -> tuple[np.ndarray, float]
     exponent = 16 - math.frexp(np.abs(objective).max())[1]
     objective = np.ldexp(objective, exponent)
     equal = lower == upper
-    found = linprog(-objective, A[~equal], upper[~equal], A[equal], upper[equal], bounds=(0, 1))
+    constraints = A[~equal], upper[~equal], A[equal], upper[equal]
+    found = linprog(-objective, *constraints, bounds=(0, 1), method="highs-ipm")  # simplex crawls
     if found.x is None or not found.success:
         raise RuntimeError(f"HiGHS did not solve the relaxation: {found.message}")
 
