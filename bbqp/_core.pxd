@@ -37,6 +37,8 @@ cdef extern from "rows.h" nogil:
         void (*split)(const Rows*, ptrdiff_t, void*, void*, void*) noexcept nogil
         void (*weigh)(const Rows*, ptrdiff_t, const double*, double*) noexcept nogil
         void (*add_weighted)(const Rows*, ptrdiff_t, const double*, int, double*) noexcept nogil
+        void (*weigh_short)(const Rows*, ptrdiff_t, const int16_t*, int32_t*) noexcept nogil
+        void (*add_short)(const Rows*, ptrdiff_t, const int16_t*, int, int32_t*) noexcept nogil
 
 ctypedef fused field:
     int32_t

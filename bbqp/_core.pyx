@@ -349,6 +349,33 @@ def add_rows(Matrix Q, x, dtype, Py_ssize_t start, Py_ssize_t stop):
     return result
 
 
+def grid(Matrix Q, positive, negative):
+    """Into how many steps to cut [0, 1], so that weights fit int16 and their sums int32; or 0.
+
+    Such weights are several times faster than float64, and err by half a step at most.
+    """
+    if Q.sparse or Q.kind > INT16 or Q.m * Q.n < 4096:
+        return 0
+    steps = (2**31 - 1) // max((positive - negative).max().item(), 1)
+    return min(steps, 2**15 - 1) if steps >= 64 else 0
+
+
+def add_rows_coarsely(Matrix Q, x, Py_ssize_t start, Py_ssize_t stop):
+    """Q'x over rows [start, stop), for an int16 x on the columns' `grid`."""
+    check_rows(Q, start, stop)
+    if Q.sparse or Q.kind > INT16:
+        raise TypeError("this matrix has no grid")
+    result = np.zeros(Q.n, np.int32)
+    cdef const int16_t* weights = <const int16_t*>address(x, Q.m, 2)
+    cdef int32_t* w = <int32_t*>address(result, Q.n, 4)
+    cdef const RowOps* ops = Q.ops(INT32)
+    with nogil:
+        while start < stop:
+            ops.add_short(&Q.rows, start, weights + start, min(4, stop - start), w)
+            start += 4
+    return result
+
+
 def dot_rows(Matrix Q, y, dtype, Py_ssize_t start, Py_ssize_t stop):
     """Rows [start, stop) of Qy: in integer `dtype` for a uint8 y, in float64 for a float64 one."""
     check_rows(Q, start, stop)
@@ -359,10 +386,14 @@ def dot_rows(Matrix Q, y, dtype, Py_ssize_t start, Py_ssize_t stop):
     cdef const RowOps* ops = Q.ops(KINDS[result.dtype])
     cdef Py_ssize_t i, size = result.itemsize
     cdef char* out = <char*>address(result, stop - start, size)
-    cdef const void* weights = address(y, Q.n, 1 if binary else 8)
+    cdef bint widened = binary and size == 4 and not Q.sparse and Q.kind <= INT16
+    y = y.astype(np.int16) if widened else y
+    cdef const void* weights = address(y, Q.n, 2 if widened else 1 if binary else 8)
     with nogil:
         for i in range(start, stop):
-            if binary:
+            if widened:
+                ops.weigh_short(&Q.rows, i, <const int16_t*>weights, <int32_t*>out + (i - start))
+            elif binary:
                 ops.dot(&Q.rows, i, <const uint8_t*>weights, out + (i - start) * size)
             else:
                 ops.weigh(&Q.rows, i, <const double*>weights, <double*>out + (i - start))
@@ -372,7 +403,8 @@ def dot_rows(Matrix Q, y, dtype, Py_ssize_t start, Py_ssize_t stop):
 def round_rows(Matrix Q, c, y, dtype, Py_ssize_t start, Py_ssize_t stop):
     """x = [c + Qy > 0] and Q'x over rows [start, stop), for float64 c and y, in one pass.
 
-    Each chosen row is added to the column sums while it is still in cache (Theorem 10).
+    Each chosen row is added to the column sums while it is still in cache (Theorem 10). Where y
+    can be put on a grid, float64 is needed only for the rows that the grid leaves in doubt.
     """
     check_rows(Q, start, stop)
     x, sums = np.empty(stop - start, np.uint8), np.zeros(Q.n, dtype)
@@ -384,10 +416,20 @@ def round_rows(Matrix Q, c, y, dtype, Py_ssize_t start, Py_ssize_t stop):
     cdef void* w = address(sums, Q.n, sums.itemsize)
     cdef int32_t chosen[4]
     cdef Py_ssize_t i, count = 0
-    cdef double product
+    cdef double product = 0, steps = grid(Q, Q.row_positive, Q.row_negative)
+    cdef const int16_t[::1] coarse
+    cdef const double[::1] doubt
+    cdef int32_t estimate
+    if steps:
+        coarse = np.rint(y * steps).astype(np.int16)
+        doubt = (Q.row_positive - Q.row_negative) * (0.501 / steps)
     with nogil:
         for i in range(start, stop):
-            real.weigh(&Q.rows, i, weights, &product)
+            if steps:
+                Q.ops(INT32).weigh_short(&Q.rows, i, &coarse[0], &estimate)
+                product = estimate / steps
+            if not steps or fabs(linear[i] + product) <= doubt[i]:
+                real.weigh(&Q.rows, i, weights, &product)
             bits[i - start] = linear[i] + product > 0
             chosen[count] = <int32_t>i
             count += bits[i - start]

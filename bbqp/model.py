@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bbqp._core import Matrix, add_rows, dot_rows, round_rows
+from bbqp._core import Matrix, add_rows, add_rows_coarsely, dot_rows, grid, round_rows
 from bbqp.passes import over_rows
 from bbqp.storage import FLOAT_LIMIT, inspect, store, whole_mass
 from bbqp.validation import INTEGER_LIMIT, as_matrix, as_vector, too_large
@@ -150,7 +150,25 @@ class Model:
             return positive(2 * self.d + self.col_sums if side else 2 * self.c + self.row_sums)
         if self._needs_halves(other):
             return positive(gradient(positive(other)) + gradient(positive(other - 0.5)))
+        if side and other.dtype != np.uint8 and (signs := self._signs_y(other)) is not None:
+            return positive(signs)
         return positive(gradient(other))
+
+    def _signs_y(self, x: Vector) -> Vector | None:
+        """Numbers with the signs of d + Q'x, if a quick estimate leaves few of them in doubt."""
+        Q = self.matrix
+        steps = grid(Q, Q.col_positive, Q.col_negative)
+        if not steps:
+            return None
+        coarse = np.rint(x * steps).astype(np.int16)
+        signs = self.d + sum(over_rows(add_rows_coarsely, Q, coarse)) / steps
+        doubtful = np.flatnonzero(
+            np.abs(signs) <= (Q.col_positive - Q.col_negative) * 0.501 / steps
+        )
+        if 16 * len(doubtful) > self.n:
+            return None
+        signs[doubtful] = self.d[doubtful] + np.einsum("i,ij", x, Q.data.take(doubtful, 1))
+        return signs
 
     def _needs_halves(self, vector: Vector) -> bool:
         """Is it in {0, 1/2, 1}, with sums too large for float64 to hold exactly?"""

@@ -55,6 +55,10 @@ typedef struct {
     /* w += weights[k] * row (i + k) for k < count <= 4; float64 fields only */
     void (*add_weighted)(const bbqp_rows *, ptrdiff_t i, const double *weights, int count,
                          double *w);
+    /* The last two again, for int16 weights; dense int8 or int16 entries and int32 fields only */
+    void (*weigh_short)(const bbqp_rows *, ptrdiff_t i, const int16_t *y, int32_t *out);
+    void (*add_short)(const bbqp_rows *, ptrdiff_t i, const int16_t *weights, int count,
+                      int32_t *w);
 } bbqp_row_ops;
 
 #endif
@@ -63,6 +67,7 @@ typedef struct {
 #define BBQP_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define BBQP_RISE(before, after) (BBQP_MAX(after, 0) - BBQP_MAX(before, 0))
 #define BBQP_PRAGMA(text) _Pragma(#text)
+#define BBQP_SHORT(E, F) (sizeof(E) <= 2 && sizeof(F) == 4)
 #define BBQP_ROW(E, i) ((const E *)Q->data + (i) * Q->n)
 
 /* Run the body on each entry q, in column j, of row i. */
@@ -79,11 +84,11 @@ typedef struct {
         for (ptrdiff_t j = 0; j < n; j++) { const E q = row[j]; __VA_ARGS__; } \
     }
 
-/* w += four weighted dense rows, summed in type T: a quarter of the traffic on w. */
-#define BBQP_FOUR(E, T, rows, weights) { \
+/* w += four dense rows, with weights of type W, summed in type T: a quarter of the traffic on w. */
+#define BBQP_FOUR(E, W, T, rows, weights) { \
     const E *restrict a = BBQP_ROW(E, rows[0]), *restrict b = BBQP_ROW(E, rows[1]); \
     const E *restrict c = BBQP_ROW(E, rows[2]), *restrict d = BBQP_ROW(E, rows[3]); \
-    const T p = weights[0], q = weights[1], r = weights[2], s = weights[3]; \
+    const W p = weights[0], q = weights[1], r = weights[2], s = weights[3]; \
     const ptrdiff_t n = Q->n; \
     BBQP_PRAGMA(omp simd) \
     for (ptrdiff_t j = 0; j < n; j++) w[j] += (T)(p * a[j] + q * b[j] + r * c[j] + s * d[j]); }
@@ -103,7 +108,8 @@ static BBQP_##L L##_many_##E##F(const bbqp_rows *Q, const int32_t *moves, ptrdif
             const int32_t move = moves[k < count ? k : 0]; \
             rows[k] = move < 0 ? ~move : move; signs[k] = k >= count ? 0 : move < 0 ? -1 : 1; \
         } \
-        if (real) BBQP_FOUR(E, F, rows, signs) else BBQP_FOUR(E, int16_t, rows, signs) \
+        if (real) BBQP_FOUR(E, F, F, rows, signs) \
+        else BBQP_FOUR(E, int16_t, int16_t, rows, signs) \
         if (count <= 4) return; \
     } \
     for (ptrdiff_t k = 0; k < count; k++) \
@@ -141,8 +147,21 @@ static BBQP_##L L##_narrow_##E##F(const bbqp_rows *Q, ptrdiff_t i, int sign, con
         } \
     *(F *)out = sum; \
 } \
+static BBQP_##L L##_weigh_##E##F(const bbqp_rows *Q, ptrdiff_t i, const int16_t *y, \
+                                 int32_t *out) { \
+    const E *restrict row = BBQP_ROW(E, i); int32_t sum = 0; \
+    if (BBQP_SHORT(E, F)) for (ptrdiff_t j = 0; j < Q->n; j++) sum += row[j] * y[j]; \
+    *out = sum; \
+} \
+static BBQP_##L L##_weighted_##E##F(const bbqp_rows *Q, ptrdiff_t i, const int16_t *weights, \
+                                    int count, int32_t *restrict w) { \
+    ptrdiff_t rows[4]; int16_t used[4]; \
+    for (int k = 0; k < 4; k++) rows[k] = k < count ? i + k : i, used[k] = k < count ? weights[k] : 0; \
+    if (BBQP_SHORT(E, F)) BBQP_FOUR(E, int16_t, int32_t, rows, used) \
+} \
 static const bbqp_row_ops L##_##E##F = {L##_add_##E##F, L##_many_##E##F, L##_dot_##E##F, \
-    L##_score_##E##F, L##_narrow_##E##F, L##_split_##E##F, NULL, NULL};
+    L##_score_##E##F, L##_narrow_##E##F, L##_split_##E##F, NULL, NULL, L##_weigh_##E##F, \
+    L##_weighted_##E##F};
 
 #define BBQP_REAL(L, E, F) BBQP_OPS(L, E, F) \
 static BBQP_##L L##_weigh_##E(const bbqp_rows *Q, ptrdiff_t i, const double *y, double *out) { \
@@ -153,11 +172,11 @@ static BBQP_##L L##_weigh_##E(const bbqp_rows *Q, ptrdiff_t i, const double *y, 
 static BBQP_##L L##_weighted_##E(const bbqp_rows *Q, ptrdiff_t i, const double *weights, \
                                  int count, double *restrict w) { \
     const ptrdiff_t rows[4] = {i, i + 1, i + 2, i + 3}; \
-    if (count == 4 && !Q->indptr) BBQP_FOUR(E, double, rows, weights) \
+    if (count == 4 && !Q->indptr) BBQP_FOUR(E, double, double, rows, weights) \
     else for (; count--; i++) { const double x = *weights++; BBQP_EACH(E, , w[j] += x * q) } \
 } \
 static const bbqp_row_ops L##_##E##F = {L##_add_##E##F, L##_many_##E##F, NULL, \
-    L##_score_##E##F, NULL, L##_split_##E##F, L##_weigh_##E, L##_weighted_##E};
+    L##_score_##E##F, NULL, L##_split_##E##F, L##_weigh_##E, L##_weighted_##E, NULL, NULL};
 
 #define BBQP_PAIRS(L, WHOLE, REAL) \
     WHOLE(L, int8_t, int32_t) WHOLE(L, int16_t, int32_t) WHOLE(L, int32_t, int32_t) \
