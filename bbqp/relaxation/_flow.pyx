@@ -235,7 +235,7 @@ cdef class Network:
         cdef int64_t* excess = &self.excess[0]
         cdef int32_t* unsettled = &self.order[0]
         cdef int32_t* listed = &self.skip[0]
-        cdef int64_t rank, i, k, kept, amount, fill, take, count = g.n, cursor = 0, step = 0
+        cdef int64_t rank, i, k, kept, tried, amount, fill, take, count = g.n, cursor = 0
         cdef int32_t v, j
         cdef Arc a
         for j in range(g.n):
@@ -264,16 +264,16 @@ cdef class Network:
                 fill -= max(amount, 0)
                 take += min(amount, 0)
                 self.send_both(v, a, amount)
-            for step in range(g.n):
-                if excess[v] == 0:
-                    break
+            tried = 0
+            while excess[v] and tried < g.n:
+                tried += 1
                 cursor = cursor + 1 if cursor + 1 < g.n else 0
                 a = arc(g, v, cursor, g.m + cursor)
                 self.send_both(v, a, min(excess[v], a.forward))
                 if not listed[cursor]:
                     unsettled[count], listed[cursor] = cursor, True
                     count += 1
-            if self.watch.tick(8 * (count + step) + 4):
+            if self.watch.tick(8 * (count + tried) + 4):
                 return False
         return True
 
