@@ -204,7 +204,7 @@ cdef class Network:
         else:
             self.rank_by_urgency()
         with nogil:
-            finished = self.g.sparse or self.sweep()
+            finished = self.g.sparse or self.size == 0 or self.sweep()
             finished = finished and self.maximize() and self.read_cut(doubled, component)
         self.watch.reraise()
         return np.asarray(doubled) if finished else None
