@@ -70,6 +70,18 @@ typedef struct {
 #define BBQP_SHORT(E, F) (sizeof(E) <= 2 && sizeof(F) == 4)
 #define BBQP_ROW(E, i) ((const E *)Q->data + (i) * Q->n)
 
+#define BBQP_ROW_OF(move) ((move) < 0 ? ~(move) : (move))
+
+/* Fetch the start of a sparse row: the processor cannot foresee which rows a search will add. */
+static inline __attribute__((always_inline)) void bbqp_prefetch(const bbqp_rows *Q, ptrdiff_t i,
+                                                                size_t entry_bytes) {
+    const int64_t first = Q->indptr[i], end = Q->indptr[i + 1];
+    for (int64_t k = first; k < end && k < first + 128; k += 16) {
+        __builtin_prefetch(Q->indices + k);
+        __builtin_prefetch((const char *)Q->data + k * entry_bytes);
+    }
+}
+
 /* Run the body on each entry q, in column j, of row i. */
 #define BBQP_EACH(E, clause, ...) \
     if (Q->indptr) { \
@@ -106,14 +118,16 @@ static BBQP_##L L##_many_##E##F(const bbqp_rows *Q, const int32_t *moves, ptrdif
         ptrdiff_t rows[4]; int16_t signs[4]; \
         for (int k = 0; k < 4; k++) { \
             const int32_t move = moves[k < count ? k : 0]; \
-            rows[k] = move < 0 ? ~move : move; signs[k] = k >= count ? 0 : move < 0 ? -1 : 1; \
+            rows[k] = BBQP_ROW_OF(move); signs[k] = k >= count ? 0 : move < 0 ? -1 : 1; \
         } \
         if (real) BBQP_FOUR(E, F, F, rows, signs) \
         else BBQP_FOUR(E, int16_t, int16_t, rows, signs) \
         if (count <= 4) return; \
     } \
-    for (ptrdiff_t k = 0; k < count; k++) \
-        L##_add_##E##F(Q, moves[k] < 0 ? ~moves[k] : moves[k], moves[k] < 0 ? -1 : 1, w); \
+    for (ptrdiff_t k = 0; k < count; k++) { \
+        if (Q->indptr && k + 2 < count) bbqp_prefetch(Q, BBQP_ROW_OF(moves[k + 2]), sizeof(E)); \
+        L##_add_##E##F(Q, BBQP_ROW_OF(moves[k]), moves[k] < 0 ? -1 : 1, w); \
+    } \
 } \
 static BBQP_##L L##_score_##E##F(const bbqp_rows *Q, ptrdiff_t i, int sign, const void *fields, \
                                  void *out) { \

@@ -15,11 +15,11 @@ from benchmarks.measures import peak_bytes, random_sparse
 from tests import oracles
 
 JOBS = {
-    "random 200x1000": lambda: (bbqp.generate("random", 200, 1000, rng=0), "search", 400),
-    "maxcut 1000x1000": lambda: (bbqp.generate("maxcut", 1000, 1000, rng=0), "search", 150),
-    "random 1000x5000": lambda: (bbqp.generate("random", 1000, 5000, rng=0), "search", 60),
-    "torus 100x100": lambda: (oracles.torus(100, 0), "search", 60),
-    "proof 72x72": lambda: (bbqp.generate("random", 72, 72, rng=0), "exact", None),
+    "random 200x1000": lambda: (bbqp.generate("random", 200, 1000, rng=0), "search", 120),
+    "maxcut 1000x1000": lambda: (bbqp.generate("maxcut", 1000, 1000, rng=0), "search", 70),
+    "random 1000x5000": lambda: (bbqp.generate("random", 1000, 5000, rng=0), "search", 40),
+    "torus 100x100": lambda: (oracles.torus(100, 0), "search", 45),
+    "proof 84x84": lambda: (bbqp.generate("random", 84, 84, rng=0), "exact", None),
 }
 
 
