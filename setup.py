@@ -16,6 +16,9 @@ DEBUG = os.environ.get("BBQP_DEBUG") == "1"
 FLAGS = ["-fopenmp-simd", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 FLAGS += ["-O1", "-g1", "-fno-wrapv"] if DEBUG else ["-O3", "-g0"]
 
+# Cython writes this module: its memoryview code, compiled once and not into every extension.
+SHARED = "bbqp._cyutility"
+
 extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
@@ -30,7 +33,8 @@ extensions = [
 
 setup(
     ext_modules=cythonize(
-        extensions,
+        [*extensions, Extension(SHARED, ["bbqp/_cyutility.c"], extra_compile_args=FLAGS)],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/debug" if DEBUG else "build/release",
         compiler_directives={
             "language_level": 3,
