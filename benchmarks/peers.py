@@ -51,7 +51,8 @@ def _bits(samples):
 class Annealer(Peer):
     """One long geometric schedule, which won a trial of several on this very problem.
 
-    The trials and the count of sweeps that fills the time are not charged to the peer.
+    The trials are not charged to the peer, nor is the time that a run needs to set itself up.
+    The count of sweeps is an estimate, so a run that ends too early is made again, longer.
     """
 
     TRIAL = 0.3  # seconds
@@ -59,20 +60,27 @@ class Annealer(Peer):
     def __init__(self, p):
         super().__init__(p)
         self.build()
+        self.set_up = self.anneal(np.ones(1), 0)[1]
         sizes = self.J.data, np.minimum(self.J.data, 0)  # the second leaves out penalties
         full, useful = (np.sqrt(np.square(s).sum() / np.sqrt(np.prod(p.shape))) for s in sizes)
         trials = []
         for self.hot in (1.2 * full, 0.6 * full, 0.3 * full, useful / 8, 6 * useful):
             self.rate = trials[-1][2] if trials else 5e8 / (self.J.nnz + 10 * len(self.h))
-            trials.append((self.sign * self(self.TRIAL, 0).value, self.hot, self.rate))
+            trials.append((self.sign * self.run(self.TRIAL, 0).value, self.hot, self.rate))
         _, self.hot, self.rate = max(trials)
-        self(1.0, 0)
+        self.run(1.0, 0)
 
     def __call__(self, seconds, seed):
+        while (outcome := self.run(seconds, seed)).seconds < 0.85 * seconds:
+            pass
+        return outcome
+
+    def run(self, seconds, seed):
         sweeps = max(round(seconds * self.rate), 10)
         betas = np.geomspace(1 / self.hot, 10 / self.hot, sweeps)
         betas[-max(sweeps // 50, 2) :] *= 100
         bits, spent = self.anneal(betas, seed)
+        spent = max(spent - self.set_up, spent / 4)
         self.rate = sweeps / spent
         return self.outcome(bits, spent)
 
