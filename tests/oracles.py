@@ -1,9 +1,14 @@
 """Brute force in plain NumPy, and seeded problems to try it on."""
 
+import os
+
 import numpy as np
 from scipy import sparse
 
 import bbqp
+
+# The step between the seeds of the heaviest loops. It stays odd, so that both senses are tried.
+STRIDE = 5 if os.environ.get("BBQP_TEST_BRIEF") == "1" else 1
 
 # For each storage type, entries that need it.
 STORAGE = {

@@ -48,6 +48,7 @@ def test_fractions_are_not_truncated(find):
     assert find(bbqp.Problem([[0.4]])).value == 0.4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("scale", [2.0**-40, 2.0**40, 2.0**-600, 2.0**600])
 def test_scale_changes_nothing(method, scale):

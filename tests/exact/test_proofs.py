@@ -34,7 +34,7 @@ def check(p, result, best):
 @kinds
 @pytest.mark.usefixtures("trees_alone", "simd")
 def test_trees_against_brute_force(kind):
-    for seed in range(60):
+    for seed in range(0, 60, oracles.STRIDE):
         p = oracles.awkward_problem(kind, seed, 2 + seed % 11, 12 + seed)
         result = bbqp.solve(p, method="exact", rng=seed)
         assert result.optimal and result.status == "optimal"
@@ -44,7 +44,7 @@ def test_trees_against_brute_force(kind):
 @kinds
 @pytest.mark.parametrize("method", ["exact", "auto"])
 def test_whole_pipeline_against_brute_force(kind, method):
-    for seed in range(16):
+    for seed in range(0, 16, oracles.STRIDE):
         p = oracles.awkward_problem(kind, seed, 1 + seed, 30)
         result = bbqp.solve(p, method=method, rng=seed, workers=1 + 2 * (seed % 3 == 0))
         assert result.optimal
@@ -55,7 +55,7 @@ def test_whole_pipeline_against_brute_force(kind, method):
 @pytest.mark.parametrize("lane_bytes", [2, 4, 8])
 def test_every_plan_keeps_every_good_solution(kind, lane_bytes):
     """Whatever the order, drifts and targets, the leaves hold each x that beats the cutoff."""
-    for seed in range(0, 12, 2):
+    for seed in range(0, 12, 2 * oracles.STRIDE):
         p, rng = oracles.awkward_problem(kind, seed, 9, 11), np.random.default_rng(seed)
         model, values = p._model, oracles.all_values(p).max(1)
         cutoff = np.sort(values)[-6].item()
@@ -80,7 +80,7 @@ def test_stopped_at_each_round_limit(kind, monkeypatch):
     for seed in range(2):
         p = oracles.awkward_problem(kind, seed, 14, 20)
         best = oracles.optimum(p)
-        for rounds in range(12):
+        for rounds in range(0, 12, oracles.STRIDE):
             result = bbqp.solve(p, method="exact", max_rounds=rounds, rng=0, workers=1 + seed)
             assert result.status == ("optimal" if result.optimal else "max_rounds")
             check(p, result, best)

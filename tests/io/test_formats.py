@@ -189,7 +189,7 @@ SPLICES = [
 
 
 @pytest.mark.parametrize("format", READERS)
-@settings(max_examples=250)
+@settings(max_examples=250 // oracles.STRIDE)
 @given(
     st.booleans(),
     st.booleans(),
