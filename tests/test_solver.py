@@ -99,6 +99,7 @@ def test_kept_solutions_are_distinct_and_sorted(method, p):
 
 @pytest.mark.parametrize("seed", [0, 2**31, 2**64 - 1])
 @pytest.mark.parametrize("p", [DENSE, SPARSE], ids=["dense", "sparse"])
+@pytest.mark.long
 def test_a_search_repeats_whatever_the_workers(p, seed):
     def search(**options):
         result = bbqp.solve(p, method="search", max_rounds=14, **options)

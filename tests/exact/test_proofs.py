@@ -181,6 +181,7 @@ def test_bounds_hold_however_they_are_stopped(kind):
             assert sign * found >= sign * best and type(found) is type(best)
 
 
+@pytest.mark.long
 def test_the_semidefinite_bound_is_tight_on_dense_and_sparse_problems():
     for p in bbqp.generate("random", 320, 400, rng=0), oracles.torus(40, 0):
         value = bbqp.solve(p, method="search", max_rounds=30, rng=0).value
