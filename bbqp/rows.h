@@ -105,6 +105,15 @@ static inline __attribute__((always_inline)) void bbqp_prefetch(const bbqp_rows 
     BBQP_PRAGMA(omp simd) \
     for (ptrdiff_t j = 0; j < n; j++) w[j] += (T)(p * a[j] + q * b[j] + r * c[j] + s * d[j]); }
 
+/* sum += dense row i . y, read in four places at once: one stream does not saturate memory. */
+#define BBQP_QUARTERS(E) { \
+    const E *restrict row = BBQP_ROW(E, i); const ptrdiff_t h = Q->n / 4; \
+    BBQP_PRAGMA(omp simd reduction(+ : sum)) \
+    for (ptrdiff_t j = 0; j < h; j++) \
+        sum += (row[j] * y[j] + row[j + h] * y[j + h]) + \
+               (row[j + 2 * h] * y[j + 2 * h] + row[j + 3 * h] * y[j + 3 * h]); \
+    for (ptrdiff_t j = 4 * h; j < Q->n; j++) sum += row[j] * y[j]; }
+
 #define BBQP_OPS(L, E, F) \
 static BBQP_##L L##_add_##E##F(const bbqp_rows *Q, ptrdiff_t i, int sign, void *fields) { \
     F *restrict w = fields; \
@@ -180,7 +189,8 @@ static const bbqp_row_ops L##_##E##F = {L##_add_##E##F, L##_many_##E##F, L##_dot
 #define BBQP_REAL(L, E, F) BBQP_OPS(L, E, F) \
 static BBQP_##L L##_weigh_##E(const bbqp_rows *Q, ptrdiff_t i, const double *y, double *out) { \
     double sum = 0; \
-    BBQP_EACH(E, reduction(+ : sum) simdlen(16), sum += q * y[j]) \
+    if (!Q->indptr && Q->n * sizeof(E) >= 16384) BBQP_QUARTERS(E) \
+    else BBQP_EACH(E, reduction(+ : sum) simdlen(16), sum += q * y[j]) \
     *out = sum; \
 } \
 static BBQP_##L L##_weighted_##E(const bbqp_rows *Q, ptrdiff_t i, const double *weights, \

@@ -170,3 +170,10 @@ def test_gains_follow_any_flips(storage, is_sparse, seed, m, n, sense, steps):
     assert same(state.value, oracles.value(p, x, y), p)
     assert same(state.gains_x, (1 - 2 * x) * (p.c + Q @ y), p)
     assert same(state.gains_y, (1 - 2 * y) * (p.d + x @ Q), p)
+
+
+@pytest.mark.parametrize("remainder", range(4))
+def test_rows_long_enough_to_be_read_in_quarters(storage, is_sparse, remainder):
+    p = oracles.random_problem(remainder, 2, 16384 + remainder, storage, is_sparse)
+    y = np.random.default_rng(0).random(p.shape[1])
+    assert same(p.gradient_x(y), p.c + p.Q @ y, p)
