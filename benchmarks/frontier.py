@@ -7,7 +7,7 @@ import bbqp
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sizes", type=int, nargs="*", default=[40, 50, 64, 72, 80, 88, 96, 104])
+    parser.add_argument("sizes", type=int, nargs="*", default=[40, 50, *range(64, 145, 8)])
     parser.add_argument("--seconds", type=float, default=600, help="the limit for one proof")
     parser.add_argument("--seeds", type=int, default=3, help="instances of each size")
     parser.add_argument("--workers", type=int, default=2)
