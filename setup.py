@@ -11,7 +11,7 @@ from setuptools import Extension, setup
 
 DEBUG = os.environ.get("BBQP_DEBUG") == "1"
 
-# No -march: each kernel is compiled once per vector level and chosen at import (bbqp/rows.h).
+# No -march: each kernel is compiled once per vector level and chosen at import.
 # -fopenmp-simd only lets marked loops reorder their sums; it links no OpenMP run time.
 FLAGS = ["-fopenmp-simd", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 FLAGS += ["-O1", "-g1", "-fno-wrapv"] if DEBUG else ["-O3", "-g0"]
@@ -24,7 +24,7 @@ extensions = [
         ".".join(source.with_suffix("").parts),
         [str(source)],
         include_dirs=["bbqp"],
-        depends=["bbqp/rows.h"],
+        depends=["bbqp/kernels/rows.h"],
         define_macros=[("BBQP_DEBUG", str(int(DEBUG)))],
         extra_compile_args=FLAGS,
     )

@@ -14,7 +14,7 @@ except ModuleNotFoundError as error:
         "`pip install -e .`; if bbqp is installed elsewhere, start Python in another folder."
     ) from None
 
-from bbqp import instances
+from bbqp import _moved, instances
 from bbqp.applications import (
     CutNormResult,
     Factorization,
@@ -26,19 +26,18 @@ from bbqp.applications import (
     max_cut,
     max_submatrix,
 )
-from bbqp.bounding import bound
-from bbqp.dominance import Dominance, dominance, median
-from bbqp.graphs import NotBipartite
 from bbqp.instances import generate
 from bbqp.io import read, read_matrix, write
-from bbqp.local_search import alternate, alternate_from_corners, flip_search, float_search
-from bbqp.passes import threads
+from bbqp.paper.dominance import Dominance, dominance, median
+from bbqp.paper.local_search import alternate, alternate_from_corners, flip_search, float_search
+from bbqp.paper.rounding import best_corner, rxoy, ryox, starting_point
 from bbqp.problem import Fixed, Problem
+from bbqp.problem.graphs import NotBipartite
+from bbqp.problem.state import State
 from bbqp.relaxation import IntegerProgram, Relaxation, linearize, relax
 from bbqp.results import Interrupted, Result, Solution
-from bbqp.rounding import best_corner, rxoy, ryox, starting_point
-from bbqp.solver import solve
-from bbqp.state import State
+from bbqp.runtime.workers import threads
+from bbqp.solver import bound, solve
 
 __version__ = "0.1.0"
 __all__ = [
@@ -49,6 +48,8 @@ __all__ = [
     "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix", "median", "read",
     "read_matrix", "relax", "rxoy", "ryox", "simd", "solve", "starting_point", "threads", "write",
 ]  # fmt: skip
+
+_moved.install()
 
 
 def __getattr__(name: str) -> ModuleType:

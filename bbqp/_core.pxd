@@ -2,7 +2,7 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
 
 
-cdef extern from "rows.h" nogil:
+cdef extern from "kernels/rows.h" nogil:
     const bint DEBUG "BBQP_DEBUG"
 
     enum:

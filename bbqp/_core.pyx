@@ -18,7 +18,7 @@ from scipy.sparse import csr_array
 cdef extern from * nogil:
     """
     #define BBQP_DEFINE_ROW_OPS
-    #include "rows.h"
+    #include "kernels/rows.h"
     #define bbqp_load(flag) __atomic_load_n(flag, __ATOMIC_RELAXED)
     #define bbqp_raise(flag) __atomic_store_n(flag, 1, __ATOMIC_RELAXED)
     """
@@ -226,7 +226,7 @@ cdef object frozen(array):
 cdef class Matrix:
     """Q in its storage type, with its row and column sums by sign. Immutable.
 
-    Takes over `data`, `indptr` and `indices`. bbqp.storage builds it from a user's array, and
+    Takes over `data`, `indptr` and `indices`. `store` builds it from a user's array, and
     makes sure first that the sums of an integer matrix fit int64.
     """
 

@@ -9,7 +9,7 @@ from bbqp._core cimport FLOAT64, INT32, INT64, Matrix, Point, RowOps
 
 import numpy as np
 
-from bbqp.problem import model_of
+from bbqp.problem import model_of, signed
 
 
 cdef class _Owner:
@@ -23,7 +23,7 @@ cdef class _Owner:
     def __cinit__(self, problem):
         model = model_of(problem)
         self.point = Point(model, np.zeros(model.m), np.zeros(model.n))
-        self.sign, self.offset = problem._sign, problem.offset
+        self.sign, self.offset = signed(problem, 1), problem.offset
         self.real = (<Matrix>model.matrix).ops(FLOAT64)
 
 

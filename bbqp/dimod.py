@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from bbqp import extras
-from bbqp.graphs import NotBipartite, biadjacency
-from bbqp.model import Vector
 from bbqp.problem import Problem
+from bbqp.problem.graphs import NotBipartite, biadjacency
+from bbqp.problem.model import Vector
+from bbqp.problem.types import Seed
+from bbqp.problem.validation import count
 from bbqp.results import Interrupted, Result, Solution
+from bbqp.runtime import extras
 from bbqp.solver import solve
-from bbqp.validation import count
 
 if TYPE_CHECKING:
     import dimod
@@ -66,7 +67,9 @@ class BipartiteSampler(dimod.Sampler):
     def properties(self) -> dict[str, Any]:
         return {}
 
-    def sample(self, bqm: Any, *, num_reads: int = 1, seed: Any = None, **options: Any) -> Any:
+    def sample(
+        self, bqm: Any, *, num_reads: int = 1, seed: Seed | None = None, **options: Any
+    ) -> Any:
         """Up to `num_reads` of the best distinct samples, with bound, optimal and status in `info`.
 
         `seed` is `solve`'s `rng`. The options are its method, time_limit, max_rounds, target,

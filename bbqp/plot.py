@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bbqp import atomic, extras
 from bbqp.applications import Factorization
-from bbqp.model import Vector
-from bbqp.problem import Problem
+from bbqp.problem import Problem, model_of, signed
+from bbqp.problem.model import Vector
+from bbqp.problem.types import MatrixLike
+from bbqp.problem.validation import as_matrix, choose, is_sparse
 from bbqp.results import Result
-from bbqp.validation import as_matrix, choose, is_sparse
+from bbqp.runtime import atomic, extras
 
 Figure = extras.require("matplotlib.figure", "plot").Figure
 
@@ -63,10 +64,10 @@ def _members(result: Result | Factorization) -> list[Vector]:
     return [chosen[np.lexsort(-side[chosen].T[::-1])] for chosen, side in pairs]
 
 
-def block(A: Any, result: Result | Factorization, ax: Any = None) -> Any:
+def block(A: MatrixLike | Problem, result: Result | Factorization, ax: Any = None) -> Any:
     """Draw a matrix or a Problem with the result's rows and columns first; return the Axes."""
     ax = _axes(ax)
-    A = A._signed(A._model.matrix.array()) if isinstance(A, Problem) else as_matrix("A", A)[0]
+    A = signed(A, model_of(A).matrix.array()) if isinstance(A, Problem) else as_matrix("A", A)[0]
     sides = (
         (result.left, result.right.T) if isinstance(result, Factorization) else (result.x, result.y)
     )
@@ -106,7 +107,11 @@ def format_for(path: str | os.PathLike[str]) -> str:
     return choose("a plot's suffix", Path(path).suffix[1:].lower(), known)
 
 
-def save(path: str | os.PathLike[str], result: Result | Factorization, A: Any = None) -> None:
+def save(
+    path: str | os.PathLike[str],
+    result: Result | Factorization,
+    A: MatrixLike | Problem | None = None,
+) -> None:
     """Save `progress` to a file, beside `block` if the matrix or the Problem is given."""
     format, panels = format_for(path), 1 + (A is not None)
     figure = Figure(figsize=(5.5 * panels, 4.4), layout="constrained")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bbqp.validation import Labels
+from bbqp.problem.validation import Labels
 
 Indices = NDArray[np.int64]
 

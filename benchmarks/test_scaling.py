@@ -9,8 +9,8 @@ from distributed import Client, LocalCluster
 
 import bbqp
 from bbqp._core import Watch
-from bbqp.search.portfolio import perform
-from bbqp.search.rounds import Order, Setting, Terrain
+from bbqp.search.portfolio import run_round
+from bbqp.search.rounds import Landscape, Parameters, Round
 from benchmarks.measures import peak_bytes, random_sparse
 from tests import oracles
 
@@ -31,8 +31,8 @@ def crews():
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
-        for crew in pool, client:  # so that each worker has imported bbqp
-            bbqp.solve(oracles.torus(50, 0), method="search", time_limit=3, workers=crew)
+        for workers in pool, client:  # so that each worker has imported bbqp
+            bbqp.solve(oracles.torus(50, 0), method="search", time_limit=3, workers=workers)
         yield {"2 processes": pool, "2 dask": client}
 
 
@@ -42,8 +42,8 @@ def crews():
 def test_workers(benchmark, request, workers, job):
     benchmark.group = job
     p, method, rounds = JOBS[job]()
-    crew = request.getfixturevalue("crews")[workers] if isinstance(workers, str) else workers
-    options = {"method": method, "max_rounds": rounds, "rng": 0, "workers": crew}
+    pool = request.getfixturevalue("crews")[workers] if isinstance(workers, str) else workers
+    options = {"method": method, "max_rounds": rounds, "rng": 0, "workers": pool}
     result = benchmark.pedantic(bbqp.solve, [p], options, rounds=3)
     benchmark.extra_info.update(value=result.value, rounds=result.rounds)
 
@@ -61,8 +61,8 @@ def test_growth(benchmark, layout, side):
         size = Q.data.nbytes + Q.indices.nbytes + Q.indptr.nbytes
     p = bbqp.Problem(Q)
     peak = peak_bytes(lambda: bbqp.solve(p, method="search", max_rounds=12, rng=0))
-    order = Terrain.of(p._model, Watch()), Watch(), Order(Setting("anneal"), 2, 0)
-    benchmark.pedantic(perform, order, rounds=5)
+    order = Landscape.of(p._model, Watch()), Watch(), Round(Parameters("anneal"), 2, 0)
+    benchmark.pedantic(run_round, order, rounds=5)
     stored = peak_bytes(lambda: bbqp.Problem(Q))
     nanoseconds = benchmark.stats["median"] / Q.size * 1e9
     benchmark.extra_info.update(

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -16,9 +17,9 @@ settings.load_profile("bbqp")
 @pytest.fixture(scope="session")
 def data():
     """The folder of public instances, which is not part of the project."""
-    folder = ROOT.parent / "shared" / "data"
+    folder = Path(os.environ.get("BBQP_DATA") or ROOT.parent / "shared" / "data")
     if not folder.is_dir():
-        pytest.skip("the public instances are not in ../shared/data")
+        pytest.skip(f"the public instances are not in {folder}; BBQP_DATA names their folder")
     return folder
 
 

@@ -66,7 +66,7 @@ def torus(side, seed):
     heads = np.tile(grid.ravel(), 2)
     tails = np.r_[np.roll(grid, 1, 0).ravel(), np.roll(grid, 1, 1).ravel()]
     weights = np.random.default_rng(seed).choice([-1, 1], len(heads))
-    W = bbqp.graphs.biadjacency(grid.size, heads, tails, weights)[0]
+    W = bbqp.problem.graphs.biadjacency(grid.size, heads, tails, weights)[0]
     return bbqp.Problem(-2 * W, W.sum(1), W.sum(0))
 
 

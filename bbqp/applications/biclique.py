@@ -4,22 +4,24 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from bbqp.applications.posing import Question, unchanged
-from bbqp.applications.sparse_biclique import completed, solve_sparse
-from bbqp.problem import Problem
+from bbqp.applications.posing import Request, unchanged
+from bbqp.biclique.adjacency import completed, solve_sparse
+from bbqp.paper.rounding import solution
+from bbqp.problem import Problem, model_of
+from bbqp.problem.types import LabelsLike, MatrixLike
 from bbqp.results import Result
-from bbqp.rounding import solution
+from bbqp.solver.options import SolveOptions
 
 DENSE_FROM = 0.3  # the share of edges from which the penalties take little more room than they do
 
 
 def _with_penalties(p: Problem) -> Problem:
     """Dropping a column that misses an edge loses less than the penalty."""
-    model, Q = p._model, p._model.matrix
+    model, Q = model_of(p), model_of(p).matrix
     most = Q.col_positive.max().item()
     penalty = most + 1 if model.exact else 2 * most or 1.0
     W = Q.array(np.int32 if model.exact and max(penalty, Q.largest) < 2**31 else model.c.dtype)
@@ -31,15 +33,17 @@ def _only_bicliques(p: Problem, result: Result) -> Result:
     """Runners-up, and a first answer that no search has touched, may still pay a penalty."""
     found = {}
     for each in result.solutions:
-        x, y = completed(p._model, each.x.astype(np.uint8), each.y)
-        found[x.tobytes(), y.tobytes()] = solution(p, x, y, p._model.value(x, y))
+        x, y = completed(model_of(p), each.x.astype(np.uint8), each.y)
+        found[x.tobytes(), y.tobytes()] = solution(p, x, y, model_of(p).value(x, y))
     solutions = sorted(found.values(), key=lambda each: -each.value)
     best = solutions[0]
     bound = best.value if result.optimal else max(result.bound, best.value)
     return replace(result, x=best.x, y=best.y, value=best.value, bound=bound, solutions=solutions)
 
 
-def max_biclique(W: Any, *, labels: Any = None, **options: Any) -> Result:
+def max_biclique(
+    W: MatrixLike, *, labels: LabelsLike | None = None, **options: Unpack[SolveOptions]
+) -> Result:
     """The heaviest set of rows and columns in which every row is joined to every column.
 
     A nonzero w_ij is an edge of that weight, so a 0/1 matrix asks for the most edges. The answer
@@ -53,11 +57,11 @@ def max_biclique(W: Any, *, labels: Any = None, **options: Any) -> Result:
     >>> result.value, result.rows.tolist(), result.cols.tolist()
     (4, [0, 1], [0, 1])
     """
-    question = Question("W", W, labels, options)
-    p = Problem(question.matrix, labels=question.labels)
-    Q = p._model.matrix
+    request = Request("max_biclique", "W", W, labels, options)
+    p = Problem(request.matrix, labels=request.labels)
+    Q = model_of(p).matrix
     # The penalties must also stay within exact arithmetic.
     fits = not Q.whole or (int(Q.col_positive.max(initial=0)) + Q.largest + 1) * Q.m * Q.n < 2**59
     if fits and np.count_nonzero(Q.data) > DENSE_FROM * Q.m * Q.n:
-        return question.ask(_with_penalties(p), partial(_only_bicliques, p))
-    return question.ask(p, unchanged, solve_sparse)
+        return request.solve(_with_penalties(p), partial(_only_bicliques, p))
+    return request.solve(p, unchanged, solve_sparse)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
-from bbqp.applications.posing import Question
-from bbqp.model import Model
-from bbqp.problem import Problem
+from bbqp.applications.posing import Request
+from bbqp.problem import Problem, derive, model_of
+from bbqp.problem.model import Model
+from bbqp.problem.storage import store
+from bbqp.problem.types import LabelsLike, MatrixLike
 from bbqp.results import Result
 from bbqp.solver import solve
-from bbqp.storage import store
+from bbqp.solver.options import SolveOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +35,17 @@ def _records(events: list[tuple[float, float]]) -> list[tuple[float, float]]:
 class _Both:
     """The latest result for each sign, on one clock."""
 
-    def __init__(self, question: Question, problems: dict[int, Problem]) -> None:
-        self.question, self.keep = question, question.options.get("keep", 1)
-        start = question.options.get("start")
+    def __init__(self, request: Request, problems: dict[int, Problem]) -> None:
+        self.request, self.keep = request, request.options.get("keep", 1)
+        start = request.options.get("start")
         self.results = {
             sign: solve(p, time_limit=0, start=start, rng=0) for sign, p in problems.items()
         }
-        self.history = [(question.elapsed(), each.value) for each in self.results.values()]
+        self.history = [(request.elapsed(), each.value) for each in self.results.values()]
         self.bounds: list[tuple[float, float]] = []
 
     def update(self, sign: int, result: Result) -> CutNormResult:
-        now, other = self.question.elapsed(), self.results[-sign]
+        now, other = self.request.elapsed(), self.results[-sign]
         self.results[sign], began = result, now - result.elapsed
         self.history = _records(self.history + [(began + t, v) for t, v in result.history[1:]])
         for when, bound in result.bounds:
@@ -67,7 +69,9 @@ class _Both:
         return CutNormResult(**vars(merged), sign=leader)
 
 
-def cut_norm(A: Any, *, labels: Any = None, **options: Any) -> CutNormResult:
+def cut_norm(
+    A: MatrixLike, *, labels: LabelsLike | None = None, **options: Unpack[SolveOptions]
+) -> CutNormResult:
     """The largest absolute sum of the entries in some rows and columns, with an upper bound.
 
     It is not divided by the matrix's size. `options` are those of `solve`. A and -A are solved in
@@ -80,27 +84,27 @@ def cut_norm(A: Any, *, labels: Any = None, **options: Any) -> CutNormResult:
     >>> result.value, result.sign, result.cols.tolist()
     (7, -1, [1])
     """
-    question = Question("A", A, labels, options)
-    plus = Problem(question.matrix, labels=question.labels)
-    model = plus._model
-    negated = Model(store("A", question.matrix, negate=True), model.c, model.d, model.exact)
-    problems = {1: plus, -1: plus._derive(negated, 0, plus.labels)}
-    both, statuses = _Both(question, problems), []
-    shown, callback = [-1.0], question.callback
+    request = Request("cut_norm", "A", A, labels, options)
+    plus = Problem(request.matrix, labels=request.labels)
+    model = model_of(plus)
+    negated = Model(store("A", request.matrix, negate=True), model.c, model.d, model.exact)
+    problems = {1: plus, -1: derive(plus, negated, 0, plus.labels)}
+    both, statuses = _Both(request, problems), []
+    shown, callback = [-1.0], request.callback
 
     def show_improvements(result: CutNormResult) -> None:
         if result.value > shown[0]:
             shown[0] = result.value
             callback(result)
 
-    question.callback = callback and show_improvements
+    request.callback = callback and show_improvements
     for share, sign in zip(
         (0.5, 1), sorted(problems, key=lambda s: -both.results[s].value), strict=True
     ):
-        changes: dict[str, Any] = {"time_limit": question.remaining(share)}
-        if sign < 0 and options.get("checkpoint") is not None:
-            changes["checkpoint"] = os.fspath(options["checkpoint"]) + ".negative"
-        result = question.ask(problems[sign], partial(both.update, sign), **changes)
+        changes: dict[str, Any] = {"time_limit": request.remaining(share)}
+        if sign < 0 and (path := options.get("checkpoint")) is not None:
+            changes["checkpoint"] = os.fspath(path) + ".negative"
+        result = request.solve(problems[sign], partial(both.update, sign), **changes)
         statuses.append(result.status)
         if result.status in ("callback", "target") or (result.optimal and both.keep == 1):
             break

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
-from bbqp.applications.posing import Question, unchanged
-from bbqp.conversions import cut_to_binary
+from bbqp.applications.posing import Request, unchanged
 from bbqp.problem import Problem
+from bbqp.problem.conversions import cut_to_binary
+from bbqp.problem.types import LabelsLike, MatrixLike
 from bbqp.results import Indices, Result
+from bbqp.solver.options import SolveOptions
 
 
-def max_submatrix(A: Any, *, labels: Any = None, **options: Any) -> Result:
+def max_submatrix(
+    A: MatrixLike, *, labels: LabelsLike | None = None, **options: Unpack[SolveOptions]
+) -> Result:
     """The rows and columns whose entries have the largest sum.
 
     That is a bicluster, and the heaviest induced subgraph of a bipartite graph. `A` is an array,
@@ -24,11 +28,13 @@ def max_submatrix(A: Any, *, labels: Any = None, **options: Any) -> Result:
     >>> result.value, result.rows.tolist(), result.cols.tolist()
     (10, [0, 2], [0, 2])
     """
-    question = Question("A", A, labels, options)
-    return question.ask(Problem(question.matrix, labels=question.labels), unchanged)
+    request = Request("max_submatrix", "A", A, labels, options)
+    return request.solve(Problem(request.matrix, labels=request.labels), unchanged)
 
 
-def max_cut(W: Any, *, labels: Any = None, **options: Any) -> Result:
+def max_cut(
+    W: MatrixLike, *, labels: LabelsLike | None = None, **options: Unpack[SolveOptions]
+) -> Result:
     """The heaviest cut of the bipartite graph in which row i and column j are joined by w_ij.
 
     The result's `rows` and `cols` together are one side of the cut. `options` are those of `solve`.
@@ -39,9 +45,9 @@ def max_cut(W: Any, *, labels: Any = None, **options: Any) -> Result:
     >>> bbqp.max_cut([[2, 3], [4, -1]]).value
     8
     """
-    question = Question("W", W, labels, options)
-    p = Problem(*cut_to_binary("W", question.matrix), labels=question.labels)
-    return question.ask(p, unchanged)
+    request = Request("max_cut", "W", W, labels, options)
+    p = Problem(*cut_to_binary("W", request.matrix), labels=request.labels)
+    return request.solve(p, unchanged)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,9 @@ class LocalBoundResult(Result):
         return 2 * self.y - 1
 
 
-def local_bound(M: Any, *, labels: Any = None, **options: Any) -> LocalBoundResult:
+def local_bound(
+    M: MatrixLike, *, labels: LabelsLike | None = None, **options: Unpack[SolveOptions]
+) -> LocalBoundResult:
     """The maximum of a'Mb over vectors of +1 and -1: the local bound of a Bell inequality.
 
     `options` are those of `solve`. It is the true local bound only if the result is `optimal`.
@@ -69,6 +77,6 @@ def local_bound(M: Any, *, labels: Any = None, **options: Any) -> LocalBoundResu
     >>> result.value, result.optimal
     (2, True)
     """
-    question = Question("M", M, labels, options)
-    p = Problem.from_spins(question.matrix, labels=question.labels)
-    return question.ask(p, lambda result: LocalBoundResult(**vars(result)))
+    request = Request("local_bound", "M", M, labels, options)
+    p = Problem.from_spins(request.matrix, labels=request.labels)
+    return request.solve(p, lambda result: LocalBoundResult(**vars(result)))

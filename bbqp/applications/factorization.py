@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from bbqp.applications.boolean_rank import Cells, Factors, search_factors
-from bbqp.applications.posing import Question
-from bbqp.model import Vector
+from bbqp.applications.posing import Request
+from bbqp.factorization.search import Cells, Factors, search_factors
 from bbqp.problem import Problem
+from bbqp.problem.model import Vector
+from bbqp.problem.types import LabelsLike, MatrixLike
+from bbqp.problem.validation import Labels, as_matrix, count, is_sparse, require_finite
 from bbqp.results import Indices, Result, relative_gap
-from bbqp.validation import Labels, as_matrix, count, is_sparse, require_finite
+from bbqp.solver.options import SolveOptions
 
 DENSE_CELLS = 2**22  # a sparse H larger than this is never filled in
 
@@ -92,11 +94,11 @@ def _with_nan(H: Any) -> Any:
     return H
 
 
-def _weights(weights: Any, question: Question) -> Vector:
+def _weights(weights: Any, request: Request) -> Vector:
     W, labels = as_matrix("weights", weights)
-    if W.shape != question.matrix.shape:
-        raise ValueError(f"weights must have H's shape {question.matrix.shape}, not {W.shape}")
-    if labels and question.labels and labels != question.labels:
+    if W.shape != request.matrix.shape:
+        raise ValueError(f"weights must have H's shape {request.matrix.shape}, not {W.shape}")
+    if labels and request.labels and labels != request.labels:
         raise ValueError("weights must have H's labels, in the same order")
     require_finite("weights", W)
     W = W.toarray() if is_sparse(W) else W
@@ -104,9 +106,9 @@ def _weights(weights: Any, question: Question) -> Vector:
     return Problem(W).Q
 
 
-def _cells(question: Question, weights: Any) -> Cells:
+def _cells(request: Request, weights: Any) -> Cells:
     """What covering each cell gains."""
-    H = question.matrix
+    H = request.matrix
     known = H.data if is_sparse(H) else H
     _require("H", H, (known != 0) & (known != 1) & (known == known), "0, 1 or NaN")
     if is_sparse(H) and weights is None and H.shape[0] * H.shape[1] > DENSE_CELLS:
@@ -116,7 +118,7 @@ def _cells(question: Question, weights: Any) -> Cells:
     H = H.toarray() if is_sparse(H) else H
     gains = (H == 1).view(np.int8) - (H == 0).view(np.int8)
     if weights is not None:
-        gains = gains * _weights(weights, question)
+        gains = gains * _weights(weights, request)
     return Cells(gains, 0, gains[gains > 0].sum().item())
 
 
@@ -128,14 +130,19 @@ def _rank_one(cells: Cells, result: Result) -> Factorization:
     return Factorization(left, right, error, bound, *figures, result.labels)
 
 
-def _rank_k(question: Question, found: Factors) -> Factorization:
+def _rank_k(request: Request, found: Factors) -> Factorization:
     left, right = found.left.astype(np.int64), found.right.T.astype(np.int64)
-    figures = found.error == 0, found.status, question.elapsed(), found.rounds, found.history
-    return Factorization(left, right, found.error, 0, *figures, question.labels)
+    figures = found.error == 0, found.status, request.elapsed(), found.rounds, found.history
+    return Factorization(left, right, found.error, 0, *figures, request.labels)
 
 
 def factorize(
-    H: Any, rank: int = 1, *, weights: Any = None, labels: Any = None, **options: Any
+    H: MatrixLike,
+    rank: int = 1,
+    *,
+    weights: MatrixLike | None = None,
+    labels: LabelsLike | None = None,
+    **options: Unpack[SolveOptions],
 ) -> Factorization:
     """The Boolean product of `rank` factors that gets the fewest cells of a 0/1 matrix wrong.
 
@@ -158,9 +165,9 @@ def factorize(
     >>> bbqp.factorize(H).error, bbqp.factorize(H, rank=2).error
     (2, 0)
     """
-    question = Question("H", _with_nan(H), labels, options, finite=False)
-    rank, cells = count("rank", rank, 1), _cells(question, weights)
+    request = Request("factorize", "H", _with_nan(H), labels, options, finite=False)
+    rank, cells = count("rank", rank, 1), _cells(request, weights)
     if rank == 1 and not cells.blank:
-        p = Problem(-cells.gains, offset=cells.ones, sense="min", labels=question.labels)
-        return question.ask(p, partial(_rank_one, cells))
-    return question.ask(cells, partial(_rank_k, question), search_factors, rank=rank)
+        p = Problem(-cells.gains, offset=cells.ones, sense="min", labels=request.labels)
+        return request.solve(p, partial(_rank_one, cells))
+    return request.solve(cells, partial(_rank_k, request), search_factors, rank=rank)

@@ -6,24 +6,29 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numpy as np
-from scipy.sparse import csr_array
-
-from bbqp.model import Vector
+from bbqp.problem.types import LabelsLike, MatrixLike
+from bbqp.problem.validation import Labels, as_labels, as_matrix, function, require_finite, seconds
 from bbqp.results import Interrupted, Result
 from bbqp.solver import solve
-from bbqp.validation import Labels, as_labels, as_matrix, function, require_finite, seconds
+from bbqp.solver.options import SolveOptions, check_options
 
 T = TypeVar("T")
 
 
-class Question:
+class Request:
     """A checked matrix with its labels, and options whose time limit counts from now."""
 
     def __init__(
-        self, name: str, A: Any, labels: Any, options: dict[str, Any], finite: bool = True
-    ):
-        self.began, self.options = time.perf_counter(), dict(options)
+        self,
+        caller: str,
+        name: str,
+        A: MatrixLike,
+        labels: LabelsLike | None,
+        options: SolveOptions,
+        finite: bool = True,
+    ) -> None:
+        check_options(caller, options)
+        self.began, self.options = time.perf_counter(), dict[str, Any](options)
         self.limit = seconds("time_limit", self.options.pop("time_limit", None))
         self.callback = function("callback", self.options.pop("callback", None))
         self.matrix, own = as_matrix(name, A)
@@ -37,7 +42,7 @@ class Question:
     def remaining(self, share: float = 1) -> float | None:
         return None if self.limit is None else share * max(self.limit - self.elapsed(), 0)
 
-    def ask(
+    def solve(
         self,
         p: Any,
         translate: Callable[[Any], T],
@@ -56,13 +61,3 @@ class Question:
 
 def unchanged(result: Result) -> Result:
     return result
-
-
-Lists = tuple[Vector, Vector, Vector]
-
-
-def as_lists(A: Any) -> Lists:
-    """A sparse matrix's rows as the kernels take them: (indptr, sorted indices, data)."""
-    A = csr_array(A)
-    A.sort_indices()
-    return A.indptr.astype(np.int64), A.indices.astype(np.int32, copy=False), A.data

@@ -11,10 +11,11 @@ from functools import partial
 from typing import Any
 
 import bbqp
-from bbqp import atomic, extras
 from bbqp.cli import inputs, report
 from bbqp.cli.terminal import progress
 from bbqp.io.writing import format_for, render
+from bbqp.problem import model_of
+from bbqp.runtime import atomic, extras
 
 CONNECT_SECONDS = 10
 
@@ -96,7 +97,7 @@ def _solve(args: Namespace) -> None:
 
 def _info(args: Namespace) -> None:
     p = inputs.read_problem(args)
-    Q = p._model.matrix
+    Q = model_of(p).matrix
     roundings = bbqp.best_corner, bbqp.rxoy, bbqp.ryox, bbqp.alternate_from_corners
     fields = {
         "shape": p.shape,

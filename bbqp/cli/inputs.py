@@ -9,9 +9,9 @@ from typing import Any
 from bbqp.cli.report import listed
 from bbqp.cli.terminal import say
 from bbqp.io import reading
-from bbqp.model import Vector
 from bbqp.problem import Problem
-from bbqp.validation import Labels, is_sparse
+from bbqp.problem.model import Vector
+from bbqp.problem.validation import Labels, is_sparse
 
 
 def _options(args: Namespace) -> dict[str, Any]:

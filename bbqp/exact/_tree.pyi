@@ -1,6 +1,6 @@
 from bbqp._core import Watch
 from bbqp.exact.plan import Nodes, Plan
-from bbqp.model import Bits, Vector
+from bbqp.problem.model import Bits, Vector
 
 class Tree:
     def __init__(self, plan: Plan, batch: int) -> None: ...

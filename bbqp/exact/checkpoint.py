@@ -18,13 +18,13 @@ from typing import Any
 
 import numpy as np
 
-from bbqp import archives, atomic
 from bbqp.exact.frontier import Frontier
 from bbqp.exact.goals import Goal, Optimum
 from bbqp.exact.plan import Plan
 from bbqp.exact.spins import Scale
-from bbqp.model import Model, Vector
-from bbqp.run import Run
+from bbqp.problem.model import Model, Vector
+from bbqp.runtime import archives, atomic
+from bbqp.runtime.run import Run
 
 FORMAT, VERSION = "bbqp checkpoint", 1
 INTERVAL = 1.0  # seconds between saves, or more if saving is slow

@@ -14,8 +14,8 @@ from bbqp._core import Watch
 from bbqp.exact._tree import Tree
 from bbqp.exact.plan import Nodes, Plan
 from bbqp.exact.tuning import RATE
-from bbqp.model import Bits, Vector
-from bbqp.run import Run
+from bbqp.problem.model import Bits, Vector
+from bbqp.runtime.run import Run
 
 
 class Target(Protocol):

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from bbqp._core import Watch
 from bbqp.exact.frontier import Frontier
 from bbqp.exact.tuning import choose
-from bbqp.model import Bits, Model, Vector, pick_sum, positive
-from bbqp.run import Run
+from bbqp.problem.model import Bits, Model, Vector, pick_sum, positive
+from bbqp.runtime.run import Run
 
 FALSE_LEAVES = 2000  # that passed only by rounding, before a plan is given up for wider lanes
 

@@ -9,11 +9,11 @@ import numpy as np
 from bbqp._core import Watch
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.goals import Optimum, fits_a_tree
-from bbqp.model import Bits, Vector
 from bbqp.presolve import Presolved
 from bbqp.presolve.components import Components, Part
+from bbqp.problem.model import Bits, Vector
 from bbqp.relaxation import semidefinite_bound
-from bbqp.run import Run
+from bbqp.runtime.run import Run
 from bbqp.search import improvements
 
 LONG = 0.02  # seconds of branching that repay a longer search and a semidefinite bound
@@ -50,10 +50,12 @@ class Parts:
         begun = self.components is not None and len(self.goals) == self.components.count
         return begun and all(goal.finished for _, goal in self.goals)
 
-    def work(self, run: Run, watch: Watch, checkpoint: Checkpoint, thrifty: bool) -> Iterator[bool]:
+    def work(
+        self, run: Run, watch: Watch, checkpoint: Checkpoint, budgeted: bool
+    ) -> Iterator[bool]:
         """Yields often, True when the solution has improved.
 
-        If `thrifty`, it gives up as soon as the proof seems too long for the watch.
+        If `budgeted`, it gives up as soon as the proof seems too long for the watch.
         """
         assert self.components is not None
         for k in np.argsort(self.components.short, kind="stable").tolist():
@@ -64,7 +66,7 @@ class Parts:
         for _, goal in self.goals:
             checkpoint.follow(goal)
             if goal.frontier is None and not goal.finished:
-                hopeful = yield from _prepare(goal, run, watch, thrifty)
+                hopeful = yield from _prepare(goal, run, watch, budgeted)
                 if not hopeful:
                     return
             yield True
@@ -74,7 +76,7 @@ class Parts:
                 yield improved
 
 
-def _prepare(goal: Optimum, run: Run, watch: Watch, thrifty: bool) -> Generator[bool, None, bool]:
+def _prepare(goal: Optimum, run: Run, watch: Watch, budgeted: bool) -> Generator[bool, None, bool]:
     """Seed the goal by a search and plan its trees. Is it worth going on?"""
     model, short = goal.model, min(goal.model.m, goal.model.n)
     allowed = run.rounds_left() * run.workers.task_seconds  # what a round limit leaves
@@ -85,7 +87,7 @@ def _prepare(goal: Optimum, run: Run, watch: Watch, thrifty: bool) -> Generator[
     if not allowed or watch.expired() or 1e-7 * model.m * model.n > watch.remaining():
         return False
     seconds = goal.plan(Watch(watch.remaining() / 4, watch))
-    if thrifty and seconds > 20 * watch.remaining() * run.workers.count:
+    if budgeted and seconds > 20 * watch.remaining() * run.workers.count:
         return False
     if seconds > LONG:
         cutoff = goal.cutoff
@@ -94,7 +96,7 @@ def _prepare(goal: Optimum, run: Run, watch: Watch, thrifty: bool) -> Generator[
             yield goal.take(*found)
         if goal.cutoff > cutoff:
             seconds = goal.plan(Watch(watch.remaining() / 4, watch))
-        if thrifty:
+        if budgeted:
             return seconds < 1.5 * watch.remaining() * run.workers.count
         spell = Watch(min(seconds / 4, watch.remaining() / 2, allowed), watch)
         goal.known_bound = semidefinite_bound(model, spell, goal.known_bound)

@@ -23,7 +23,7 @@ from functools import cached_property
 import numpy as np
 
 from bbqp.exact.spins import Scale, Spins
-from bbqp.model import Bits, Vector
+from bbqp.problem.model import Bits, Vector
 
 VECTOR_BYTES = 32
 BATCH_BYTES = 2**13  # of nodes expanded together, so that they and their children stay in cache

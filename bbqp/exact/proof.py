@@ -9,14 +9,14 @@ from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.goals import fits_a_tree
 from bbqp.exact.parts import Parts
 from bbqp.exact.runners_up import RunnersUp, partition
-from bbqp.model import Bits, Model
 from bbqp.presolve import Presolved, fix_by_sign
 from bbqp.presolve._enumerate import tabulate
 from bbqp.presolve.components import enumerable
-from bbqp.reduction import FREE, Reduction, restrict
+from bbqp.problem.model import Bits, Model
+from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.results import Halt
-from bbqp.run import Run
-from bbqp.search import spread
+from bbqp.runtime.run import Run
+from bbqp.search import keep_neighbours
 
 
 def is_tiny(model: Model) -> bool:
@@ -41,12 +41,12 @@ def prove_tiny(run: Run) -> None:
 
 
 def prove_optimum(
-    run: Run, parts: Parts, watch: Watch, checkpoint: Checkpoint, thrifty: bool = False
+    run: Run, parts: Parts, watch: Watch, checkpoint: Checkpoint, budgeted: bool = False
 ) -> bool:
     """Was it proven before the watch ended? Either way, the run gets the best and the bound."""
     due, unseen = 0.0, False
     try:
-        for improved in parts.work(run, watch, checkpoint, thrifty):
+        for improved in parts.work(run, watch, checkpoint, budgeted):
             unseen |= improved
             began = run.elapsed()
             if unseen and (began >= due or len(parts.goals) == 1):
@@ -66,7 +66,7 @@ def prove_optimum(
 def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
     """With the optimum proven, make the kept solutions the best ones. Halts if it cannot."""
     model, watch = run.model, run.watch()
-    spread(run, set())
+    keep_neighbours(run, set())
     threshold = run.threshold()
     if threshold is None or threshold >= run.value:  # they are all there are, or all optimal
         return

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bbqp.exact.goals import Goal
-from bbqp.model import Bits, Model, Vector, positive
-from bbqp.reduction import FREE, Reduction, restrict
-from bbqp.run import Run
+from bbqp.problem.model import Bits, Model, Vector, positive
+from bbqp.problem.reduction import FREE, Reduction, restrict
+from bbqp.runtime.run import Run
 
 
 def replies(gradient: Vector, count: int) -> Iterator[tuple[float, Bits]]:

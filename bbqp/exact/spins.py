@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbqp.model import Model, Vector
+from bbqp.problem.model import Model, Vector
 
 # For each lane width in bytes: the most that a column's, and all, absolute values may sum to.
 # Each leaves as much again for the drifts of a plan.

@@ -11,7 +11,7 @@ from bbqp._core import Watch
 from bbqp.exact._tree import Tree
 from bbqp.exact.plan import Plan, cyclic_plan, positive_part_plan
 from bbqp.exact.spins import Spins, to_spins
-from bbqp.model import Model, Vector
+from bbqp.problem.model import Model, Vector
 
 RATE = 9e9  # of Plan.node_cost in a second, on one core: enough to tell cheap from hopeless
 TRIFLE = 1.5e-3  # seconds, below which a better plan cannot repay the look for it

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bbqp.model import Vector
 from bbqp.problem import Problem, model_of
-from bbqp.validation import count, number
+from bbqp.problem.model import Vector
+from bbqp.problem.validation import count, number
 
 
 class Trap(NamedTuple):

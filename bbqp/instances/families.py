@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bbqp.problem import Problem
-from bbqp.validation import choose, count
+from bbqp.problem.types import Seed
+from bbqp.problem.validation import choose, count
 
 FAMILIES = ("random", "biclique", "induced", "maxcut", "factorization")
 
@@ -41,7 +41,7 @@ def _graph(rng: np.random.Generator, m: int, n: int) -> NDArray[np.bool_]:
     return rng.logistic(size=(m, n)) < np.add.outer(a, b)
 
 
-def generate(family: str, m: int, n: int, *, rng: Any = None) -> Problem:
+def generate(family: str, m: int, n: int, *, rng: Seed | None = None) -> Problem:
     """A random m x n problem of one of the paper's families.
 
     The paper's own files and generator are not available, so these are modelled on them.

@@ -1,3 +1,3 @@
-from bbqp.model import Vector
+from bbqp.problem.model import Vector
 
 def scan(text: bytes, start: int, separator: int, width: int, names: int = 0) -> Vector | None: ...

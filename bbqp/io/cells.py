@@ -10,7 +10,7 @@ import numpy as np
 
 from bbqp.io._scan import scan
 from bbqp.io.source import Source
-from bbqp.model import Vector
+from bbqp.problem.model import Vector
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bbqp.graphs import biadjacency
 from bbqp.io._scan import scan
 from bbqp.io.cells import Row, as_names, is_number, is_text, parse_rows, plain_integer
 from bbqp.io.source import Contents, Source
 from bbqp.io.splitting import find_delimiter, note_skipped, split, split_line
 from bbqp.io.table import escape, unescape
-from bbqp.model import Vector
-from bbqp.validation import Labels, as_matrix
+from bbqp.problem.graphs import biadjacency
+from bbqp.problem.model import Vector
+from bbqp.problem.validation import Labels, as_matrix
 
 HEADINGS = {
     ("u", "v"), ("i", "j"), ("source", "target"), ("src", "dst"), ("from", "to"), ("row", "col"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from scipy import sparse
 
-from bbqp.problem import Problem
+from bbqp.problem import Problem, signed
 
 
 def write_lp(p: Problem) -> str:
@@ -23,6 +23,6 @@ def write_lp(p: Problem) -> str:
     for i, j, q in triples:
         z = f"z{i}_{j}"
         lines += [f" a{i}_{j}: {z} - x{i} <= 0", f" b{i}_{j}: {z} - y{j} <= 0"]
-        if p._signed(q) < 0:
+        if signed(p, q) < 0:
             lines.append(f" c{i}_{j}: {z} - x{i} - y{j} >= -1")
     return "\n".join([*lines, "Binary", *(f" {name}" for _, name in terms), "End", ""])

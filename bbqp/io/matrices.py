@@ -10,9 +10,9 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from bbqp import archives
 from bbqp.io.source import Contents, Source
 from bbqp.io.triplets import Triplets
+from bbqp.runtime import archives
 
 _BANNER = re.compile(
     r"%%matrixmarket +matrix +(coordinate|array) +(real|double|integer|pattern) +"

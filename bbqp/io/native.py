@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bbqp import archives
 from bbqp.io.source import Contents, Source
-from bbqp.problem import Problem
-from bbqp.validation import as_array, count
+from bbqp.problem import Problem, model_of, signed
+from bbqp.problem.validation import as_array, count
+from bbqp.runtime import archives
 
 FORMAT, VERSION = "bbqp problem", 1
 _KEYS = {"format", "version", "shape", "Q", "c", "d", "offset", "sense", "labels"}
@@ -125,7 +125,7 @@ def read_npz(source: Source) -> Contents:
 
 
 def write_npz(p: Problem) -> bytes:
-    Q, file = p._signed(p._model.matrix.array()), io.BytesIO()
+    Q, file = signed(p, model_of(p).matrix.array()), io.BytesIO()
     members = {"header": np.array(json.dumps(_header(p))), "c": p.c, "d": p.d}
     if sparse.issparse(Q):
         Q = Q.tocoo()

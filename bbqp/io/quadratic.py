@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bbqp.conversions import cut_to_binary
-from bbqp.graphs import biadjacency
 from bbqp.io.source import SIDE_LIMIT, Contents, Source
 from bbqp.io.triplets import Triplets, format_triplets, terms_comment
-from bbqp.model import Vector
-from bbqp.problem import Problem
-from bbqp.validation import Labels, as_matrix, number
+from bbqp.problem import Problem, model_of, signed
+from bbqp.problem.conversions import cut_to_binary
+from bbqp.problem.graphs import biadjacency
+from bbqp.problem.model import Vector
+from bbqp.problem.validation import Labels, as_matrix, number
 
 
 def _graph(size: int, i: Vector, j: Vector, weights: Vector) -> tuple[Any, Labels, Vector, Vector]:
@@ -112,15 +112,15 @@ def _share(values: Vector, divisor: int) -> Vector:
 def _spin_fields(p: Problem) -> Vector:
     """Four times the fields of the spin form."""
     return np.concatenate(
-        [2 * p.c + p._signed(p._model.row_sums), 2 * p.d + p._signed(p._model.col_sums)]
+        [2 * p.c + signed(p, model_of(p).row_sums), 2 * p.d + signed(p, model_of(p).col_sums)]
     )
 
 
 def write_gset(p: Problem) -> str:
     sign, numbers, i, j, q = _edges(p, "max", 1)
-    Q = p._model.matrix
+    Q = model_of(p).matrix
     sizes = np.concatenate([Q.row_positive - Q.row_negative, Q.col_positive - Q.col_negative])
-    if (np.abs(_spin_fields(p)) > (0 if p._model.exact else Q.longest * 2.0**-52) * sizes).any():
+    if (np.abs(_spin_fields(p)) > (0 if model_of(p).exact else Q.longest * 2.0**-52) * sizes).any():
         raise ValueError(
             "gset holds only a cut, and this problem has other linear terms; use ising"
         )
@@ -130,7 +130,7 @@ def write_gset(p: Problem) -> str:
 
 def write_ising(p: Problem) -> str:
     sign, numbers, i, j, q = _edges(p, "min", 1)
-    alpha, beta, gamma = map(p._signed, p._model.sums())
+    alpha, beta, gamma = (signed(p, total) for total in model_of(p).sums())
     terms = _share(np.r_[_spin_fields(p), q, alpha + 2 * beta + 2 * gamma], 4)
     header = terms_comment(p, "#", "min", number("offset", p.offset + terms[-1].item()))
     return format_triplets(

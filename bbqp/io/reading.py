@@ -11,11 +11,11 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from bbqp.graphs import NotBipartite
 from bbqp.io import edges, matrices, native, quadratic, table
 from bbqp.io.source import Contents, Source
 from bbqp.problem import SENSES, Problem
-from bbqp.validation import Labels, as_matrix, choose
+from bbqp.problem.graphs import NotBipartite
+from bbqp.problem.validation import Labels, as_matrix, choose
 
 File = str | os.PathLike[str] | IO[bytes] | IO[str]
 

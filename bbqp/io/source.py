@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from bbqp.problem import Problem
-from bbqp.validation import Labels
+from bbqp.problem.validation import Labels
 
 SIDE_LIMIT = 10**7  # the most variables that a header may claim, unless the file has as many bytes
 

@@ -15,8 +15,8 @@ from bbqp.io._scan import scan
 from bbqp.io.cells import Row, as_names, is_missing, is_number, is_text, parse_rows, plain_integer
 from bbqp.io.source import Contents, Source
 from bbqp.io.splitting import find_delimiter, note_skipped, split, split_line
-from bbqp.model import Vector
-from bbqp.validation import Labels, as_labels
+from bbqp.problem.model import Vector
+from bbqp.problem.validation import Labels, as_labels
 
 CORNER = "label"
 _CORNERS = {CORNER, "labels", "name", "names", "id", "index", "row", "rows", "unnamed: 0"}

@@ -9,8 +9,8 @@ import numpy as np
 
 from bbqp.io.cells import Row, parse_rows
 from bbqp.io.source import Source, is_comment
-from bbqp.model import Vector
 from bbqp.problem import Problem
+from bbqp.problem.model import Vector
 
 _TERMS = re.compile(r"^[#c] bbqp: sense=(max|min) offset=(\S+) *$", re.MULTILINE)
 

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from bbqp import atomic
 from bbqp.io import edges, lp, matrices, native, quadratic, table
 from bbqp.io.reading import format_of_name
 from bbqp.problem import Problem, model_of
-from bbqp.validation import choose, is_sparse
+from bbqp.problem.validation import choose, is_sparse
+from bbqp.runtime import atomic
 
 MOST_CELLS = 2**28  # of a sparse Q, that may be filled in for a dense format
 

@@ -1,6 +1,6 @@
 from bbqp._core import Watch
-from bbqp.model import Bits, Model, Vector
 from bbqp.presolve.components import Components
+from bbqp.problem.model import Bits, Model, Vector
 
 def tabulate(model: Model) -> tuple[Bits, Bits, Vector]: ...
 def solve_components(

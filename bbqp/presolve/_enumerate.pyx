@@ -4,7 +4,7 @@ from libc.stdint cimport int8_t, int64_t, uint8_t
 from libc.string cimport memset
 
 from bbqp._core cimport AVX2, Matrix, Watch, address, avx2_void, baseline_void, level
-from bbqp._entries cimport column, entry, number, row_start
+from bbqp.kernels.entries cimport column, entry, number, row_start
 
 import numpy as np
 

@@ -1,5 +1,5 @@
 from bbqp._core import Matrix, Watch
-from bbqp.model import Bits, Vector
+from bbqp.problem.model import Bits, Vector
 
 def peel(Q: Matrix, linear: Vector, watch: Watch) -> tuple[Vector, Vector, Vector]: ...
 def unpeel(bits: Bits, order: Vector, neighbours: Vector, replies: Bits) -> None: ...

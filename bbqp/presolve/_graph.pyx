@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t
 
 from bbqp._core cimport Matrix, Watch
-from bbqp._entries cimport column, entry, number, row_start
+from bbqp.kernels.entries cimport column, entry, number, row_start
 
 import numpy as np
 

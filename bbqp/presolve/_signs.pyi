@@ -1,5 +1,5 @@
 from bbqp._core import Matrix, Watch
-from bbqp.model import Vector
+from bbqp.problem.model import Vector
 
 def propagate(
     Q: Matrix,

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bbqp._core import Watch
-from bbqp.model import Model, Vector
 from bbqp.presolve._enumerate import solve_components
 from bbqp.presolve._graph import label
-from bbqp.storage import store
+from bbqp.problem.model import Model, Vector
+from bbqp.problem.storage import store
 
 TINY_WORK = 2**20  # about a third of a millisecond of enumeration
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from bbqp._core import Watch
-from bbqp.model import Bits, Model, Vector
 from bbqp.presolve.components import Components
 from bbqp.presolve.signs import fix_by_sign
 from bbqp.presolve.trees import fold_trees
-from bbqp.reduction import FREE, Reduction, restrict
+from bbqp.problem.model import Bits, Model, Vector
+from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.relaxation import lp_point
 
 LARGE = 2**22  # entries, from which a dense flow that can fix nothing is not worth its memory

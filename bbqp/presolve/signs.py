@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from bbqp._core import Watch
-from bbqp.model import Model, Vector
 from bbqp.presolve._signs import propagate
-from bbqp.reduction import FREE
+from bbqp.problem.model import Model, Vector
+from bbqp.problem.reduction import FREE
 
 
 def fix_by_sign(model: Model, watch: Watch, margin: float = 0) -> tuple[Vector, Vector]:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bbqp._core import Watch
-from bbqp.model import Bits, Model, Vector
 from bbqp.presolve._graph import peel, unpeel
-from bbqp.reduction import FREE, Reduction, restrict
+from bbqp.problem.model import Bits, Model, Vector
+from bbqp.problem.reduction import FREE, Reduction, restrict
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bbqp._core import Watch
-from bbqp.model import Vector
+from bbqp.problem.model import Vector
 
 PANEL = 192  # rows eliminated at a time
 

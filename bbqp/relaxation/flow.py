@@ -17,7 +17,7 @@ from fractions import Fraction
 import numpy as np
 
 from bbqp._core import Watch
-from bbqp.model import Model
+from bbqp.problem.model import Model
 from bbqp.relaxation._flow import Network
 
 UNITS = {"ilp1": 2, "ilp2": 4}  # 1/κ

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bbqp._core import Watch
-from bbqp.model import Model
-from bbqp.problem import Problem, model_of
+from bbqp.problem import Problem, model_of, to_user
+from bbqp.problem.model import Model
+from bbqp.problem.validation import choose
 from bbqp.relaxation.flow import minimum_cut
 from bbqp.relaxation.programs import FORMULATIONS, solve_with_highs
-from bbqp.validation import choose
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ def relax(p: Problem, formulation: str = "ilp1", *, method: str = "flow") -> Rel
 
 def _in_user_terms(p: Problem, optimum: Any) -> int | float | Fraction:
     """Apply the sense and the offset, and take the plainest type that loses nothing."""
-    value = p._to_user(optimum)
+    value = to_user(p, optimum)
     if not isinstance(value, Fraction):
         return float(value)
     if value.denominator == 1:

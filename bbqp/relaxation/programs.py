@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from bbqp.model import Model
-from bbqp.problem import Problem, model_of
+from bbqp.problem import Problem, model_of, to_user
+from bbqp.problem.model import Model
+from bbqp.problem.validation import choose
 from bbqp.relaxation.flow import EPSILON
-from bbqp.validation import choose
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class IntegerProgram(Mapping[str, Any]):
 
     def value(self, objective: float) -> float:
         """Turn the solver's objective (`fun`, or a dual bound) into the problem's own terms."""
-        return self._problem._to_user(-objective)
+        return to_user(self._problem, -objective)
 
 
 def linearize(p: Problem, formulation: str = "ilp1") -> IntegerProgram:

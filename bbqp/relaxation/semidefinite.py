@@ -23,7 +23,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from bbqp._core import Watch
-from bbqp.model import Model, Vector
+from bbqp.problem.model import Model, Vector
 from bbqp.relaxation.certificate import PANEL, is_below, reaches
 from bbqp.relaxation.flow import EPSILON
 

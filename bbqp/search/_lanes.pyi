@@ -1,5 +1,5 @@
 from bbqp._core import Watch
-from bbqp.model import Vector
+from bbqp.problem.model import Vector
 from bbqp.search._spins import Graph
 
 REPLICAS: int

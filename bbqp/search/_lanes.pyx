@@ -14,7 +14,7 @@ from bbqp._core cimport (
     clock,
     level,
 )
-from bbqp._chance cimport draw, fill_exponential, progress
+from bbqp.kernels.chance cimport draw, fill_exponential, progress
 from bbqp.search._spins cimport Graph
 
 import numpy as np

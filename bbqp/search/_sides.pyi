@@ -1,11 +1,11 @@
 from bbqp._core import Point
-from bbqp.model import Vector
+from bbqp.problem.model import Vector
 from bbqp.search._walk import Walk
 
 class Annealing(Walk):
     def __init__(self, point: Point, hot: float, cold: float) -> None: ...
 
-class Glide(Annealing):
+class TapAnnealing(Annealing):
     def __init__(
         self,
         point: Point,

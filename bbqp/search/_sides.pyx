@@ -15,7 +15,7 @@ from bbqp._core cimport (
     level,
     whole_field,
 )
-from bbqp._chance cimport below, fill_exponential, uniform
+from bbqp.kernels.chance cimport below, fill_exponential, uniform
 from bbqp.search._walk cimport Walk, move_of, remember, share_done, spend
 
 
@@ -58,7 +58,7 @@ cdef class Annealing(Sweeps):
             self.reaction[s] = <float*>self.scratch(4 * point.sides[s].size)
 
 
-cdef class Glide(Annealing):
+cdef class TapAnnealing(Annealing):
     """Anneals one side, and answers each sweep with the best other side.
 
     That answer favours the present value of variable i by about reaction[i] (Onsager's term), and

@@ -1,4 +1,4 @@
-from bbqp.model import Vector
+from bbqp.problem.model import Vector
 
 class Graph:
     size: int

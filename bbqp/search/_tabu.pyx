@@ -14,7 +14,7 @@ from bbqp._core cimport (
     level,
     whole_field,
 )
-from bbqp._chance cimport below
+from bbqp.kernels.chance cimport below
 from bbqp.search._walk cimport Walk, remember, spend
 
 cdef enum:

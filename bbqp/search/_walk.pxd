@@ -2,7 +2,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from bbqp._core cimport Point, Watch
-from bbqp._chance cimport progress
+from bbqp.kernels.chance cimport progress
 
 
 cdef class Walk:

@@ -1,4 +1,4 @@
-from bbqp.model import Bits, Model, Vector
+from bbqp.problem.model import Bits, Model, Vector
 from bbqp.search._spins import Graph
 
 class Windows:

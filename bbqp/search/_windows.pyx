@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from bbqp._core cimport Matrix, address
-from bbqp._entries cimport entry
+from bbqp.kernels.entries cimport entry
 from bbqp.search._spins cimport Graph
 
 import numpy as np

@@ -14,15 +14,15 @@ from concurrent.futures import Future
 import numpy as np
 
 from bbqp._core import Watch
-from bbqp.model import Bits, Model
 from bbqp.presolve import fix_by_sign
-from bbqp.reduction import FREE, Reduction, restrict
+from bbqp.problem.model import Bits, Model
+from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.results import Halt
-from bbqp.run import Run
-from bbqp.search.portfolio import Arm, Portfolio, perform
-from bbqp.search.replicas import graft
-from bbqp.search.rounds import Found, Order, Terrain
-from bbqp.search.spread import spread
+from bbqp.runtime.run import Run
+from bbqp.search.neighbours import keep_neighbours
+from bbqp.search.portfolio import Operator, Portfolio, run_round
+from bbqp.search.replicas import partition_crossover
+from bbqp.search.rounds import Candidate, Landscape, Round
 
 MOST_PATIENCE = 2e10  # work without progress after which any search may stall: a few seconds
 
@@ -45,16 +45,16 @@ def improvements(
     model: Model, rounds: int, rng: np.random.Generator, watch: Watch
 ) -> Iterator[tuple[Bits, Bits]]:
     """A few rounds in this thread, for engines that need a good solution of a part."""
-    terrain = Terrain.of(model, watch) if model.m and model.n else None
-    if terrain is None:
+    landscape = Landscape.of(model, watch) if model.m and model.n else None
+    if landscape is None:
         return
-    portfolio = Portfolio(terrain, rng)
+    portfolio = Portfolio(landscape, rng)
     while portfolio.issued < rounds and not watch.expired():
-        arm, order = portfolio.order()
-        found = perform(terrain, watch, order)[0]
-        portfolio.learn(arm, order, found)
+        operator, round_ = portfolio.next_round()
+        found = run_round(landscape, watch, round_)[0]
+        portfolio.learn(operator, round_, found)
         if found is portfolio.elite.members[0]:
-            yield terrain.split(found.bits)
+            yield landscape.split(found.bits)
 
 
 class Search:
@@ -70,20 +70,20 @@ class Search:
         if not (model.m and model.n):  # what is left does not interact
             run.offer(*self.reduction.lift(model.c > 0, model.d > 0))
             run.tighten(run.value + run.model.slack)
-            spread(run, self.visited)
+            keep_neighbours(run, self.visited)
             raise Halt("optimal")
-        terrain = Terrain.of(model, run.watch())
-        if terrain is None:
+        landscape = Landscape.of(model, run.watch())
+        if landscape is None:
             raise Halt("time_limit")
-        self.terrain, self.handle = terrain, run.workers.share(terrain)
-        self.portfolio = Portfolio(terrain, run.rng)
-        self.best = Found(bits, model.value(*terrain.split(bits)))
+        self.landscape, self.handle = landscape, run.workers.share(landscape)
+        self.portfolio = Portfolio(landscape, run.rng)
+        self.best = Candidate(bits, model.value(*landscape.split(bits)))
         self.portfolio.elite.add(self.best)
-        self.running: deque[tuple[Arm, Order, Future[tuple[Found, float]]]] = deque()
-        self.unlearnt: deque[tuple[Arm, Order, Found, Found]] = deque()
+        self.running: deque[tuple[Operator, Round, Future[tuple[Candidate, float]]]] = deque()
+        self.unlearnt: deque[tuple[Operator, Round, Candidate, Candidate]] = deque()
         self.work = self.mark_work = 0.0
         self.mark_value = self.best.value
-        self.patience = min(5e4 * terrain.pass_work, MOST_PATIENCE)
+        self.patience = min(5e4 * landscape.pass_work, MOST_PATIENCE)
         if model is not run.model:  # fixing alone may have improved the solution
             self._offer(self.best)
 
@@ -113,18 +113,18 @@ class Search:
         while self.running:
             self._receive()
         if self.run.remaining():
-            spread(self.run, self.visited)
+            keep_neighbours(self.run, self.visited)
 
     def _launch(self) -> None:
         workers, ahead = self.run.workers, lag(self.portfolio.issued)
         while len(self.running) >= ahead:
             self._receive()
         while len(self.running) + len(self.unlearnt) >= ahead:
-            arm, order, found, best = self.unlearnt.popleft()
-            self.portfolio.learn(arm, order, found)
+            operator, round_, found, best = self.unlearnt.popleft()
+            self.portfolio.learn(operator, round_, found)
             self.portfolio.elite.add(best)
-        arm, order = self.portfolio.order()
-        self.running.append((arm, order, workers.submit(perform, self.handle, order)))
+        operator, round_ = self.portfolio.next_round()
+        self.running.append((operator, round_, workers.submit(run_round, self.handle, round_)))
         while self.running:
             unfinished = [future for *_, future in self.running if not future.done()]
             if self.running[0][2].done():
@@ -135,14 +135,14 @@ class Search:
                 break
 
     def _receive(self) -> None:
-        arm, order, future = self.running.popleft()
+        operator, round_, future = self.running.popleft()
         found, work = self.run.workers.result(future)
         before, self.work = self.best, self.work + work
-        if self.terrain.proxy.matrix.sparse and self.run.remaining():
-            self.best = graft(self.terrain, before, found)
+        if self.landscape.proxy.matrix.sparse and self.run.remaining():
+            self.best = partition_crossover(self.landscape, before, found)
         elif found.value > before.value:
             self.best = found
-        self.unlearnt.append((arm, order, found, self.best))
+        self.unlearnt.append((operator, round_, found, self.best))
         # The longer the search has run, the larger a gain must be to count as progress.
         least = 2e-5 * self.work / MOST_PATIENCE * abs(self.mark_value)
         if self.best.value - self.mark_value > least:
@@ -150,7 +150,7 @@ class Search:
         if self.best is not before or self.run.keep > 1:
             self._offer(found if self.best is before else self.best)
         if len(self.run.kept) < self.run.keep:
-            spread(self.run, self.visited)
+            keep_neighbours(self.run, self.visited)
 
-    def _offer(self, found: Found) -> None:
-        self.run.offer(*self.reduction.lift(*self.terrain.split(found.bits)))
+    def _offer(self, found: Candidate) -> None:
+        self.run.offer(*self.reduction.lift(*self.landscape.split(found.bits)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bbqp.search.rounds import Found
+from bbqp.search.rounds import Candidate
 
 SIZE = 12
 
@@ -13,9 +13,9 @@ class Elite:
     """The best solutions, best first, no two of them near each other."""
 
     def __init__(self) -> None:
-        self.members: list[Found] = []
+        self.members: list[Candidate] = []
 
-    def add(self, found: Found) -> bool:
+    def add(self, found: Candidate) -> bool:
         """Is it new, and good enough to stay?"""
         near = len(found.bits) // 64
         if len(self.members) == SIZE and found.value <= self.members[-1].value:
@@ -32,7 +32,7 @@ class Elite:
         self.members = sorted([*others, found], key=lambda member: -member.value)[:SIZE]
         return True
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Found, ...]:
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Candidate, ...]:
         """Up to `count` members. The first is most often one of the best."""
         first = int(len(self.members) / 2 * rng.random() ** 2)
         others = [k for k in rng.permutation(len(self.members)).tolist() if k != first]

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bbqp._core import Matrix, Watch
-from bbqp.model import Model, Vector
-from bbqp.storage import blocks, integer_type, store
+from bbqp.problem.model import Model, Vector
+from bbqp.problem.storage import blocks, integer_type, store
 
 DENSE_FROM, SPARSE_BELOW = 0.08, 0.04  # shares of nonzeros at which the other layout is faster
 THIN = 4  # entries for each variable, up to which solutions differ in small pieces

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bbqp._core import Watch
-from bbqp.model import Bits, Vector
+from bbqp.problem.model import Bits, Vector
 from bbqp.search._lanes import REPLICAS, anneal
 from bbqp.search._spins import Graph
 from bbqp.search._windows import Windows
-from bbqp.search.rounds import Found, Order, Terrain
+from bbqp.search.rounds import Candidate, Landscape, Round
 
 # The largest window: its replicas stay in cache, and a round's memory is bounded.
 NODES, ENDS = 2**16, 2**20
@@ -61,8 +61,8 @@ class Renormaliser:
         return spins * self.improve(graph.quotient(labels, count, spins), plan)[labels]
 
 
-def fits_one_window(terrain: Terrain) -> bool:
-    Q = terrain.proxy.matrix
+def fits_one_window(landscape: Landscape) -> bool:
+    Q = landscape.proxy.matrix
     return Q.m + Q.n <= NODES and 2 * Q.data.size <= ENDS
 
 
@@ -80,43 +80,43 @@ def _flipped(bits: Bits, variables: Vector, spins: Vector) -> Bits:
     return bits
 
 
-def perform(terrain: Terrain, watch: Watch, order: Order) -> tuple[Found, float]:
+def run_round(landscape: Landscape, watch: Watch, round_: Round) -> tuple[Candidate, float]:
     """One round. With several parents it recombines them; with one it anneals a window afresh."""
-    model, size = terrain.proxy, terrain.proxy.m + terrain.proxy.n
-    windows, search = Windows(model), Renormaliser(order.setting.heat, order.seed, watch)
-    bits = order.parents[0].bits if order.parents else np.zeros(size, np.uint8)
-    if order.core == 1 and fits_one_window(terrain):
+    model, size = landscape.proxy, landscape.proxy.m + landscape.proxy.n
+    windows, search = Windows(model), Renormaliser(round_.parameters.heat, round_.seed, watch)
+    bits = round_.parents[0].bits if round_.parents else np.zeros(size, np.uint8)
+    if round_.core == 1 and fits_one_window(landscape):
         variables = np.arange(size)
     else:
-        nodes = min(max(round(order.core * size), 256), NODES)
+        nodes = min(max(round(round_.core * size), 256), NODES)
         variables = windows.around(int(search.rng.integers(size)), nodes, ENDS)
     graph = windows.graph(bits, variables)
-    plan = _plan(order.effort)
-    if len(order.parents) > 1:
+    plan = _plan(round_.effort)
+    if len(round_.parents) > 1:
         masks = np.zeros(graph.size, np.uint32)
-        for lane, parent in enumerate(order.parents[1:]):
+        for lane, parent in enumerate(round_.parents[1:]):
             masks[1:] |= (parent.bits ^ bits)[variables].astype(np.uint32) << lane
         spins = np.ones(graph.size, np.int8)
-        graph.fold(spins, masks, len(order.parents) - 1)
+        graph.fold(spins, masks, len(round_.parents) - 1)
         spins = search.recombine(graph, spins, masks, 2**REPLICAS - 1, plan)
     else:
         spins = search.improve(graph, plan)
-    found = terrain.polish(*terrain.split(_flipped(bits, variables, spins)), watch)
-    return found, search.work + 8 * terrain.pass_work
+    found = landscape.polish(*landscape.split(_flipped(bits, variables, spins)), watch)
+    return found, search.work + 8 * landscape.pass_work
 
 
-def graft(terrain: Terrain, best: Found, other: Found) -> Found:
+def partition_crossover(landscape: Landscape, best: Candidate, other: Candidate) -> Candidate:
     """The better solution, with each connected piece of the other that improves it."""
     if other.value > best.value:
         best, other = other, best
     variables = np.flatnonzero(best.bits != other.bits)
-    Q = terrain.proxy.matrix
+    Q = landscape.proxy.matrix
     if not 0 < len(variables) * (1 + Q.data.size / (Q.m + Q.n)) < 2 * ENDS:
         return best
-    graph = Windows(terrain.proxy).graph(best.bits, variables)
+    graph = Windows(landscape.proxy).graph(best.bits, variables)
     spins, masks = np.ones(graph.size, np.int8), np.ones(graph.size, np.uint32)
     masks[0] = 0
     graph.fold(spins, masks, 1)
     bits = _flipped(best.bits, variables, spins)
-    value = terrain.true.value(*terrain.split(bits))
-    return Found(bits, value) if value > best.value else best
+    value = landscape.true.value(*landscape.split(bits))
+    return Candidate(bits, value) if value > best.value else best

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bbqp._core import Watch
-from bbqp.model import Bits, Model, Vector
+from bbqp.problem.model import Bits, Model, Vector
 from bbqp.search._walk import entry_work, row_norms
 from bbqp.search.proxy import proxy_of
 
 
-class Found(NamedTuple):
+class Candidate(NamedTuple):
     bits: Bits  # x, then y
     value: float  # on the true model
 
 
-class Setting(NamedTuple):
+class Parameters(NamedTuple):
     """An engine and its knobs. The knobs are multiples of what the data suggests."""
 
     engine: str
@@ -27,13 +27,13 @@ class Setting(NamedTuple):
     shape: float = 0.5  # in [0, 1]; each engine says what it means
 
 
-class Order(NamedTuple):
+class Round(NamedTuple):
     """One round. With parents it improves on the first of them; without, it starts afresh."""
 
-    setting: Setting
+    parameters: Parameters
     effort: float  # 1 for the first round
     seed: int
-    parents: tuple[Found, ...] = ()
+    parents: tuple[Candidate, ...] = ()
     core: float = 1.0  # the share of the variables that may move
 
 
@@ -43,7 +43,7 @@ def _middle(norms: Vector) -> float:
     return float(np.partition(norms, len(norms) // 2)[len(norms) // 2]) if len(norms) else 1.0
 
 
-class Terrain:
+class Landscape:
     """A model, its proxy, and the scales that the engines take from it. Shared by all rounds."""
 
     def __init__(self, true: Model, proxy: Model) -> None:
@@ -67,7 +67,7 @@ class Terrain:
         return float(max(quartiles, key=abs)) / self.typical[side]
 
     @classmethod
-    def of(cls, model: Model, watch: Watch) -> Terrain | None:
+    def of(cls, model: Model, watch: Watch) -> Landscape | None:
         """None if the watch ends first."""
         proxy = proxy_of(model, watch)
         if proxy is None:
@@ -78,7 +78,7 @@ class Terrain:
     def split(self, bits: Bits) -> tuple[Bits, Bits]:
         return bits[: self.true.m], bits[self.true.m :]
 
-    def polish(self, x: Bits, y: Bits, watch: Watch) -> Found:
+    def polish(self, x: Bits, y: Bits, watch: Watch) -> Candidate:
         """Alternate on the true data, in passes that need no transpose."""
         x, y, value = self.true.rxoy(y)
         for _ in range(8):
@@ -88,4 +88,4 @@ class Terrain:
             if reached <= value:
                 break
             (x, y), value = better, reached
-        return Found(np.concatenate([x, y]), value)
+        return Candidate(np.concatenate([x, y]), value)

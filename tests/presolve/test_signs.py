@@ -5,7 +5,7 @@ from scipy import sparse
 import bbqp
 from bbqp._core import Watch
 from bbqp.presolve import fix_by_sign
-from bbqp.reduction import restrict
+from bbqp.problem.reduction import restrict
 from tests.oracles import STORAGE, all_values, all_vectors, random_problem
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 import bbqp
 from bbqp._core import Watch
 from bbqp.search import portfolio, walks
-from bbqp.search.rounds import Order, Setting, Terrain
+from bbqp.search.rounds import Landscape, Parameters, Round
 from tests import oracles
 
 
@@ -23,10 +23,10 @@ def test_the_search_finds_small_optima(kind):
 @pytest.mark.parametrize("kind", oracles.KINDS)
 def test_each_engine_reports_the_true_value(engine, kind):
     p = oracles.awkward_problem(kind, 0, 67, 131)
-    terrain = Terrain.of(p._model, Watch())
+    landscape = Landscape.of(p._model, Watch())
     for side in (0, 1):
-        found, _ = portfolio.perform(terrain, Watch(), Order(Setting(engine, side), 4, side))
-        x, y = (bits.astype(int) for bits in terrain.split(found.bits))
+        found, _ = portfolio.run_round(landscape, Watch(), Round(Parameters(engine, side), 4, side))
+        x, y = (bits.astype(int) for bits in landscape.split(found.bits))
         assert found.value == pytest.approx(oracles.value(p, x, y), abs=oracles.allowance(p), rel=0)
         assert found.value >= p.average()
 

@@ -1,6 +1,0 @@
-from bbqp._core import Watch
-from bbqp.model import Vector
-
-def count_up_to(
-    rows: Vector, limit: float, lowest: float, highest: float, watch: Watch
-) -> tuple[int, float, float]: ...

@@ -1,0 +1,1 @@
+"""The engine for bicliques, which works on adjacency lists."""

@@ -1,0 +1,1 @@
+"""The engine for Boolean products, which works on rows of bits."""

@@ -1,0 +1,1 @@
+"""What the compiled modules share: row operations, random numbers and threaded passes."""

@@ -1,0 +1,1 @@
+"""The algorithms of Punnen, Sripratak and Karapetyan: rounding, local search and dominance."""

@@ -1,0 +1,326 @@
+"""The problem as its user states it: a Model with a sense, an offset and labels."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bbqp.problem import conversions
+from bbqp.problem.model import Model, Vector
+from bbqp.problem.reduction import FREE, Reduction, restrict
+from bbqp.problem.storage import store
+from bbqp.problem.types import LabelsLike, MatrixLike
+from bbqp.problem.validation import (
+    Labels,
+    as_labels,
+    as_matrix,
+    as_point,
+    as_vector,
+    choose,
+    count,
+    number,
+)
+
+SENSES = {"max": 1, "min": -1}
+
+
+def _parse(
+    names: str, Q: Any, c: Any, d: Any, labels: Any
+) -> tuple[Any, Vector, Vector, Labels | None]:
+    """Check a matrix and its two vectors, which the user knows by the three letters `names`."""
+    Q, own = as_matrix(names[0], Q)
+    rows, cols = own or (None, None)
+    c, d = as_vector(names[1], c, Q.shape[0], rows), as_vector(names[2], d, Q.shape[1], cols)
+    return Q, c, d, as_labels(own if labels is None else labels, Q.shape)
+
+
+class Problem:
+    """Optimise x'Qy + cx + dy + offset over binary x and y.
+
+    A problem is immutable, picklable and safe to share between threads. It copies its input.
+    Whole-number data is computed exactly and gives `int` values; other data is float64.
+
+    Parameters
+    ----------
+    Q : array_like, SciPy sparse matrix or DataFrame, shape (m, n)
+        Sparse input stays sparse. A DataFrame brings its labels.
+    c, d : array_like, shapes (m,) and (n,), optional
+        Zeros by default. Beside a DataFrame, a Series is aligned by its index.
+    offset : real
+    sense : {"max", "min"}
+    labels : (row names, column names), optional
+        Hashable, and distinct within a side.
+
+    Examples
+    --------
+    >>> from bbqp import Problem
+    >>> p = Problem([[3, -2], [-1, 4]], c=[1, 0])
+    >>> p.value([1, 1], [1, 0]), p.average()
+    (3, 1.5)
+    """
+
+    _model: Model
+    offset: float
+    sense: str
+    labels: Labels | None
+
+    def __init__(
+        self,
+        Q: MatrixLike,
+        c: ArrayLike | None = None,
+        d: ArrayLike | None = None,
+        *,
+        offset: float = 0,
+        sense: str = "max",
+        labels: LabelsLike | None = None,
+    ) -> None:
+        negate = choose("sense", sense, SENSES) == "min"
+        Q, c, d, labels = _parse("Qcd", Q, c, d, labels)
+        model = Model.over(store("Q", Q, negate=negate), c, d, Q.dtype, negate)
+        self.__setstate__((model, number("offset", offset), sense, labels))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._model, self.offset, self.sense, self.labels
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        model, offset, sense, labels = state
+        vars(self).update(_model=model, offset=offset, sense=sense, labels=labels)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a Problem is immutable: cannot set {name}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"a Problem is immutable: cannot delete {name}")
+
+    def __repr__(self) -> str:
+        Q = self._model.matrix
+        layout = f"sparse with {Q.data.size} entries" if Q.sparse else "dense"
+        return f"<Problem: {self.sense}, {Q.m} x {Q.n}, {layout}, {Q.data.dtype}>"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._model.m, self._model.n
+
+    @cached_property
+    def _wide(self) -> Any:
+        Q = signed(self, self._model.matrix.array(self._model.c.dtype))
+        if not self._model.matrix.sparse:
+            Q.flags.writeable = False
+        return Q
+
+    @property
+    def Q(self) -> Any:
+        """int64 or float64: a read-only ndarray, made on first use, or a new csr_array."""
+        return self._wide.copy() if self._model.matrix.sparse else self._wide.view()
+
+    @property
+    def c(self) -> Vector:
+        return self._linear(self._model.c)
+
+    @property
+    def d(self) -> Vector:
+        return self._linear(self._model.d)
+
+    def _linear(self, vector: Vector) -> Vector:
+        view = signed(self, vector).view()
+        view.flags.writeable = False
+        return view
+
+    def value(self, x: ArrayLike, y: ArrayLike) -> float:
+        """f(x, y), for binary or fractional vectors."""
+        m, n = self.shape
+        return to_user(self, self._model.value(as_point("x", x, m), as_point("y", y, n)))
+
+    def gradient_x(self, y: ArrayLike) -> Vector:
+        """c + Qy"""
+        return signed(self, self._model.gradient_x(as_point("y", y, self.shape[1])))
+
+    def gradient_y(self, x: ArrayLike) -> Vector:
+        """d + Q'x"""
+        return signed(self, self._model.gradient_y(as_point("x", x, self.shape[0])))
+
+    def average(self, nontrivial: bool = False) -> float:
+        """The mean value of all solutions (Theorem 1), or of those with x, y != 0 (Corollary 2)."""
+        p = r = Fraction(1, 2)
+        if nontrivial:
+            if 0 in self.shape:
+                raise ValueError(f"a problem of shape {self.shape} has no nontrivial solution")
+            # 2^(m-1) / (2^m - 1); beyond m = 200 a float cannot tell it from its limit.
+            p, r = (1 / (2 - Fraction(2, 2 ** min(size, 200))) for size in self.shape)
+        alpha, beta, gamma = map(Fraction, self._model.sums())
+        return float(signed(self, alpha * p * r + beta * p + gamma * r) + Fraction(self.offset))
+
+    @classmethod
+    def from_spins(
+        cls,
+        J: MatrixLike,
+        a: ArrayLike | None = None,
+        b: ArrayLike | None = None,
+        *,
+        offset: float = 0,
+        sense: str = "max",
+        labels: LabelsLike | None = None,
+    ) -> Problem:
+        """s'Jt + a.s + b.t + offset over s, t in {-1, 1}, with s = 2x - 1 and t = 2y - 1.
+
+        Examples
+        --------
+        >>> import bbqp
+        >>> bbqp.solve(bbqp.Problem.from_spins([[1, 1], [1, -1]])).value
+        2
+        """
+        J, a, b, labels = _parse("Jab", J, a, b, labels)
+        terms, constant = conversions.spins_to_binary(J, a, b)
+        return cls(*terms, offset=number("offset", offset) + constant, sense=sense, labels=labels)
+
+    @classmethod
+    def from_qubo(
+        cls,
+        Q: MatrixLike,
+        c: ArrayLike | None = None,
+        *,
+        offset: float = 0,
+        sense: str = "max",
+        labels: Iterable[Hashable] | None = None,
+    ) -> Problem:
+        """The general QUBO x'Qx + cx + offset, by equation (1). `labels` names the variables.
+
+        For every x the best y is x itself, and f(x, x) is the QUBO's value.
+
+        Examples
+        --------
+        >>> import bbqp
+        >>> result = bbqp.solve(bbqp.Problem.from_qubo([[2, -5], [0, 3]]))
+        >>> result.x.tolist(), result.value
+        ([0, 1], 3)
+        """
+        sign = SENSES[choose("sense", sense, SENSES)]
+        Q, c, _, own = _parse("Qcd", Q, c, None, None)
+        if own is not None and own[0] != own[1] and set(own[0]) == set(own[1]):
+            raise ValueError("Q must list the variables in the same order on both axes")
+        names = tuple(labels) if labels is not None else None if own is None else own[0]
+        terms = conversions.qubo_to_bipartite(Q, c, sign)
+        pair = None if names is None else (names, names)
+        return cls(*terms, offset=offset, sense=sense, labels=pair)
+
+    def to_qubo(self) -> tuple[Any, float]:
+        """(A, offset) such that z'Az + offset = f(x, y), where z is x followed by y.
+
+        A is upper triangular, and sparse if Q is. The sense stays this problem's.
+
+        Examples
+        --------
+        >>> from bbqp import Problem
+        >>> A, offset = Problem([[5]], c=[1], d=[2], offset=1.5).to_qubo()
+        >>> A.tolist(), offset
+        ([[1, 5], [0, 2]], 1.5)
+        """
+        return conversions.bipartite_to_qubo(self.Q, self.c, self.d), self.offset
+
+    def with_linear(
+        self, c: ArrayLike | None = None, d: ArrayLike | None = None, *, offset: float | None = None
+    ) -> Problem:
+        """This problem with another c, d or offset, in O(m + n): the stored Q is shared.
+
+        Examples
+        --------
+        >>> from bbqp import Problem
+        >>> Problem([[3, -2]], d=[1, 1]).with_linear(c=[10]).value([1], [1, 1])
+        13
+        """
+        matrix, (rows, cols) = self._model.matrix, self.labels or (None, None)
+        c = self.c if c is None else as_vector("c", c, matrix.m, rows)
+        d = self.d if d is None else as_vector("d", d, matrix.n, cols)
+        given = matrix.data.dtype if self._model.exact else np.dtype(np.float64)
+        model = Model.over(matrix, c, d, given, self.sense == "min")
+        return derive(self, model, self.offset if offset is None else offset, self.labels)
+
+    def fix(self, x: Mapping[int, int] | None = None, y: Mapping[int, int] | None = None) -> Fixed:
+        """Fix variables, given as {index: 0 or 1}.
+
+        Examples
+        --------
+        >>> import bbqp
+        >>> fixed = bbqp.Problem([[3, -2], [-1, 4]]).fix(x={0: 1}, y={1: 0})
+        >>> result = bbqp.solve(fixed.problem)
+        >>> x, y = fixed.expand(result.x, result.y)
+        >>> x.tolist(), y.tolist(), result.value
+        ([1, 0], [1, 0], 3)
+        """
+        marks = _marks("x", x, self.shape[0]), _marks("y", y, self.shape[1])
+        reduction = restrict(self._model, *marks)
+        rows, cols = (np.flatnonzero(side == FREE) for side in marks)
+        labels = self.labels and (
+            tuple(self.labels[0][i] for i in rows),
+            tuple(self.labels[1][j] for j in cols),
+        )
+        problem = derive(self, reduction.model, to_user(self, reduction.constant), labels)
+        return Fixed(problem, rows, cols, reduction)
+
+
+def _marks(name: str, fixed: Mapping[int, int] | None, size: int) -> Vector:
+    marks = np.full(size, FREE, np.int8)
+    if fixed is not None and not isinstance(fixed, Mapping):
+        raise TypeError(f"{name} must be a mapping from an index to 0 or 1")
+    for index, bit in (fixed or {}).items():
+        if count(f"an index of {name}", index) >= size:
+            raise ValueError(f"{name} has {size} variables and none is at {index}")
+        if bit not in (0, 1):
+            raise ValueError(f"{name}[{index}] is {bit!r}, but must be 0 or 1")
+        marks[index] = bit
+    return marks
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """What `Problem.fix` leaves.
+
+    Attributes
+    ----------
+    problem : Problem
+        Over the free variables. Its values are those of the full problem.
+    rows, cols : ndarray
+        The indices of the free variables in the full problem.
+    """
+
+    problem: Problem
+    rows: Vector
+    cols: Vector
+    _reduction: Reduction
+
+    def expand(self, x: ArrayLike, y: ArrayLike) -> tuple[Vector, Vector]:
+        """The full solution for a solution of `problem`."""
+        m, n = self.problem.shape
+        bits = as_point("x", x, m, binary=True), as_point("y", y, n, binary=True)
+        full_x, full_y = self._reduction.lift(*bits)
+        return full_x.astype(np.int64), full_y.astype(np.int64)
+
+
+def model_of(p: Problem) -> Model:
+    """The model of a public function's first argument."""
+    if not isinstance(p, Problem):
+        raise TypeError(f"p must be a bbqp.Problem, not {type(p).__name__}; try bbqp.Problem(Q)")
+    return p._model
+
+
+def signed(p: Problem, values: Any) -> Any:
+    """The one place where the model's sign turns into the user's, and back."""
+    return values if p.sense == "max" else 0 - values
+
+
+def to_user(p: Problem, value: float) -> float:
+    """A value of the model, in the user's sense and with the offset."""
+    return signed(p, value) + p.offset
+
+
+def derive(p: Problem, model: Model, offset: float, labels: Labels | None) -> Problem:
+    """A problem with p's sense around a model that is already checked."""
+    problem = object.__new__(Problem)
+    problem.__setstate__((model, number("offset", offset), p.sense, labels))
+    return problem

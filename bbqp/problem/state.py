@@ -1,0 +1,85 @@
+"""Incremental flip gains, for other people's metaheuristics."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bbqp._core import Point
+from bbqp.problem.model import Vector
+from bbqp.problem.problem import Problem, model_of, signed, to_user
+from bbqp.problem.validation import as_point
+
+
+class State:
+    """A binary solution that knows what each flip would do to its value.
+
+    A flip costs O(n) when Q is dense and O(degree) when it is sparse. Arrays that it returns
+    are copies. Use one State in one thread at a time.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> s = bbqp.State(bbqp.Problem([[3, -2], [-1, 4]]), [1, 0], [0, 0])
+    >>> s.gains_y.tolist()
+    [3, -2]
+    >>> s.flip_y(0)
+    >>> s.value
+    3
+    """
+
+    def __init__(self, p: Problem, x: ArrayLike, y: ArrayLike) -> None:
+        model = model_of(p)
+        bits = as_point("x", x, model.m, binary=True), as_point("y", y, model.n, binary=True)
+        self._problem = p
+        self._point = Point(model, *bits)
+
+    def __reduce__(self) -> tuple[type[State], tuple[Problem, Vector, Vector]]:
+        return State, (self._problem, self.x, self.y)
+
+    def __repr__(self) -> str:
+        return f"<State: value {self.value}>"
+
+    @property
+    def problem(self) -> Problem:
+        return self._problem
+
+    @property
+    def value(self) -> float:
+        return to_user(self._problem, self._point.value)
+
+    @property
+    def x(self) -> Vector:
+        return self._point.x.astype(np.int64)
+
+    @property
+    def y(self) -> Vector:
+        return self._point.y.astype(np.int64)
+
+    @property
+    def gains_x(self) -> Vector:
+        """The change in `value` that flipping each x_i would make; minimisers want it negative."""
+        return signed(self._problem, (1 - 2 * self.x) * self._point.gradient_x)
+
+    @property
+    def gains_y(self) -> Vector:
+        """The change in `value` that flipping each y_j would make."""
+        return signed(self._problem, (1 - 2 * self.y) * self._point.gradient_y)
+
+    def flip_x(self, i: int) -> None:
+        self._point.toggle(0, i)
+
+    def flip_y(self, j: int) -> None:
+        self._point.toggle(1, j)
+
+    def optimize_x(self) -> None:
+        """Take the best x for the present y. Ties go to 0."""
+        self._point.optimize(0)
+
+    def optimize_y(self) -> None:
+        """Take the best y for the present x. Ties go to 0."""
+        self._point.optimize(1)
+
+    def copy(self) -> State:
+        """An independent State. Its gains are computed afresh, which clears float drift."""
+        return State(self._problem, self._point.x, self._point.y)

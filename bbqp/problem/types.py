@@ -1,0 +1,50 @@
+"""What the public functions accept, as an editor should show it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class SparseMatrix(Protocol):
+    """Any of SciPy's."""
+
+    def tocoo(self) -> Any: ...
+
+
+class Table(Protocol):
+    """A DataFrame, which brings its labels."""
+
+    def to_numpy(self) -> Any: ...
+
+
+class HasPoint(Protocol):
+    """A Solution, a Result, a Relaxation or the like."""
+
+    @property
+    def x(self) -> ArrayLike: ...
+
+    @property
+    def y(self) -> ArrayLike: ...
+
+
+class HasFactors(Protocol):
+    """A Factorization, from which `factorize` can start."""
+
+    @property
+    def left(self) -> ArrayLike: ...
+
+    @property
+    def right(self) -> ArrayLike: ...
+
+
+MatrixLike: TypeAlias = ArrayLike | SparseMatrix | Table
+LabelsLike: TypeAlias = tuple[Iterable[Hashable], Iterable[Hashable]]
+StartKind: TypeAlias = Literal["half", "type1", "type2", "lp"]
+Start: TypeAlias = StartKind | tuple[ArrayLike, ArrayLike] | HasPoint
+Seed: TypeAlias = (
+    "int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator"
+)

@@ -1,0 +1,117 @@
+"""Where tasks run: in the calling thread, or in a pool of threads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from bbqp._core import Watch
+from bbqp.kernels import passes
+from bbqp.problem import validation
+from bbqp.results import Halt
+
+T = TypeVar("T")
+
+POLL = 0.02  # seconds between looks at the clock and at signals while waiting
+GRACE = 5  # looks after the deadline, before tasks that are queued or far away are given up
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Limit the threads that gradients and roundings use on large matrices.
+
+    The default is every usable core. Results do not depend on it. `solve` follows its own
+    `workers` instead.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> with bbqp.threads(1):
+    ...     bbqp.rxoy(bbqp.Problem([[1, -2], [3, 4]])).value
+    7
+    """
+    token = passes.limit.set(validation.count("count", count, 1))
+    try:
+        yield
+    finally:
+        passes.limit.reset(token)
+
+
+def call(task: Callable[..., T], shared: Any, watch: Watch, *args: Any) -> T:
+    """Run a task on one thread."""
+    token = passes.limit.set(1)
+    try:
+        return task(shared, watch, *args)
+    finally:
+        passes.limit.reset(token)
+
+
+class Workers:
+    """Runs each task at once, in the calling thread.
+
+    A task is a module-level function of (shared, watch, *args). `root` holds the solve's deadline,
+    and cancelling it stops the tasks.
+    """
+
+    count = 1
+    local_threads = 1
+    task_seconds = 0.03  # long enough to hide what a task costs to send
+
+    def __init__(self, root: Watch) -> None:
+        self.root = root
+
+    def share(self, shared: Any) -> Any:
+        """A handle for an object that many tasks need."""
+        return shared
+
+    def submit(self, task: Callable[..., T], handle: Any, *args: Any) -> Future[T]:
+        future: Future[T] = Future()
+        future.set_result(task(handle, Watch(None, self.root), *args))
+        return future
+
+    def first(self, futures: Collection[Future[T]]) -> set[Future[T]]:
+        """Wait until some have finished, and return those."""
+        done = {future for future in futures if future.done()}
+        late = 0
+        while futures and not done:
+            done = self._wait(futures)
+            late += self.root.remaining() == 0
+            if not done and late > GRACE:
+                raise Halt("time_limit")
+        return done
+
+    def _wait(self, futures: Collection[Future[T]]) -> set[Future[T]]:
+        return wait(futures, POLL, FIRST_COMPLETED).done
+
+    def result(self, future: Future[T]) -> T:
+        self.first([future])
+        return future.result()
+
+    def close(self) -> None:
+        """Stop all tasks."""
+        self.root.cancel()
+
+
+class Threads(Workers):
+    """A pool of threads: our own, which ends with the solve, or the user's, which stays open."""
+
+    def __init__(self, root: Watch, count: int, pool: ThreadPoolExecutor | None = None) -> None:
+        super().__init__(root)
+        self.count = self.local_threads = count
+        self._own = pool is None
+        self._pool = pool or ThreadPoolExecutor(count, "bbqp")
+        self._open: set[Future[Any]] = set()
+
+    def submit(self, task: Callable[..., T], handle: Any, *args: Any) -> Future[T]:
+        future = self._pool.submit(call, task, handle, Watch(None, self.root), *args)
+        self._open.add(future)
+        future.add_done_callback(self._open.discard)
+        return future
+
+    def close(self) -> None:
+        super().close()
+        wait([future for future in self._open.copy() if not future.cancel()])
+        if self._own:
+            self._pool.shutdown()

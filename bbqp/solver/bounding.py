@@ -1,0 +1,39 @@
+"""The best proven bound on the optimum."""
+
+from __future__ import annotations
+
+import math
+
+from bbqp._core import Watch
+from bbqp.presolve import Presolved
+from bbqp.problem import Problem, model_of
+from bbqp.problem.validation import seconds
+from bbqp.relaxation import semidefinite_bound
+from bbqp.runtime.run import user_bound
+
+
+def best_bound(presolved: Presolved, watch: Watch) -> float:
+    """On the original model: the lower of the LP bound and the semidefinite one."""
+    known = presolved.bound - presolved.constant
+    bound = semidefinite_bound(presolved.model, watch, known)
+    return min(presolved.bound, presolved.original_bound(bound))
+
+
+def bound(p: Problem, *, time_limit: float | None = None) -> float:
+    """A number that no solution is better than: whole if the data is whole.
+
+    It is the tighter of the LP bound and a certified semidefinite bound, after presolve. It is
+    valid however short `time_limit` is, only looser.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> p = bbqp.generate("random", 30, 40, rng=0)
+    >>> bbqp.solve(p).value <= bbqp.bound(p) < bbqp.relax(p).bound
+    True
+    """
+    limit = seconds("time_limit", time_limit)
+    model, watch = model_of(p), Watch(limit)
+    presolved = Presolved(model, Watch(None if limit is None else limit / 2))
+    found = best_bound(presolved, watch)
+    return user_bound(p, math.floor(found) if model.exact else found)

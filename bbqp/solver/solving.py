@@ -1,0 +1,161 @@
+"""solve(): checks the options, seeds the run and calls the engines."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from os import PathLike
+
+from bbqp._core import Watch
+from bbqp.exact import Checkpoint
+from bbqp.kernels import passes
+from bbqp.paper.rounding import binary_start, resolve_start
+from bbqp.problem import Problem, model_of
+from bbqp.problem.types import Seed, Start
+from bbqp.problem.validation import choose, count, function, number, seconds
+from bbqp.results import Halt, Interrupted, Result
+from bbqp.runtime.executors import make_workers
+from bbqp.runtime.run import Run
+from bbqp.solver import methods
+
+
+def solve(
+    p: Problem,
+    *,
+    method: str = "auto",
+    time_limit: float | None = None,
+    max_rounds: int | None = None,
+    target: float | None = None,
+    start: Start | None = None,
+    keep: int = 1,
+    rng: Seed | None = None,
+    workers: int | Executor = 1,
+    callback: Callable[[Result], object] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+) -> Result:
+    """Find the best solution that the limits allow, with a proven bound.
+
+    The answer is never worse than the average or than `start`, even with `time_limit=0`.
+
+    Parameters
+    ----------
+    p : Problem
+    method : {"auto", "search", "exact"}
+        "search" only looks for solutions. "exact" runs until it has a proof or meets a limit.
+        "auto" proves what is cheap to prove, and otherwise searches and tightens the bound.
+    time_limit : float, optional
+        Wall-clock seconds for the whole call. With neither this nor `max_rounds`, a search stops
+        when its progress dries up.
+    max_rounds : int, optional
+        The most search rounds and subtrees. With method="search", the same `rng` and
+        `max_rounds` give the same answer whatever `workers` is.
+    target : real, optional
+        Stop at a value this good.
+    start : optional
+        A kind that `starting_point` takes, a pair (x, y), or anything with .x and .y.
+    keep : int
+        How many of the best distinct solutions to return.
+    rng : optional
+        Whatever `numpy.random.default_rng` takes.
+    workers : int or concurrent.futures.Executor
+        A thread count, -1 for every usable core, or an executor, which is left open.
+    callback : callable, optional
+        Called with a Result at each improvement. It may raise StopIteration to stop.
+    checkpoint : path, optional
+        With method="exact": where the proof is saved as it goes, and resumed from.
+
+    Raises
+    ------
+    Interrupted
+        At Ctrl-C, with the best answer so far.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> result = bbqp.solve(bbqp.Problem([[3, -2], [-1, 5]], c=[-2, 0]))
+    >>> result.value, result.optimal, result.x.tolist(), result.y.tolist()
+    (5, True, [0, 1], [0, 1])
+    """
+    model_of(p)
+    check_method(method, checkpoint)
+    return run_engine(
+        p,
+        lambda run: _work(run, method, start, checkpoint),
+        time_limit=time_limit,
+        max_rounds=max_rounds,
+        target=target,
+        keep=keep,
+        rng=rng,
+        workers=workers,
+        callback=callback,
+    )
+
+
+def check_method(method: str, checkpoint: object = None) -> None:
+    choose("method", method, ("auto", "search", "exact"))
+    if checkpoint is not None and method != "exact":
+        raise ValueError(f"checkpoint needs method='exact', not {method!r}")
+
+
+def run_engine(
+    p: Problem,
+    work: Callable[[Run], str],
+    *,
+    time_limit: float | None = None,
+    max_rounds: int | None = None,
+    target: float | None = None,
+    keep: int = 1,
+    rng: Seed | None = None,
+    workers: int | Executor = 1,
+    callback: Callable[[Result], object] | None = None,
+) -> Result:
+    """Keep `solve`'s contract around any work, which returns a status or raises Halt."""
+    root = Watch(seconds("time_limit", time_limit))
+    run = Run(
+        p,
+        make_workers(workers, root),
+        max_rounds=None if max_rounds is None else count("max_rounds", max_rounds),
+        target=None if target is None else number("target", target, finite=False),
+        keep=count("keep", keep, 1),
+        rng=rng,
+        callback=function("callback", callback),
+    )
+    token = passes.limit.set(run.workers.local_threads)
+    try:
+        try:
+            status = work(run)
+        except Halt as halt:
+            limited = halt.status in ("time_limit", "max_rounds")
+            status = "optimal" if limited and run.optimal and keep == 1 else halt.status
+        finally:
+            run.workers.close()
+        return run.result(status)
+    except KeyboardInterrupt:
+        if not run.kept:
+            run.offer(*run.model.best_corner()[:2], halt=False)
+        raise Interrupted(run.result("interrupted")) from None
+    finally:
+        passes.limit.reset(token)
+
+
+def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] | None) -> str:
+    _seed(run, start)
+    checkpoint = Checkpoint(run, path)
+    try:
+        run.announce()
+        if method == "exact":
+            return methods.prove(run, checkpoint)
+        return methods.search(run) if method == "search" else methods.auto(run)
+    finally:
+        checkpoint.save(now=True)
+
+
+def _seed(run: Run, start: Start | None) -> None:
+    """The guarantees, kept whatever the limits: no worse than `start`, or than the average."""
+    model = run.model
+    seeds = [model.rxoy(resolve_start(model, "half", None)[1]), model.best_corner()]
+    if start is not None:
+        x, y = binary_start(model, *resolve_start(model, start, run.rng, run.watch()))
+        seeds.insert(0, (x, y, model.value(x, y)))
+    for x, y, _ in sorted(seeds, key=lambda seed: -seed[2])[: run.keep]:
+        run.offer(x, y, halt=False)
