@@ -53,6 +53,10 @@ class Result:
         The `keep` best distinct solutions found, best first.
     labels
         The problem's labels.
+    tolerance
+        How far `optimal` and `bound` may be off, through rounding: 0 for whole numbers.
+    feasible : bool
+        False if no biclique of the size that was asked for was found. x and y are then empty.
     """
 
     x: Indices
@@ -67,6 +71,8 @@ class Result:
     bounds: list[tuple[float, float]] = field(repr=False)
     solutions: list[Solution] = field(repr=False)
     labels: Labels | None = field(repr=False)
+    tolerance: float = field(default=0, repr=False, kw_only=True)
+    feasible: bool = field(default=True, repr=False, kw_only=True)
 
     @property
     def gap(self) -> float:

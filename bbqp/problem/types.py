@@ -43,6 +43,7 @@ class HasFactors(Protocol):
 
 MatrixLike: TypeAlias = ArrayLike | SparseMatrix | Table
 LabelsLike: TypeAlias = tuple[Iterable[Hashable], Iterable[Hashable]]
+Size: TypeAlias = int | tuple[int | None, int | None]  # exactly so many, or (low, high)
 StartKind: TypeAlias = Literal["half", "type1", "type2", "lp"]
 Start: TypeAlias = StartKind | tuple[ArrayLike, ArrayLike] | HasPoint
 Seed: TypeAlias = (
