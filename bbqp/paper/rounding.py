@@ -35,8 +35,9 @@ def resolve_start(
 ) -> tuple[Vector, Vector]:
     """Any form of start as two checked vectors, uint8 where they are binary."""
     if not isinstance(start, str):
+        given: Any = start
         try:
-            x, y = (start.x, start.y) if hasattr(start, "x") and hasattr(start, "y") else start
+            x, y = (given.x, given.y) if hasattr(given, "x") else given
         except (AttributeError, TypeError, ValueError):
             raise TypeError(
                 f"start must be one of {', '.join(map(repr, STARTS))}, a pair (x, y), or have "

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import bbqp
 from tests import oracles
-from tests.test_solver import interrupt
+from tests.solver.test_solver import interrupt
 
 APPLICATIONS = [
     bbqp.cut_norm,

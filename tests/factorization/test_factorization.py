@@ -7,7 +7,7 @@ from scipy import sparse
 
 import bbqp
 from tests import oracles
-from tests.test_solver import interrupt
+from tests.solver.test_solver import interrupt
 
 
 def error(H, found, weights=1):
