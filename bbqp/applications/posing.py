@@ -15,6 +15,17 @@ from bbqp.solver.options import SolveOptions, check_options
 T = TypeVar("T")
 
 
+class _Translating:
+    """The user's callback, shown results in the user's terms."""
+
+    def __init__(self, callback: Callable[[Any], Any], translate: Callable[[Any], Any]) -> None:
+        self.callback, self.translate = callback, translate
+        self.wants_progress = getattr(callback, "wants_progress", False)
+
+    def __call__(self, result: Any) -> Any:
+        return self.callback(self.translate(result))
+
+
 class Request:
     """A checked matrix with its labels, and options whose time limit counts from now."""
 
@@ -52,7 +63,7 @@ class Request:
         """Solve, so that the answer, the callback and Ctrl-C all show the translated result."""
         options = {"time_limit": self.remaining(), **self.options, **changes}
         if self.callback is not None:
-            options["callback"] = lambda result: self.callback(translate(result))
+            options["callback"] = _Translating(self.callback, translate)
         try:
             return translate(solver(p, **options))
         except Interrupted as stop:

@@ -147,11 +147,18 @@ def as_vector(
     return vector
 
 
-def as_point(name: str, values: Any, length: int, *, binary: bool = False) -> NDArray[Any]:
-    """A vector in [0, 1]: uint8 when it is binary, otherwise float64."""
+def as_point(
+    name: str,
+    values: Any,
+    length: int,
+    labels: tuple[Hashable, ...] | None = None,
+    *,
+    binary: bool = False,
+) -> NDArray[Any]:
+    """A vector in [0, 1]: uint8 when it is binary, otherwise float64. Aligned as by `as_vector`."""
     if values is None:
         raise TypeError(f"{name} must be a vector of length {length}, not None")
-    vector = as_vector(name, values, length)
+    vector = as_vector(name, values, length, labels)
     bits = (vector == 1).view(np.uint8)
     wrong = vector != bits
     if not wrong.any():
