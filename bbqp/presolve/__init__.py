@@ -1,6 +1,7 @@
 """Reductions that keep the optimum: signs, trees, small components and the LP relaxation."""
 
+from bbqp.presolve.lattice import lattice_step, round_down
 from bbqp.presolve.pipeline import Presolved
 from bbqp.presolve.signs import fix_by_sign
 
-__all__ = ["Presolved", "fix_by_sign"]
+__all__ = ["Presolved", "fix_by_sign", "lattice_step", "round_down"]

@@ -10,7 +10,8 @@ from bbqp.presolve.signs import fix_by_sign
 from bbqp.presolve.trees import fold_trees
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, restrict
-from bbqp.relaxation import lp_point
+from bbqp.problem.sizes import Sizes
+from bbqp.relaxation import counting_bound, lp_point
 
 LARGE = 2**22  # entries, from which a dense flow that can fix nothing is not worth its memory
 STEP_SECONDS = 2e-8  # for each entry: what building a reduced model may take, uninterrupted
@@ -20,12 +21,17 @@ class Presolved:
     """What is left of a model. An optimum of `model`, lifted, is an optimum of the original.
 
     `bound` is the LP bound on the original. The work stops where it is when the watch ends.
+    Every rule may change how many ones a solution has, so with `sizes` nothing is reduced,
+    `components` is None and `bound` is the counting bound.
     """
 
-    def __init__(self, original: Model, watch: Watch) -> None:
+    def __init__(self, original: Model, watch: Watch, sizes: Sizes | None = None) -> None:
         self.original, self.model, self.steps = original, original, list[Reduction]()
         self.constant: float = 0
         self.components: Components | None = None
+        if sizes is not None:
+            self.bound = counting_bound(original, watch, sizes)
+            return
         self._simplify(watch)
         flow = watch if self._worth_a_flow() else Watch(0)
         x, y, bound, _ = lp_point(self.model, flow)

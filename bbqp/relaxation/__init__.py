@@ -1,7 +1,16 @@
 """Relaxations: the paper's two LPs, and a semidefinite one."""
 
+from bbqp.relaxation.counting import counting_bound
 from bbqp.relaxation.lp import Relaxation, lp_point, relax
 from bbqp.relaxation.programs import IntegerProgram, linearize
 from bbqp.relaxation.semidefinite import semidefinite_bound
 
-__all__ = ["IntegerProgram", "Relaxation", "linearize", "lp_point", "relax", "semidefinite_bound"]
+__all__ = [
+    "IntegerProgram",
+    "Relaxation",
+    "counting_bound",
+    "linearize",
+    "lp_point",
+    "relax",
+    "semidefinite_bound",
+]

@@ -5,18 +5,25 @@ from __future__ import annotations
 import math
 
 from bbqp._core import Watch
-from bbqp.presolve import Presolved
+from bbqp.presolve import Presolved, lattice_step, round_down
 from bbqp.problem import Problem, model_of
+from bbqp.problem.sizes import Sizes
 from bbqp.problem.validation import seconds
 from bbqp.relaxation import semidefinite_bound
 from bbqp.runtime.run import user_bound
 
 
-def best_bound(presolved: Presolved, watch: Watch) -> float:
-    """On the original model: the lower of the LP bound and the semidefinite one."""
+def best_bound(
+    presolved: Presolved, watch: Watch, value: float | None = None, sizes: Sizes | None = None
+) -> float:
+    """On the original model: the lower of the LP bound and the semidefinite one.
+
+    `value` is the best value known on the original model. `sizes` are those of `presolved`.
+    """
     known = presolved.bound - presolved.constant
     bound = semidefinite_bound(presolved.model, watch, known)
-    return min(presolved.bound, presolved.original_bound(bound))
+    bound = min(presolved.bound, presolved.original_bound(bound))
+    return round_down(bound, lattice_step(presolved.original))
 
 
 def bound(p: Problem, *, time_limit: float | None = None) -> float:
