@@ -5,7 +5,8 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs
 from libc.stdlib cimport abort
 from libc.string cimport memcpy
-from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
+
+from bbqp.kernels cimport compiler
 
 import os
 import threading
@@ -15,17 +16,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 
-cdef extern from * nogil:
-    """
-    #define BBQP_DEFINE_ROW_OPS
-    #include "kernels/rows.h"
-    #define bbqp_load(flag) __atomic_load_n(flag, __ATOMIC_RELAXED)
-    #define bbqp_raise(flag) __atomic_store_n(flag, 1, __ATOMIC_RELAXED)
-    """
-    int bbqp_highest_level()
+cdef extern from "kernels/row_table.h" nogil:
     const RowOps* bbqp_find_row_ops(int level, int entry, int field)
-    int bbqp_load(int* flag)
-    void bbqp_raise(int* flag)
+
+cdef extern from "pythread.h" nogil:
     unsigned long PyThread_get_thread_ident()
 
 ctypedef fused word:
@@ -35,7 +29,7 @@ ctypedef fused word:
     int64_t
 
 KINDS = {np.dtype(name): kind for kind, name in enumerate(["i1", "i2", "i4", "i8", "f4", "f8"])}
-LEVELS = ("baseline", "avx2", "avx512")[: bbqp_highest_level() + 1]
+LEVELS = ("baseline", "avx2", "avx512")[: compiler.highest_level() + 1]
 cdef int current_level = 0
 cdef char nothing = 0
 
@@ -61,9 +55,7 @@ cdef int level() noexcept nogil:
 
 
 cdef double clock() noexcept nogil:
-    cdef timespec now
-    clock_gettime(CLOCK_MONOTONIC, &now)
-    return now.tv_sec + 1e-9 * now.tv_nsec
+    return compiler.seconds()
 
 
 cdef void* address(object array, Py_ssize_t count, Py_ssize_t itemsize) except NULL:
@@ -100,9 +92,9 @@ cdef class Watch:
     cdef bint look(self) noexcept nogil:
         cdef double now = clock()
         self.work = 0
-        if now >= self.deadline or bbqp_load(&self.cancelled):
+        if now >= self.deadline or compiler.read_flag(&self.cancelled):
             self.stopped = True
-        if self.parent is not None and bbqp_load(&self.parent.cancelled):
+        if self.parent is not None and compiler.read_flag(&self.parent.cancelled):
             self.stopped = True
         if now >= self.next_signal_check and not self.stopped:
             self.next_signal_check = now + 0.02
@@ -126,7 +118,7 @@ cdef class Watch:
 
     def cancel(self):
         """Stop this watch, and those made from it if it is a root. Any thread may call it."""
-        bbqp_raise(&self.cancelled)
+        compiler.raise_flag(&self.cancelled)
 
     def expired(self):
         self.look()

@@ -11,9 +11,9 @@ from bbqp._core cimport AVX2, AVX512, avx2_void, avx512_void, baseline_void, lev
 cdef extern from *:
     # Without the promise the compiler tests for overlap at every node, which costs as much as
     # the node itself.
-    ctypedef int16_t* lanes16 "int16_t *__restrict"
-    ctypedef int32_t* lanes32 "int32_t *__restrict"
-    ctypedef int64_t* lanes64 "int64_t *__restrict"
+    ctypedef int16_t* lanes16 "int16_t *restrict"
+    ctypedef int32_t* lanes32 "int32_t *restrict"
+    ctypedef int64_t* lanes64 "int64_t *restrict"
 
 ctypedef fused lanes:
     lanes16

@@ -8,13 +8,10 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from bbqp._core cimport Watch
+from bbqp.kernels.compiler cimport trailing_zeros
 from bbqp.kernels.entries cimport number
 
 import numpy as np
-
-
-cdef extern from * nogil:
-    int trailing_zeros "__builtin_ctzll"(unsigned long long)
 
 
 cdef void sorted_sums(number first, const number* terms, Py_ssize_t count, number* sums,

@@ -15,16 +15,11 @@ from bbqp._core cimport (
     level,
 )
 from bbqp.kernels.chance cimport draw, fill_exponential, progress
+from bbqp.kernels.compiler cimport shorts
 from bbqp.search._spins cimport Graph
 
 import numpy as np
 
-
-cdef extern from *:
-    """
-    typedef int16_t bbqp_half __attribute__((vector_size(32), aligned(2), may_alias));
-    """
-    ctypedef int16_t half "bbqp_half"  # 16 lanes; to Cython, a number
 
 cdef enum:
     LANES = 32
@@ -71,15 +66,15 @@ cdef inline void heavy_field(const Job* job, Py_ssize_t u, int16_t* field) noexc
 
 cdef inline void sweep_kernel(Job* job) noexcept nogil:
     """Metropolis: flip s where s * field < T * noise / 2."""
-    cdef half* spins = <half*>job.spins
+    cdef shorts* spins = <shorts*>job.spins
     cdef const int64_t* start = job.start
     cdef const int32_t* ends = job.ends
     cdef const int16_t* weights = job.weights
     cdef const char* heavy = job.heavy
-    cdef const half* threshold
-    cdef half low, high
+    cdef const shorts* threshold
+    cdef shorts sums[LANES]  # a node's lanes fill only the first `parts`
     cdef int16_t field[LANES]
-    cdef Py_ssize_t u, k, v
+    cdef Py_ssize_t u, k, v, part, parts = LANES * sizeof(int16_t) // sizeof(shorts)
     cdef uint64_t state = draw(&job.state)
     cdef float scale = job.temperature / 2, most = ROOM
     if job.refill:
@@ -88,18 +83,20 @@ cdef inline void sweep_kernel(Job* job) noexcept nogil:
     for u in range(1, job.size):
         if heavy[u]:
             heavy_field(job, u, field)
-            low, high = (<half*>field)[0], (<half*>field)[1]
+            for part in range(parts):
+                sums[part] = (<shorts*>field)[part]
         else:
-            low = spins[0] ^ spins[0]
-            high = low
+            for part in range(parts):
+                sums[part] = spins[0] ^ spins[0]
             for k in range(start[u], start[u + 1]):
-                v = 2 * <Py_ssize_t>ends[k]
-                low += spins[v] * weights[k]
-                high += spins[v + 1] * weights[k]
+                v = parts * <Py_ssize_t>ends[k]
+                for part in range(parts):
+                    sums[part] += spins[v + part] * weights[k]
         state = state * 6364136223846793005ULL + 1442695040888963407ULL
-        threshold = <const half*>(&job.thresholds[0] + (state >> 53))
-        spins[2 * u] *= ((spins[2 * u] * low - threshold[0]) >> 15) | 1
-        spins[2 * u + 1] *= ((spins[2 * u + 1] * high - threshold[1]) >> 15) | 1
+        threshold = <const shorts*>(&job.thresholds[0] + (state >> 53))
+        for part in range(parts):
+            v = parts * u + part
+            spins[v] *= ((spins[v] * sums[part] - threshold[part]) >> 15) | 1
 
 
 cdef baseline_void sweep_baseline(Job* job) noexcept nogil:

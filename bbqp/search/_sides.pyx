@@ -16,11 +16,9 @@ from bbqp._core cimport (
     whole_field,
 )
 from bbqp.kernels.chance cimport below, fill_exponential, uniform
+from bbqp.kernels.compiler cimport trailing_zeros
 from bbqp.search._walk cimport Walk, move_of, remember, share_done, spend
 
-
-cdef extern from * nogil:
-    int trailing_zeros "__builtin_ctzll"(uint64_t)
 
 cdef enum:
     CHUNK = 256  # variables that take their noise from one place in the table
