@@ -36,12 +36,18 @@ MODULES = {
 
 # For each module, under its present path: the old names, and what they stand for.
 NAMES = {
+    "applications.direct": {
+        "LocalBoundResult": "applications.LocalBoundResult",
+        "local_bound": "applications.local_bound",
+    },
     "applications.posing": {
         "Question": "Request", "Lists": "problem.storage.Lists",
         "as_lists": "problem.storage.as_lists",
     },
+    "exact.proof": {"prove_tiny": "exact.prove_tiny"},
     "kernels.passes": {"threads": "runtime.workers.threads"},
     "runtime.executors": {"hire": "make_workers"},
+    "runtime.run": {"user_bound": "problem.valuation.user_bound"},
     "search": {"spread": "keep_neighbours"},
     "search._flip_float": {"Floating": "FlipFloat"},
     "search._sides": {"Glide": "TapAnnealing"},

@@ -41,8 +41,9 @@ class Result:
     optimal : bool
         Is `value` proven to be the optimum?
     status : str
-        Why it stopped: "optimal", "time_limit", "max_rounds", "target", "stalled", "callback" or
-        "interrupted". A callback sees "running".
+        Why it stopped: "optimal", "time_limit", "max_rounds", "target", "stalled", "callback",
+        "interrupted", "precision" (floats had too few digits for a proof) or "infeasible" (there
+        is no biclique of that size). A callback sees "running".
     elapsed : float
         Wall-clock seconds.
     rounds : int
@@ -57,6 +58,9 @@ class Result:
         How far `optimal` and `bound` may be off, through rounding: 0 for whole numbers.
     feasible : bool
         False if no biclique of the size that was asked for was found. x and y are then empty.
+    share_done, time_left : float or None
+        Estimates of how much of a proof is done, from 0 to 1, and of the seconds that the rest
+        would take. None if no proof has got far enough to tell.
     """
 
     x: Indices
@@ -73,6 +77,8 @@ class Result:
     labels: Labels | None = field(repr=False)
     tolerance: float = field(default=0, repr=False, kw_only=True)
     feasible: bool = field(default=True, repr=False, kw_only=True)
+    share_done: float | None = field(default=None, repr=False, kw_only=True)
+    time_left: float | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def gap(self) -> float:

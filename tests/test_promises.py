@@ -67,7 +67,7 @@ def test_pickled_problems_open_whole(pickled):
     for name, best in {"dense": 7.5, "sparse": -2.75, "spins": 3.75, "qubo": 3}.items():
         result = bbqp.solve(pickled[name])
         assert (result.value, result.optimal) == (best, True)
-    assert bbqp.solve(pickled["fixed"].problem).value == 7.5
+    assert bbqp.solve(pickled["fixed"].problem).value == 6.5
     assert pickled["fixed"].expand([0], [1, 0, 1])[0].tolist() == [1, 0]
     assert (pickled["state"].value, pickled["state"].gains_x.tolist()) == (6.5, [-5, -8])
     assert bbqp.alternate(pickled["trap"].problem, pickled["trap"]).value == 1

@@ -1,8 +1,9 @@
 """Users' questions, posed as Problems and answered in their own terms."""
 
+from bbqp.applications.bell import LocalBoundResult, local_bound
 from bbqp.applications.biclique import max_biclique
 from bbqp.applications.cut_norm import CutNormResult, cut_norm
-from bbqp.applications.direct import LocalBoundResult, local_bound, max_cut, max_submatrix
+from bbqp.applications.direct import max_cut, max_submatrix
 from bbqp.applications.factorization import Factorization, factorize
 
 __all__ = [

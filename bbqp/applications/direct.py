@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from bbqp.applications.bell import LocalBoundResult as LocalBoundResult
-from bbqp.applications.bell import local_bound as local_bound
 from bbqp.applications.posing import Request, unchanged
-from bbqp.problem import Problem
-from bbqp.problem.conversions import cut_to_binary
+from bbqp.problem import Problem, from_cut
 from bbqp.problem.types import LabelsLike, MatrixLike
 from bbqp.results import Result
 from bbqp.solver.options import SolveOptions
@@ -47,5 +44,5 @@ def max_cut(
     8
     """
     request = Request("max_cut", "W", W, labels, options)
-    p = Problem(*cut_to_binary("W", request.matrix), labels=request.labels)
+    p = from_cut("W", request.matrix, labels=request.labels)
     return request.solve(p, unchanged)

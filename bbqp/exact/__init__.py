@@ -2,6 +2,7 @@
 
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.parts import Parts
-from bbqp.exact.proof import is_tiny, prove_optimum, prove_runners_up, prove_tiny
+from bbqp.exact.proof import prove_optimum, prove_runners_up
+from bbqp.exact.tiny import is_tiny, prove_tiny
 
 __all__ = ["Checkpoint", "Parts", "is_tiny", "prove_optimum", "prove_runners_up", "prove_tiny"]

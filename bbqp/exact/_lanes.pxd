@@ -8,6 +8,7 @@ cdef struct Level:
     int64_t* value
     int64_t* path
     int* open
+    int* ones  # how many of each slot's choices are 1; kept only under a limit on that
     int count
 
 

@@ -1,3 +1,5 @@
+from typing import Any
+
 from bbqp._core import Watch
 from bbqp.exact.plan import Nodes, Plan
 from bbqp.problem.model import Bits, Vector
@@ -9,4 +11,7 @@ class Tree:
     ) -> tuple[Nodes, Nodes, int]: ...
     def sample(
         self, rotations: int, shares: Vector, seed: int, watch: Watch, pull: Vector | None = None
+    ) -> float: ...
+    def sample_below(
+        self, heads: Any, choices: Any, shares: Any, seed: int, watch: Watch
     ) -> float: ...

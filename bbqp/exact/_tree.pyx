@@ -5,6 +5,7 @@ from libc.string cimport memcpy, memset
 
 from bbqp._core cimport Watch
 from bbqp.exact._lanes cimport Level, Step, add_signs, complete, expand
+from bbqp.kernels.compiler cimport popcount
 
 import numpy as np
 
@@ -70,8 +71,10 @@ cdef class Tree:
     cdef const int64_t[::1] tail_gains, targets, shares
     cdef int64_t[:, :, ::1] scalars
     cdef int64_t[::1] values
-    cdef int[:, ::1] open
+    cdef int[:, :, ::1] slots
     cdef int lane_bytes
+    cdef int most_ones, most_zeros
+    cdef bint sized
     cdef Level[LEVELS + 1] levels
 
     def __init__(self, plan, Py_ssize_t batch):
@@ -93,11 +96,14 @@ cdef class Tree:
             self.values = np.empty(batch << self.tail, np.int64)
         self.sums = aligned((self.reach + 1, 2 * batch * self.size), np.uint8)
         self.scalars = np.empty((self.reach + 1, 3, 2 * batch), np.int64)
-        self.open = np.empty((self.reach + 1, 2 * batch), np.intc)
+        self.slots = np.zeros((self.reach + 1, 2, 2 * batch), np.intc)
+        self.sized = plan.ones is not None
+        if self.sized:
+            self.most_ones, self.most_zeros = plan.ones.high, self.m - plan.ones.low
         for k in range(self.reach + 1):
             self.levels[k] = Level(<char*>&self.sums[k, 0], &self.scalars[k, 0, 0],
                                    &self.scalars[k, 1, 0], &self.scalars[k, 2, 0],
-                                   &self.open[k, 0], 0)
+                                   &self.slots[k, 0, 0], &self.slots[k, 1, 0], 0)
 
     cdef inline Step step(self, Py_ssize_t rotation, Py_ssize_t depth) noexcept nogil:
         cdef Py_ssize_t row = rotation + depth
@@ -115,10 +121,26 @@ cdef class Tree:
         parents.count -= count
         expand(&step, parents, parents.open + parents.count, count, children,
                self.need(rotation, depth + 1))
+        if self.sized:
+            self.keep_to_size(depth + 1, parents, count, children)
+
+    cdef inline bint fits(self, Py_ssize_t depth, int ones) noexcept nogil:
+        return (ones <= self.most_ones) & (depth - ones <= self.most_zeros)
+
+    cdef void keep_to_size(self, Py_ssize_t depth, const Level* parents, int count,
+                           Level* children) noexcept nogil:
+        """Close the children that have too many ones, or too many zeros."""
+        cdef int k, kept = 0
+        for k in range(2 * count):
+            children.ones[k] = parents.ones[parents.open[parents.count + (k >> 1)]] + (k & 1)
+        for k in range(children.count):
+            children.open[kept] = children.open[k]
+            kept += self.fits(depth, children.ones[children.open[k]])
+        children.count = kept
 
     cdef void plant(self, Level* root) noexcept nogil:
         memcpy(root.sums, &self.start[0], self.size)
-        root.linear[0] = root.path[0] = root.value[0] = root.open[0] = 0
+        root.linear[0] = root.path[0] = root.value[0] = root.open[0] = root.ones[0] = 0
         root.count = 1
 
     cdef void restore(self, const int64_t* head, const uint8_t* choices) noexcept nogil:
@@ -143,11 +165,17 @@ cdef class Tree:
                               <char*>&self.ones[0], self.width, self.lane_bytes, 1 << self.tail)
         cdef int64_t need = self.need(0, self.m), path
         cdef Py_ssize_t leaf
+        cdef int slot
         nodes.count -= count
         complete(&step, nodes, nodes.open + nodes.count, count, &self.values[0])
         for leaf in range(count << self.tail):
             if self.values[leaf] >= need:
-                path = nodes.path[nodes.open[nodes.count + (leaf >> self.tail)]]
+                slot = nodes.open[nodes.count + (leaf >> self.tail)]
+                if self.sized and not self.fits(
+                    self.m, nodes.ones[slot] + popcount(leaf % step.choices)
+                ):
+                    continue
+                path = nodes.path[slot]
                 leaves.push(head, choices, k + self.tail,
                             (path << self.tail) | (leaf % step.choices), self.values[leaf])
 
@@ -222,42 +250,62 @@ cdef class Tree:
             nodes.count -= 1
             nodes.open[((state[0] >> 32) * (nodes.count + 1)) >> 32] = nodes.open[nodes.count]
 
+    cdef double follow(self, Py_ssize_t rotation, Py_ssize_t first, uint64_t* seed, Watch watch,
+                       double* pull, int* signs) noexcept nogil:
+        """Estimate the nodes below level 0, at depth `first`, from one random batch (Knuth)."""
+        cdef Py_ssize_t depth, j, side = 0, width = self.width + 1
+        cdef double nodes = 0, weight = 1
+        cdef Level* here = &self.levels[0]
+        cdef Step step = self.step(0, 0)
+        for depth in range(first, self.m - self.tail):
+            nodes += weight * here.count
+            if watch.tick(here.count * self.size):
+                return COUNTLESS
+            if here.count == 0 or nodes >= COUNTLESS:
+                return nodes
+            side = 1 - side
+            self.grow(rotation, depth, here, here.count, &self.levels[side])
+            here = &self.levels[side]
+            if here.count > self.batch:
+                weight *= <double>here.count / self.batch
+                self.thin(here, seed)
+            if pull != NULL:
+                memset(signs, 0, self.width * sizeof(int))
+                add_signs(&step, here, signs)
+                signs[self.width] = here.count
+                for j in range(width):
+                    pull[rotation * width + j] += weight * signs[j]
+                    pull[(rotation + depth + 1) * width + j] -= weight * signs[j]
+        return nodes + (weight * (here.count << (self.tail - 1)) if self.tail else 0)
+
     def sample(self, Py_ssize_t rotations, const int64_t[::1] shares, uint64_t seed, Watch watch,
                double[:, ::1] pull=None):
-        """Estimate the nodes of all the trees by following a random batch down each (Knuth).
+        """Estimate the nodes of all the trees.
 
         Each node adds its weighted (sign(w), 1) to the row of `pull` where its window of rows
         starts, and takes it from the row after the window; `pull` has 2m rows.
         """
         cdef int[::1] signs = np.empty(self.width + 1, np.intc)
-        cdef Py_ssize_t rotation, depth, j
-        cdef double nodes = 0, weight
-        cdef Level* here
-        cdef Step step = self.step(0, 0)
+        cdef double* pulls = NULL if pull is None else &pull[0, 0]
+        cdef Py_ssize_t rotation
+        cdef double nodes = 0
         self.shares = shares
         with nogil:
             for rotation in range(rotations):
-                here, weight = &self.levels[0], 1
-                self.plant(here)
-                for depth in range(self.m - self.tail):
-                    nodes += weight * here.count
-                    if watch.tick(here.count * self.size):
-                        nodes = COUNTLESS
-                    if here.count == 0 or nodes >= COUNTLESS:
-                        break
-                    self.grow(rotation, depth, here, here.count, &self.levels[1 - depth % 2])
-                    here = &self.levels[1 - depth % 2]
-                    if here.count > self.batch:
-                        weight *= <double>here.count / self.batch
-                        self.thin(here, &seed)
-                    if pull is not None:
-                        memset(&signs[0], 0, self.width * sizeof(int))
-                        add_signs(&step, here, &signs[0])
-                        signs[self.width] = here.count
-                        for j in range(self.width + 1):
-                            pull[rotation, j] += weight * signs[j]
-                            pull[rotation + depth + 1, j] -= weight * signs[j]
-                if self.tail:
-                    nodes += weight * (here.count << (self.tail - 1))
+                self.plant(&self.levels[0])
+                nodes += self.follow(rotation, 0, &seed, watch, pulls, &signs[0])
+        watch.reraise()
+        return nodes
+
+    def sample_below(self, const int64_t[:, ::1] heads, const uint8_t[:, ::1] choices,
+                     const int64_t[::1] shares, uint64_t seed, Watch watch):
+        """Estimate the nodes below some open ones."""
+        cdef Py_ssize_t k
+        cdef double nodes = 0
+        self.shares = shares
+        with nogil:
+            for k in range(heads.shape[0]):
+                self.restore(&heads[k, 0], &choices[k, 0])
+                nodes += self.follow(heads[k, ROTATION], heads[k, DEPTH], &seed, watch, NULL, NULL)
         watch.reraise()
         return nodes

@@ -3,7 +3,10 @@
 The file is an npz archive without pickles. Its JSON member `header` names the format, its version
 and the problem, and `digest` is the SHA-256 of all other members. Each branch and bound is filed
 under the digest of its own model, with its whole plan, so a file stays valid however a later
-presolve or planner would have begun.
+presolve or planner would have begun. Its open nodes mean something only beside the solutions that
+closed the others, so those are filed with it.
+
+Version 1 has the same members, but not all of its progress is sound: see `_is_sound`.
 """
 
 from __future__ import annotations
@@ -22,11 +25,12 @@ from bbqp.exact.frontier import Frontier
 from bbqp.exact.goals import Goal, Optimum
 from bbqp.exact.plan import Plan
 from bbqp.exact.spins import Scale
+from bbqp.problem import model_of
 from bbqp.problem.model import Model, Vector
 from bbqp.runtime import archives, atomic
 from bbqp.runtime.run import Run
 
-FORMAT, VERSION = "bbqp checkpoint", 1
+FORMAT, VERSION = "bbqp checkpoint", 2
 INTERVAL = 1.0  # seconds between saves, or more if saving is slow
 PLAN_ARRAYS = ("order", "steps", "gains", "start", "targets")
 
@@ -41,11 +45,24 @@ def _digest(arrays: Iterable[Vector]) -> str:
 
 def _name(model: Model) -> str:
     Q = model.matrix
-    return _digest([model.c, model.d, Q.data, *((Q.indptr, Q.indices) if Q.sparse else ())])
+    arrays = [model.c, model.d, Q.data, *((Q.indptr, Q.indices) if Q.sparse else ())]
+    return _digest(arrays + ([np.array(model.sizes, np.int64)] if model.sizes else []))
 
 
 def _seal(members: dict[str, Vector]) -> str:
     return _digest(part for name in sorted(members) for part in (np.array(name), members[name]))
+
+
+def _is_sound(goal: Goal, plan: Plan) -> bool:
+    """Can a tree of version 1 go on? If not it starts again, from its best solution.
+
+    That version dropped the mirror images of a symmetric plan without valuing them, which loses
+    nothing only if the data is symmetric too. It did not file runners-up with their tree.
+    """
+    model = goal.model
+    fields = 2 * model.c + model.row_sums, 2 * model.d + model.col_sums
+    asymmetry = sum(np.abs(field).sum() for field in fields)
+    return isinstance(goal, Optimum) and (not plan.symmetric or asymmetry <= model.slack)
 
 
 class Checkpoint:
@@ -59,7 +76,9 @@ class Checkpoint:
         if path is None:
             return
         p = run.problem
-        self.header["problem"] = f"{p.sense} {p.offset!r} {_name(run.model)}"
+        self.header["problem"] = (
+            f"{p.sense} {p.offset!r} {_name(model_of(p).within(run.model.sizes))}"
+        )
         atomic.check_writable(path)
         if os.path.exists(path):
             self._open(path)
@@ -78,13 +97,17 @@ class Checkpoint:
             raise ValueError(f"{path} is a checkpoint of version {header['version']}; upgrade bbqp")
         if header["problem"] != self.header["problem"]:
             raise ValueError(f"{path} is the checkpoint of another problem")
+        if header["version"] == 1:  # its margins were measured from an optimum that may be false
+            header = self.header | {"goals": header["goals"]}
         self.header, self.arrays = header, members
         for x, y in zip(members["x"], members["y"], strict=True):
             self.run.offer(x, y, halt=False)
 
     def remember(self, name: str, value: Any) -> Any:
         """The value that was first given for this name, by this run or the one it resumes."""
-        return self.header.setdefault(name, value)
+        if self.path is None:
+            return value
+        return self.header.setdefault(f"{name} {_name(self.run.model)}", value)
 
     def follow(self, goal: Goal) -> None:
         """Give a goal its saved progress, and save it from now on."""
@@ -98,23 +121,39 @@ class Checkpoint:
         arrays = {
             name.rpartition("/")[2]: a for name, a in self.arrays.items() if key + "/" in name
         }
+        scale = Scale(Fraction(saved["unit"]), saved["shift"], saved["offset"])
+        ones = goal.model.sizes and goal.model.sizes[saved["transposed"]]
+        parts: list[Any] = [*(arrays[name] for name in PLAN_ARRAYS), *saved["shape"], scale, ones]
+        plan = Plan(*parts)
         if isinstance(goal, Optimum):
             goal.take(arrays["x"], arrays["y"])
+        if "version" not in saved and not _is_sound(goal, plan):
+            return
+        if not isinstance(goal, Optimum):  # a run with another `keep` may have come between
+            for x, y in zip(arrays["x"], arrays["y"], strict=True):
+                self.run.offer(x, y, halt=False)
+        elif "version" in saved:
             goal.known_bound = min(goal.known_bound, saved["bound"])
-        scale = Scale(Fraction(saved["unit"]), saved["shift"], saved["offset"])
-        plan = Plan(*(arrays[name] for name in PLAN_ARRAYS), *saved["shape"], scale)  # type: ignore
         goal.frontier = Frontier(plan, saved["transposed"], (arrays["heads"], arrays["choices"]))
+        goal.frontier.expanded = saved.get("expanded", 0)
 
     def _record(self, key: str, goal: Goal, frontier: Frontier) -> None:
         plan = frontier.plan
         arrays = {name: getattr(plan, name) for name in PLAN_ARRAYS}
         arrays["heads"], arrays["choices"] = frontier.nodes()
         saved = {"transposed": frontier.transposed, "shape": [plan.cyclic, plan.tail, plan.rounded]}
-        saved |= {**plan.scale._asdict(), "unit": str(plan.scale.unit)}
+        saved |= {**plan.scale._asdict(), "unit": str(plan.scale.unit), "version": VERSION}
+        saved["expanded"] = frontier.expanded
         if isinstance(goal, Optimum):
             arrays["x"], arrays["y"], saved["bound"] = *goal.best[:2], goal.known_bound
+        else:
+            arrays |= self._kept()
         self.arrays |= {f"{key}/{name}": array for name, array in arrays.items()}
         self.header["goals"][key] = saved
+
+    def _kept(self) -> dict[str, Vector]:
+        kept = self.run.kept
+        return {"x": np.array([each.x for each in kept]), "y": np.array([each.y for each in kept])}
 
     def save(self, *, now: bool = False) -> None:
         began = time.monotonic()
@@ -123,11 +162,7 @@ class Checkpoint:
         for key, goal in self.goals.items():
             if goal.frontier is not None:
                 self._record(key, goal, goal.frontier)
-        members = self.arrays | {
-            "header": np.array(json.dumps(self.header)),
-            "x": np.array([kept.x for kept in self.run.kept]),
-            "y": np.array([kept.y for kept in self.run.kept]),
-        }
+        members = self.arrays | self._kept() | {"header": np.array(json.dumps(self.header))}
         with atomic.replacing(self.path) as file:
             archives.save(file, members | {"digest": np.array(_seal(members))})
         self.due = began + max(INTERVAL, 50 * (time.monotonic() - began))

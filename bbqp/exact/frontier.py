@@ -17,6 +17,9 @@ from bbqp.exact.tuning import RATE
 from bbqp.problem.model import Bits, Vector
 from bbqp.runtime.run import Run
 
+# The cost of an estimate against its noise: the nodes followed from depth 1, and how widely.
+SAMPLED_NODES, SAMPLE_BATCH = 128, 32
+
 
 class Target(Protocol):
     """What a branch and bound is looking for."""
@@ -44,6 +47,7 @@ class Frontier:
 
     def __init__(self, plan: Plan, transposed: bool, nodes: Nodes) -> None:
         self.plan, self.transposed, self.bundles = plan, transposed, [nodes]
+        self.expanded = 0  # about how many nodes, in this run and those that it resumes
 
     def nodes(self) -> Nodes:
         heads, choices = zip(*self.bundles, strict=True)
@@ -55,6 +59,23 @@ class Frontier:
         if isinstance(bound, Fraction):
             return int(bound) if bound.denominator == 1 else math.nextafter(bound, math.inf)
         return bound
+
+    def nodes_left(self, cutoff: float, watch: Watch) -> float:
+        """An estimate, from an even sample of the open nodes at each depth."""
+        (heads, choices), rng = self.nodes(), np.random.default_rng(self.expanded)
+        tree, shares, total = Tree(self.plan, SAMPLE_BATCH), self.plan.shares(cutoff), 0.0
+        for depth in np.unique(heads[:, 1]):
+            level = np.flatnonzero(heads[:, 1] == depth)
+            some, seed = (
+                rng.permutation(level)[: max(SAMPLED_NODES // depth, 2)],
+                int(rng.integers(2**63)),
+            )
+            total += (
+                tree.sample_below(heads[some], choices[some], shares, seed, watch)
+                * len(level)
+                / len(some)
+            )
+        return total
 
     def _idle(self, busy: set[int], count: int) -> list[int]:
         """Up to `count` bundles that nobody is working on; large ones are split to get them."""
@@ -75,18 +96,18 @@ class Frontier:
         """Go on until no node is left or the watch ends, and yield after each task."""
         workers, plan = run.workers, self.plan
         handle = workers.share(plan)
-        running: dict[Future[tuple[Nodes, Nodes]], int] = {}
+        running: dict[Future[tuple[Nodes, Nodes]], tuple[int, int]] = {}
         seconds = workers.task_seconds / 8
         while not watch.expired():
             room = workers.count + (workers.count > 1) - len(running)
-            for place in self._idle(set(running.values()), room):
+            for place in self._idle({place for place, _ in running.values()}, room):
                 if running and not run.rounds_left():
                     break
                 run.count_round()
                 # A task must also repay its work space, and the way back down to its nodes.
                 budget = max(int(seconds * RATE / plan.node_cost), 2**14 << bool(plan.tail))
                 order = self.bundles[place], plan.shares(target.cutoff), budget
-                running[workers.submit(explore, handle, *order)] = place
+                running[workers.submit(explore, handle, *order)] = place, budget
                 seconds = min(1.5 * seconds, workers.task_seconds)
             if not running:
                 return
@@ -94,7 +115,12 @@ class Frontier:
                 left, leaves = future.result()
                 for bits in plan.solutions(*leaves) if len(leaves[0]) else ():
                     target.take_leaf(bits, self.transposed)
-                self.bundles[running.pop(future)] = left
+                    if plan.symmetric:  # see Plan.roots
+                        target.take_leaf(1 - bits, self.transposed)
+                place, budget = running[future]
+                self.bundles[place] = left
+                self.expanded += budget if len(left[0]) and not len(leaves[0]) else 0
+                del running[future]
             yield
 
     @property

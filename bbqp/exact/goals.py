@@ -8,10 +8,13 @@ from collections.abc import Iterator
 from bbqp._core import Watch
 from bbqp.exact.frontier import Frontier
 from bbqp.exact.tuning import choose
-from bbqp.problem.model import Bits, Model, Vector, pick_sum, positive
+from bbqp.problem.model import Bits, Model, Vector, pick_sum
+from bbqp.problem.sizes import Range
 from bbqp.runtime.run import Run
 
 FALSE_LEAVES = 2000  # that passed only by rounding, before a plan is given up for wider lanes
+SECOND_PLAN = 0.3  # seconds of branching, from which branching on the other side is tried too
+LONGEST_SIZED_SIDE = 1024  # with sizes, even a long side may have few enough subsets
 
 
 def fits_a_tree(short: int, long: int) -> bool:
@@ -23,7 +26,6 @@ class Goal:
     """The solutions of a model above a cutoff. Subclasses say what the cutoff is."""
 
     margin: float = 0  # how far below the optimum the cutoff may be
-    mirrors = True  # is one of two solutions with the same value enough?
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -34,16 +36,33 @@ class Goal:
     def cutoff(self) -> float:
         raise NotImplementedError
 
+    def incumbent(self) -> tuple[Vector, Vector]:
+        raise NotImplementedError
+
+    def prices(self) -> tuple[float, float]:
+        """What to charge for each row and each column, so that the incumbent's size suits it.
+
+        These are Lagrange multipliers for the sizes. Any give a valid bound.
+        """
+        if self.model.sizes is None:
+            return 0, 0
+        x, y = self.incumbent()
+        gradients = self.model.gradient_x(y), self.model.gradient_y(x)
+        rows, cols = map(Range.price, self.model.sizes, gradients)
+        return rows, cols
+
     def take_reply(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
         """A side whose best reply is worth `value`, more than the cutoff."""
         raise NotImplementedError
 
     def take_leaf(self, bits: Bits, transposed: bool) -> None:
+        """The lanes only say which leaves might beat the cutoff. The true data decides."""
         model = self.model
+        if model.sizes and not model.sizes[transposed].admits(bits):
+            return
         gradient = model.gradient_x(bits) if transposed else model.gradient_y(bits)
-        value = pick_sum(gradient, gradient > 0) + pick_sum(
-            model.d if transposed else model.c, bits
-        )
+        value = pick_sum(gradient, model.reply(not transposed, gradient))
+        value += pick_sum(model.d if transposed else model.c, bits)
         if value > self.cutoff:
             self.take_reply(bits, gradient, value, transposed)
         else:
@@ -53,12 +72,17 @@ class Goal:
         """Start a frontier. Returns the seconds that it is likely to take on one core."""
         model, best = self.model, math.inf
         margin = self.margin + (1 if model.exact else model.tolerance)
+        if model.sizes:  # a penalty may have to be paid: it is capped where it rules out the cutoff
+            margin = max(model.positive_mass - self.cutoff, 0) * 2 + margin
+        prices = self.prices()
         for transposed in (model.m > model.n, model.m <= model.n):
             side = model.transposed() if transposed else model
-            seconds, plan = choose(side, self.cutoff, margin, lane_bytes, watch)
+            own = prices[::-1] if transposed else prices
+            seconds, plan = choose(side, self.cutoff, margin, lane_bytes, watch, own)
             if seconds < best or best == math.inf:
-                best, self.frontier = seconds, Frontier(plan, transposed, plan.roots(self.mirrors))
-            if best < 0.3 or side.n > 1.2 * side.m or watch.expired():
+                best, self.frontier = seconds, Frontier(plan, transposed, plan.roots(True))
+            lopsided = side.n > (LONGEST_SIZED_SIDE if model.sizes else 1.2 * side.m)
+            if best < SECOND_PLAN or lopsided or watch.expired():
                 break
         return best
 
@@ -91,7 +115,11 @@ class Optimum(Goal):
 
     @property
     def cutoff(self) -> float:
+        """On floats, a solution whose true value is below this may compute as no better."""
         return self.best[2] + 2 * self.model.slack
+
+    def incumbent(self) -> tuple[Vector, Vector]:
+        return self.best[:2]
 
     def take(self, x: Vector, y: Vector) -> bool:
         value = self.model.value(x, y)
@@ -101,7 +129,7 @@ class Optimum(Goal):
         return improved
 
     def take_reply(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
-        reply = positive(gradient)
+        reply = self.model.reply(not transposed, gradient)
         self.best = (reply, bits, value) if transposed else (bits, reply, value)
 
     @property

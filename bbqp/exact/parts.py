@@ -25,7 +25,11 @@ class Parts:
     def __init__(self, presolved: Presolved, x: Vector, y: Vector, watch: Watch) -> None:
         self.presolved, model = presolved, presolved.model
         self.x, self.y = (np.array(side, np.uint8) for side in presolved.project(x, y))
-        self.components = presolved.components or Components.of(model, watch)
+        self.components: Components | None
+        if model.sizes:  # they tie all variables together
+            self.components = Components(model, np.zeros(model.m + model.n, np.int64), 1)
+        else:
+            self.components = presolved.components or Components.of(model, watch)
         self.goals: list[tuple[Part, Optimum]] = []
 
     def within(self, short: int = 2**31) -> bool:
@@ -99,5 +103,6 @@ def _prepare(goal: Optimum, run: Run, watch: Watch, budgeted: bool) -> Generator
         if budgeted:
             return seconds < 1.5 * watch.remaining() * run.workers.count
         spell = Watch(min(seconds / 4, watch.remaining() / 2, allowed), watch)
-        goal.known_bound = semidefinite_bound(model, spell, goal.known_bound)
+        if model.sizes is None:
+            goal.known_bound = semidefinite_bound(model, spell, goal.known_bound)
     return True

@@ -24,6 +24,7 @@ import numpy as np
 
 from bbqp.exact.spins import Scale, Spins
 from bbqp.problem.model import Bits, Vector
+from bbqp.problem.sizes import Range
 
 VECTOR_BYTES = 32
 BATCH_BYTES = 2**13  # of nodes expanded together, so that they and their children stay in cache
@@ -42,6 +43,7 @@ class Plan:
     tail: int  # this many last rows are enumerated without pruning
     rounded: bool  # have digits of the data been given up to fit the lanes?
     scale: Scale
+    ones: Range | None = None  # a node dies once its choices rule out all these counts of +1
 
     @property
     def m(self) -> int:
@@ -80,10 +82,18 @@ class Plan:
         depths = np.arange(m + 1)
         return depths * (surplus // m) - depths * (surplus % m) // -m
 
+    @cached_property
+    def symmetric(self) -> bool:
+        """Is each node worth what its mirror image is? That is true of the lanes, not the data."""
+        return not (self.ones or self.start.any() or self.gains.any() or self.steps.sum(1).any())
+
     def roots(self, halve: bool) -> Nodes:
-        """Both children of each tree's root; with `halve`, only one of two mirror images."""
-        mirrored = not (self.start.any() or self.gains.any() or self.steps.sum(1).any())
-        bits = [1] if halve and mirrored else [0, 1]
+        """Both children of each tree's root; with `halve`, only one of two mirror images.
+
+        A leaf of a symmetric plan survives just if its mirror image would. The data may still
+        tell them apart, in digits that the lanes lack, so whoever halves must value both.
+        """
+        bits = [1] if halve and self.symmetric else [0, 1]
         sums = self.start.astype(np.int64) + self.steps[: self.rotations, bits]
         values = (np.abs(sums).sum(2) + self.gains[: self.rotations, bits]).ravel()
         heads = np.ones((len(values), 3), np.int64)
@@ -119,7 +129,7 @@ def _plan(
     start = np.zeros_like(steps[0, 0])
     start[:n] = spins.v - drifts.sum(0)
     gains, rounded = np.column_stack([-u, u]), spins.error > 0
-    return Plan(order, steps, gains, start, targets, cyclic, tail, rounded, spins.scale)
+    return Plan(order, steps, gains, start, targets, cyclic, tail, rounded, spins.scale, spins.ones)
 
 
 def cyclic_plan(spins: Spins, order: Vector, tilts: Vector, targets: Vector) -> Plan | None:

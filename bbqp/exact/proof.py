@@ -1,50 +1,27 @@
-"""From a run to a proof: enumeration if the problem is tiny, else presolve and trees."""
+"""From a run to a proof: presolve and trees."""
 
 from __future__ import annotations
 
-import numpy as np
-
 from bbqp._core import Watch
 from bbqp.exact.checkpoint import Checkpoint
+from bbqp.exact.forecast import Forecast
 from bbqp.exact.goals import fits_a_tree
 from bbqp.exact.parts import Parts
 from bbqp.exact.runners_up import RunnersUp, partition
+from bbqp.exact.tiny import enumerate_runners_up, is_tiny, nothing_fixed
 from bbqp.presolve import Presolved, fix_by_sign
-from bbqp.presolve._enumerate import tabulate
-from bbqp.presolve.components import enumerable
 from bbqp.problem.model import Bits, Model
-from bbqp.problem.reduction import FREE, Reduction, restrict
+from bbqp.problem.reduction import restrict
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
 from bbqp.search import keep_neighbours
-
-
-def is_tiny(model: Model) -> bool:
-    short, long = sorted((model.m, model.n))
-    return short < 32 and bool(enumerable(short, long))
-
-
-def _enumerate_runners_up(goal: RunnersUp) -> None:
-    model, transposed = goal.model, goal.model.m > goal.model.n
-    values = tabulate(model)[2]
-    for code in np.argsort(-values, kind="stable")[: goal.run.keep].tolist():
-        bits = (code >> np.arange(min(model.m, model.n))) & 1
-        goal.take_leaf(bits.astype(np.uint8), transposed)
-
-
-def prove_tiny(run: Run) -> None:
-    model = run.model
-    run.offer(*tabulate(model)[:2])
-    run.tighten(run.value + 2 * model.slack)
-    free = (np.full(size, FREE, np.int8) for size in (model.m, model.n))
-    _enumerate_runners_up(RunnersUp(run, Reduction(model, 0, *free), 0))
 
 
 def prove_optimum(
     run: Run, parts: Parts, watch: Watch, checkpoint: Checkpoint, budgeted: bool = False
 ) -> bool:
     """Was it proven before the watch ended? Either way, the run gets the best and the bound."""
-    due, unseen = 0.0, False
+    due, unseen, forecast = 0.0, False, Forecast(run)
     try:
         for improved in parts.work(run, watch, checkpoint, budgeted):
             unseen |= improved
@@ -54,6 +31,8 @@ def prove_optimum(
                 run.offer(*parts.solution())
                 due, unseen = began + 10 * (run.elapsed() - began), False
             checkpoint.save()
+            if len(parts.goals) < 100 and forecast.update([goal for _, goal in parts.goals]):
+                run.tighten(max(parts.bound(), run.value))
         run.offer(*parts.solution())
     finally:
         run.offer(*parts.solution(), halt=False)
@@ -64,32 +43,41 @@ def prove_optimum(
 
 
 def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
-    """With the optimum proven, make the kept solutions the best ones. Halts if it cannot."""
+    """With the optimum proven, make the kept solutions the best ones. Halts if it cannot.
+
+    The worst kept solution is `margin` below the optimum, so whatever costs more than that to
+    change may be fixed. Presolve keeps just one optimum, and is of no use here.
+    """
     model, watch = run.model, run.watch()
     keep_neighbours(run, set())
     threshold = run.threshold()
     if threshold is None or threshold >= run.value:  # they are all there are, or all optimal
         return
     margin = checkpoint.remember(f"margin {run.keep}", run.value - threshold + model.tolerance)
-    goal = RunnersUp(run, restrict(model, *fix_by_sign(model, watch, margin)), margin)
+    rest = (
+        nothing_fixed(model) if model.sizes else restrict(model, *fix_by_sign(model, watch, margin))
+    )
+    goal = RunnersUp(run, rest, margin)
     short, long = sorted((goal.model.m, goal.model.n))
     if is_tiny(goal.model):
-        _enumerate_runners_up(goal)
+        enumerate_runners_up(goal)
     elif short > 32 and (easy or not fits_a_tree(short, long)):
         partition(run, lambda rest: _optimum(run, rest))
     else:
         checkpoint.follow(goal)
         if goal.frontier is None:
             goal.plan(watch)
+        forecast = Forecast(run)
         for _ in goal.work(run, watch):
             checkpoint.save()
+            forecast.update([goal])
         if not goal.finished:
             raise Halt("time_limit")
 
 
 def _optimum(run: Run, model: Model) -> tuple[Bits, Bits]:
     watch = run.watch()
-    parts = Parts(Presolved(model, watch), *model.best_corner()[:2], watch)
+    parts = Parts(Presolved(model, watch, model.sizes), *model.above_average()[:2], watch)
     if parts.within():
         for _ in parts.work(run, watch, Checkpoint(run), False):
             pass

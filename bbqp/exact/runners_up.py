@@ -2,37 +2,19 @@
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from bbqp.exact.goals import Goal
-from bbqp.problem.model import Bits, Model, Vector, positive
+from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, restrict
+from bbqp.problem.sizes import replies
 from bbqp.runtime.run import Run
-
-
-def replies(gradient: Vector, count: int) -> Iterator[tuple[float, Bits]]:
-    """The `count` best replies to a gradient, each with what it loses against the best."""
-    best = positive(gradient)
-    cheapest = np.argsort(np.abs(gradient), kind="stable")[:count]
-    costs = np.abs(gradient[cheapest]).tolist()
-    heap: list[tuple[float, tuple[int, ...]]] = [(0, ())]
-    while heap and count:
-        loss, flips = heapq.heappop(heap)
-        reply, count = best.copy(), count - 1
-        reply[cheapest[list(flips)]] ^= 1
-        yield loss, reply
-        following = flips[-1] + 1 if flips else 0
-        for stem in {flips, flips[:-1]} if following < len(costs) else ():
-            heapq.heappush(heap, (sum(costs[k] for k in (*stem, following)), (*stem, following)))
 
 
 class RunnersUp(Goal):
     """Every solution of a reduction that the run could keep."""
-
-    mirrors = False
 
     def __init__(self, run: Run, reduction: Reduction, margin: float) -> None:
         super().__init__(reduction.model)
@@ -45,8 +27,12 @@ class RunnersUp(Goal):
             return -np.inf
         return threshold - self.reduction.constant + 2 * self.run.model.slack
 
+    def incumbent(self) -> tuple[Vector, Vector]:
+        return self.reduction.project(self.run.x, self.run.y)
+
     def take_reply(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
-        for loss, reply in replies(gradient, self.run.keep):
+        allowed = self.model.sizes and self.model.sizes[not transposed]
+        for loss, reply in replies(gradient, self.run.keep, allowed):
             if value - loss <= self.cutoff:
                 return
             self.run.check()
@@ -71,6 +57,8 @@ def partition(run: Run, optimum: Callable[[Model], tuple[Bits, Bits]]) -> None:
             marks = np.where(fixed, bits.view(np.int8), np.int8(FREE))
             marks[variable] ^= 1
             rest, threshold = restrict(model, marks[:m], marks[m:]), run.threshold()
+            if any(side.low > side.high for side in rest.model.sizes or ()):
+                continue
             if threshold is None or rest.constant + rest.model.simple_bound() >= threshold:
                 x, y = rest.lift(*optimum(rest.model))
                 run.offer(x, y)

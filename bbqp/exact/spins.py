@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbqp.problem.model import Model, Vector
+from bbqp.problem.sizes import Range
 
 # For each lane width in bytes: the most that a column's, and all, absolute values may sum to.
 # Each leaves as much again for the drifts of a plan.
@@ -40,18 +41,33 @@ class Spins(NamedTuple):
     scale: Scale
     lane_bytes: int
     error: float  # what rounding to the lanes has added to the offset, in M's units
+    ones: Range | None = None  # how many of s may be +1
 
 
-def to_spins(model: Model, margin: float, lane_bytes: int) -> Spins:
+def to_spins(
+    model: Model, margin: float, lane_bytes: int, prices: tuple[float, float] = (0, 0)
+) -> Spins:
     """The spin form of a model, rounded to the lanes with the whole error added back.
 
     Penalties are raised to where they still keep a solution `margin` below the optimum. That
-    changes nothing worth finding, and stops one huge entry from taking all the precision.
+    changes nothing worth finding, and stops one huge entry from taking all the precision. Neither
+    step can lower any solution's value, so no proof rests on `margin` or on the lanes' digits.
+
+    Nor can `prices`, which stand in for the model's sizes: each one on a side pays that side's
+    price, and all that an allowed size could pay is refunded.
     """
+    if 2 * (model.m + 1) * (model.n + 1) > ROOM[lane_bytes][1]:  # rounding alone would fill them
+        lane_bytes = 8
     Q, c, d, unit = _whole(model, margin)
+    refund = 0
+    for linear, price, allowed in zip((c, d), prices, model.sizes or (), strict=False):
+        most = 2**56 // len(linear)  # so that no sum overflows
+        whole = min(max(round(Fraction(price) / unit), -most), most)
+        linear -= whole
+        refund += max(whole * allowed.low, whole * allowed.high)
     row_sums, col_sums = Q.sum(1), Q.sum(0)
     u, v = row_sums + 2 * c, col_sums + 2 * d
-    constant = int(row_sums.sum()) + 2 * int(c.sum()) + 2 * int(d.sum())
+    constant = int(row_sums.sum()) + 2 * int(c.sum()) + 2 * int(d.sum()) + 4 * refund
 
     reach = np.abs(Q).sum(0) + np.abs(v)
     column_room, total_room = ROOM[lane_bytes]
@@ -70,7 +86,8 @@ def to_spins(model: Model, margin: float, lane_bytes: int) -> Spins:
             int(np.abs(a - (b << shift)).sum()) for a, b in zip(exact, rounded, strict=True)
         )
     M, u, v = rounded
-    return Spins(M, u, v, Scale(unit, shift, constant + error), lane_bytes, error / 2.0**shift)
+    scale, ones = Scale(unit, shift, constant + error), model.sizes and model.sizes.rows
+    return Spins(M, u, v, scale, lane_bytes, error / 2.0**shift, ones)
 
 
 def _whole(model: Model, margin: float) -> tuple[Vector, Vector, Vector, Fraction]:
@@ -80,6 +97,10 @@ def _whole(model: Model, margin: float) -> tuple[Vector, Vector, Vector, Fractio
     Q = Q.toarray() if matrix.sparse else Q
     gains = np.minimum.outer(c + matrix.row_positive, d + matrix.col_positive)
     Q = np.maximum(Q, -np.maximum(gains, 0) - margin)
+    c, d = (
+        np.maximum(c, -matrix.row_positive - margin),
+        np.maximum(d, -matrix.col_positive - margin),
+    )
     parts = [Q, c, d]
     if model.exact:
         divisor = math.gcd(*(int(np.gcd.reduce(part, axis=None)) for part in parts)) or 1

@@ -26,11 +26,11 @@ def _norms(spins: Spins) -> Vector:
     return np.sqrt(np.square(spins.M, dtype=float).sum(1))
 
 
-def _narrowest(model: Model, margin: float, lane_bytes: int) -> Spins:
+def _narrowest(model: Model, margin: float, lane_bytes: int, prices: tuple[float, float]) -> Spins:
     """Narrow lanes pay while their rounding error is small beside the worth of a row."""
     while True:
-        spins = to_spins(model, margin, lane_bytes)
-        if lane_bytes == 8 or not spins.error or spins.error <= np.median(_norms(spins)) / 2:
+        spins = to_spins(model, margin, lane_bytes, prices)
+        if spins.lane_bytes == 8 or not spins.error or spins.error <= np.median(_norms(spins)) / 2:
             return spins
         lane_bytes *= 2
 
@@ -84,9 +84,16 @@ def _descend(spins: Spins, best: Choice, cutoff: float, watch: Watch) -> Choice:
     return best
 
 
-def choose(model: Model, cutoff: float, margin: float, lane_bytes: int, watch: Watch) -> Choice:
+def choose(
+    model: Model,
+    cutoff: float,
+    margin: float,
+    lane_bytes: int,
+    watch: Watch,
+    prices: tuple[float, float] = (0, 0),
+) -> Choice:
     """A plan that branches on x, for the solutions above `cutoff`."""
-    spins = _narrowest(model, margin, lane_bytes)
+    spins = _narrowest(model, margin, lane_bytes, prices)
     m, norms = model.m, _norms(spins)
     falling = np.argsort(-norms, kind="stable")
     worth = norms + np.abs(spins.u) / math.sqrt(model.n) + 1

@@ -38,7 +38,7 @@ def alternate(
     """
     model = model_of(p)
     side = int(choose("first", first, ("x", "y")) == "x")
-    x, y = resolve_start(model, start, rng)
+    x, y = resolve_start(model, start, rng, labels=p.labels)
     x, y, _ = model.ryox(x) if side else model.rxoy(y)
     point = Point(model, x, y)
     point.alternate(side, Watch())
@@ -104,7 +104,7 @@ def _descend(
             f"{name} is too large to scan: it holds about {_scientific(log_size)} solutions, and "
             f"one scan would read {_scientific(cost)} entries (the limit is {SCAN_LIMIT:.0e})"
         )
-    point = Point(model, *binary_start(model, *resolve_start(model, start, rng)))
+    point = Point(model, *binary_start(model, *resolve_start(model, start, rng, labels=p.labels)))
     watch = Watch()
     scans = [Scan(point, side, h, k, watch) for side, h, k in walks]
     point.alternate(1, watch, keep_ties=True)
@@ -144,7 +144,7 @@ def flip_search(
     model = model_of(p)
     h, k = count("h", h), count("k", k)
     if h == 0 or k == 0:  # one side moves, and its variables do not interact
-        x, y = binary_start(model, *resolve_start(model, start, rng))
+        x, y = binary_start(model, *resolve_start(model, start, rng, labels=p.labels))
         if h or k:
             gradient, bits = (model.gradient_x(y), x) if h else (model.gradient_y(x), y)
             bits = np.where(gradient == 0, bits, gradient > 0).astype(np.uint8)

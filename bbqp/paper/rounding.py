@@ -10,7 +10,7 @@ from bbqp._core import Watch
 from bbqp.problem import Problem, model_of, to_user
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.types import Seed, Start, StartKind
-from bbqp.problem.validation import as_point, choose
+from bbqp.problem.validation import Labels, as_point, choose
 from bbqp.relaxation import lp_point
 from bbqp.results import Solution
 
@@ -33,7 +33,13 @@ def _random_side(kind: str, g: Vector, rng: np.random.Generator) -> Vector:
 
 
 def resolve_start(
-    model: Model, start: Start, rng: Seed | None, watch: Watch | None = None, name: str = "start"
+    model: Model,
+    start: Start,
+    rng: Seed | None,
+    watch: Watch | None = None,
+    name: str = "start",
+    *,
+    labels: Labels | None = None,
 ) -> tuple[Vector, Vector]:
     """Any form of start as two checked vectors, uint8 where they are binary."""
     if not isinstance(start, str):
@@ -53,12 +59,14 @@ def resolve_start(
         rng = np.random.default_rng(rng)
         x = _random_side(start, model.c + model.row_sums, rng)
         return x, _random_side(start, model.d + model.col_sums, rng)
-    return as_point("start x", x, model.m), as_point("start y", y, model.n)
+    rows, cols = labels or (None, None)
+    return as_point("start x", x, model.m, rows), as_point("start y", y, model.n, cols)
 
 
 def binary_start(model: Model, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-    """The start itself if it is binary, and otherwise its RxOy rounding."""
-    return (x, y) if x.dtype == y.dtype == np.uint8 else model.rxoy(y)[:2]
+    """The start itself if it is binary and of an allowed size, and otherwise its RxOy rounding."""
+    fits = model.sizes is None or model.sizes.admits(x, y)
+    return (x, y) if fits and x.dtype == y.dtype == np.uint8 else model.rxoy(y)[:2]
 
 
 def starting_point(
@@ -97,7 +105,7 @@ def rxoy(p: Problem, start: Start = "half", *, rng: Seed | None = None) -> Solut
     4
     """
     model = model_of(p)
-    return solution(p, *model.rxoy(resolve_start(model, start, rng)[1]))
+    return solution(p, *model.rxoy(resolve_start(model, start, rng, labels=p.labels)[1]))
 
 
 def ryox(p: Problem, start: Start = "half", *, rng: Seed | None = None) -> Solution:
@@ -110,7 +118,7 @@ def ryox(p: Problem, start: Start = "half", *, rng: Seed | None = None) -> Solut
     4
     """
     model = model_of(p)
-    return solution(p, *model.ryox(resolve_start(model, start, rng)[0]))
+    return solution(p, *model.ryox(resolve_start(model, start, rng, labels=p.labels)[0]))
 
 
 def best_corner(p: Problem) -> Solution:

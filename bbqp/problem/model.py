@@ -6,15 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bbqp._core import Matrix, add_rows, add_rows_coarsely, dot_rows, grid, round_rows
 from bbqp.kernels.passes import over_rows
+from bbqp.problem.sizes import Sizes
 from bbqp.problem.storage import FLOAT_LIMIT, inspect, store, whole_mass
+from bbqp.problem.types import Bits, Vector
 from bbqp.problem.validation import INTEGER_LIMIT, as_matrix, as_vector, too_large
-
-Vector = NDArray[Any]
-Bits = NDArray[np.uint8]
 
 
 def positive(values: Vector) -> Bits:
@@ -35,16 +33,20 @@ class Model:
     """Maximise x'Qy + cx + dy. Immutable, and safe to share between threads.
 
     Vectors are uint8 when binary, which keeps whole-number data exact, or else float64.
+    With `sizes`, only solutions that they admit count, and `reply` and `rxoy` keep to them.
     """
 
-    def __init__(self, matrix: Matrix, c: Vector, d: Vector, exact: bool) -> None:
+    def __init__(
+        self, matrix: Matrix, c: Vector, d: Vector, exact: bool, sizes: Sizes | None = None
+    ) -> None:
+        self.sizes = sizes
         dtype = np.int64 if exact else np.float64
         self.matrix, self.m, self.n, self.exact = matrix, matrix.m, matrix.n, exact
         self.c, self.d = np.array(c, dtype), np.array(d, dtype)
         self.c.flags.writeable = self.d.flags.writeable = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.matrix, self.c, self.d, self.exact)
+        return Model, (self.matrix, self.c, self.d, self.exact, self.sizes)
 
     @classmethod
     def build(cls, Q: Any, c: Any = None, d: Any = None) -> Model:
@@ -78,7 +80,17 @@ class Model:
         return cls(matrix, c, d, exact)
 
     def transposed(self) -> Model:
-        return Model(self.matrix.transposed(), self.d, self.c, self.exact)
+        sizes = self.sizes and self.sizes.transposed()
+        return Model(self.matrix.transposed(), self.d, self.c, self.exact, sizes)
+
+    def within(self, sizes: Sizes | None) -> Model:
+        return (
+            self if sizes == self.sizes else Model(self.matrix, self.c, self.d, self.exact, sizes)
+        )
+
+    def reply(self, side: int, gradient: Vector) -> Bits:
+        """The best x (side 0) or y that has this gradient."""
+        return positive(gradient) if self.sizes is None else self.sizes[side].reply(gradient)
 
     @cached_property
     def field_type(self) -> np.dtype[Any]:
@@ -177,7 +189,10 @@ class Model:
 
     def rxoy(self, y: Vector) -> tuple[Bits, Bits, float]:
         """Round x against y, then optimise y (Theorem 10)."""
-        if _is_half(y) or self._needs_halves(y) or (self.exact and y.dtype == np.uint8):
+        if self.sizes is not None:
+            x = self.reply(0, self.gradient_x(y))
+            gradient = self.gradient_y(x)
+        elif _is_half(y) or self._needs_halves(y) or (self.exact and y.dtype == np.uint8):
             x = self._respond(0, y)
             gradient = self.gradient_y(x)
         else:
@@ -185,8 +200,28 @@ class Model:
             parts = over_rows(round_rows, self.matrix, *real, self.field_type)
             x = np.concatenate([bits for bits, _ in parts])
             gradient = sum((sums for _, sums in parts), self.d)
-        y = positive(gradient)
+        y = self.reply(1, gradient)
         return x, y, pick_sum(gradient, y) + pick_sum(self.c, x)
+
+    def above_average(self) -> tuple[Bits, Bits, float]:
+        """A solution no worse than the average over the solutions of any one allowed size.
+
+        That average is f at x = k/m, y = l/n, which rounding x and then optimising y cannot
+        lower. It is linear in l, so the two ends of l's range stand for all of it.
+        """
+        if self.sizes is None:
+            return self.rxoy(np.full(self.n, 0.5))
+        reach = max(np.abs(part).max(initial=0).item() for part in (self.c, self.row_sums))
+        dtype = object if self.exact and reach * self.n >= 2**62 else self.c.dtype
+        found = []
+        for size in set(self.sizes.cols):
+            x = self.reply(
+                0, max(self.n, 1) * self.c.astype(dtype) + size * self.row_sums.astype(dtype)
+            )
+            gradient = self.gradient_y(x)
+            y = self.reply(1, gradient)
+            found.append((x, y, pick_sum(gradient, y) + pick_sum(self.c, x)))
+        return max(found, key=lambda each: each[2])
 
     def ryox(self, x: Vector) -> tuple[Bits, Bits, float]:
         """Round y against x, then optimise x (Theorem 9)."""

@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbqp.problem import conversions
+from bbqp.problem.forms import Form, Given
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, restrict
+from bbqp.problem.sizes import Range
 from bbqp.problem.storage import store
-from bbqp.problem.types import LabelsLike, MatrixLike
+from bbqp.problem.types import LabelsLike, MatrixLike, Size
 from bbqp.problem.validation import (
     Labels,
     as_labels,
@@ -66,6 +68,7 @@ class Problem:
     """
 
     _model: Model
+    _conversion: Given | None
     offset: float
     sense: str
     labels: Labels | None
@@ -86,11 +89,20 @@ class Problem:
         self.__setstate__((model, number("offset", offset), sense, labels))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._model, self.offset, self.sense, self.labels
+        return self._model, self.offset, self.sense, self.labels, self._conversion
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        model, offset, sense, labels = state
+        model, offset, sense, labels, *given = state
         vars(self).update(_model=model, offset=offset, sense=sense, labels=labels)
+        vars(self)["_conversion"] = given[0] if given else None
+
+    @cached_property
+    def _given(self) -> Given:
+        return self._conversion or Given.plain(self._model, signed(self, self.offset))
+
+    @cached_property
+    def _form(self) -> Form:
+        return Form.of(self._model, self._given)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a Problem is immutable: cannot set {name}")
@@ -132,27 +144,41 @@ class Problem:
         view.flags.writeable = False
         return view
 
+    def _point(self, side: int, values: ArrayLike, binary: bool = False) -> Vector:
+        labels = self.labels[side] if self.labels else None
+        return as_point("xy"[side], values, self.shape[side], labels=labels, binary=binary)
+
     def value(self, x: ArrayLike, y: ArrayLike) -> float:
-        """f(x, y), for binary or fractional vectors."""
-        m, n = self.shape
-        return to_user(self, self._model.value(as_point("x", x, m), as_point("y", y, n)))
+        """f(x, y), for binary or fractional vectors. A Series is aligned by its index."""
+        x, y, given = self._point(0, x), self._point(1, y), self._conversion
+        binary = x.dtype == y.dtype == np.uint8
+        if given and given.delicate and binary and not (given.tied and (x != y).any()):
+            return signed(self, self._form.value(x, y))
+        return to_user(self, self._model.value(x, y))
 
     def gradient_x(self, y: ArrayLike) -> Vector:
         """c + Qy"""
-        return signed(self, self._model.gradient_x(as_point("y", y, self.shape[1])))
+        return signed(self, self._model.gradient_x(self._point(1, y)))
 
     def gradient_y(self, x: ArrayLike) -> Vector:
         """d + Q'x"""
-        return signed(self, self._model.gradient_y(as_point("x", x, self.shape[0])))
+        return signed(self, self._model.gradient_y(self._point(0, x)))
 
-    def average(self, nontrivial: bool = False) -> float:
-        """The mean value of all solutions (Theorem 1), or of those with x, y != 0 (Corollary 2)."""
-        p = r = Fraction(1, 2)
-        if nontrivial:
-            if 0 in self.shape:
-                raise ValueError(f"a problem of shape {self.shape} has no nontrivial solution")
-            # 2^(m-1) / (2^m - 1); beyond m = 200 a float cannot tell it from its limit.
-            p, r = (1 / (2 - Fraction(2, 2 ** min(size, 200))) for size in self.shape)
+    def average(
+        self, nontrivial: bool = False, *, n_rows: Size | None = None, n_cols: Size | None = None
+    ) -> float:
+        """The mean value of all solutions (Theorem 1), or of those with x, y != 0 (Corollary 2).
+
+        With `n_rows` or `n_cols`, as `solve` takes them, only solutions of those sizes count.
+        """
+        (m, n), least = self.shape, int(nontrivial)
+        sides = Range.of("n_rows", n_rows, m), Range.of("n_cols", n_cols, n)
+        if min(side.high for side in sides) < least:
+            raise ValueError(f"a problem of shape {self.shape} has no nontrivial solution here")
+        p, r = (
+            Range(max(side.low, least), side.high).mean_share(length)
+            for side, length in zip(sides, self.shape, strict=True)
+        )
         alpha, beta, gamma = map(Fraction, self._model.sums())
         return float(signed(self, alpha * p * r + beta * p + gamma * r) + Fraction(self.offset))
 
@@ -177,7 +203,8 @@ class Problem:
         """
         J, a, b, labels = _parse("Jab", J, a, b, labels)
         terms, constant = conversions.spins_to_binary(J, a, b)
-        return cls(*terms, offset=number("offset", offset) + constant, sense=sense, labels=labels)
+        p = cls(*terms, offset=number("offset", offset) + constant, sense=sense, labels=labels)
+        return _converted(p, terms, "spins", False, (a, b), offset)
 
     @classmethod
     def from_qubo(
@@ -207,7 +234,8 @@ class Problem:
         names = tuple(labels) if labels is not None else None if own is None else own[0]
         terms = conversions.qubo_to_bipartite(Q, c, sign)
         pair = None if names is None else (names, names)
-        return cls(*terms, offset=offset, sense=sense, labels=pair)
+        p = cls(*terms, offset=offset, sense=sense, labels=pair)
+        return _converted(p, terms, "product", True, (c, Q.diagonal()), offset)
 
     def to_qubo(self) -> tuple[Any, float]:
         """(A, offset) such that z'Az + offset = f(x, y), where z is x followed by y.
@@ -264,6 +292,41 @@ class Problem:
         return Fixed(problem, rows, cols, reduction)
 
 
+def _converted(
+    p: Problem,
+    terms: conversions.Coefficients,
+    kind: str,
+    tied: bool,
+    linear: tuple[Vector, Vector],
+    offset: float,
+) -> Problem:
+    """Let a new problem keep what it was converted from, unless no digit can have been lost."""
+    if terms[1].dtype.kind == "f":
+        a, b = (signed(p, vector.astype(np.float64)) for vector in linear)
+        given = Given.converted(p._model, kind, tied, (a, b), signed(p, number("offset", offset)))
+        vars(p)["_conversion"] = given
+    return p
+
+
+def from_cut(
+    name: str, W: Any, *, offset: float = 0, sense: str = "max", labels: Labels | None = None
+) -> Problem:
+    """The weight of a cut, for a checked matrix that the user knows as `name`."""
+    terms = conversions.cut_to_binary(name, W)
+    p = Problem(*terms, offset=offset, sense=sense, labels=labels)
+    return _converted(p, terms, "cut", False, (np.zeros(p.shape[0]), np.zeros(p.shape[1])), offset)
+
+
+def from_ising(J: Any, h: Vector, *, offset: float = 0, sense: str = "max") -> Problem:
+    """s'Js + h.s over one set of spins, for a sparse float J with nothing on its diagonal."""
+    linear = 2 * (h - J.sum(0) - J.sum(1))
+    p = Problem.from_qubo(4 * J, linear, offset=offset + J.sum() - h.sum(), sense=sense)
+    whole = p._model.exact and not ((h % 1).any() or (J.data % 1).any() or offset % 1)
+    if whole and p._model.positive_mass < 2**48:
+        return p
+    return _converted(p, (J, h, h), "spins", True, (h, 0 * h), offset)
+
+
 def _marks(name: str, fixed: Mapping[int, int] | None, size: int) -> Vector:
     marks = np.full(size, FREE, np.int8)
     if fixed is not None and not isinstance(fixed, Mapping):
@@ -296,9 +359,7 @@ class Fixed:
 
     def expand(self, x: ArrayLike, y: ArrayLike) -> tuple[Vector, Vector]:
         """The full solution for a solution of `problem`."""
-        m, n = self.problem.shape
-        bits = as_point("x", x, m, binary=True), as_point("y", y, n, binary=True)
-        full_x, full_y = self._reduction.lift(*bits)
+        full_x, full_y = self._reduction.lift(*binary_point(self.problem, x, y))
         return full_x.astype(np.int64), full_y.astype(np.int64)
 
 
@@ -324,3 +385,16 @@ def derive(p: Problem, model: Model, offset: float, labels: Labels | None) -> Pr
     problem = object.__new__(Problem)
     problem.__setstate__((model, number("offset", offset), p.sense, labels))
     return problem
+
+
+def given_of(p: Problem) -> Given:
+    return p._given
+
+
+def form_of(p: Problem) -> Form:
+    return p._form
+
+
+def binary_point(p: Problem, x: ArrayLike, y: ArrayLike) -> tuple[Vector, Vector]:
+    """A user's solution, checked."""
+    return p._point(0, x, True), p._point(1, y, True)

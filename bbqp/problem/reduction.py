@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bbqp.problem.model import Bits, Model, Vector, pick_sum
+from bbqp.problem.sizes import Sizes
 from bbqp.problem.storage import store
 
 FREE = -1
@@ -41,5 +42,8 @@ def restrict(model: Model, x_fixed: Vector, y_fixed: Vector) -> Reduction:
     Q = model.matrix.array()[rows]
     part = Q[:, cols] if model.matrix.sparse else Q.take(cols, axis=1)
     matrix = store("Q", part)
-    reduced = Model(matrix, c[rows], d[cols], model.exact)
+    sizes = model.sizes and Sizes(
+        model.sizes.rows.after_fixing(x_fixed), model.sizes.cols.after_fixing(y_fixed)
+    )
+    reduced = Model(matrix, c[rows], d[cols], model.exact, sizes)
     return Reduction(reduced, pick_sum(d, y) + pick_sum(model.c, x), x_fixed, y_fixed)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import heapq
+from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from bbqp.problem.model import Bits, Vector
-from bbqp.problem.types import Size
+from bbqp.problem.types import Bits, Size, Vector
 from bbqp.problem.validation import count
 
 
@@ -42,6 +44,80 @@ class Range(NamedTuple):
             bits[:] = 0
             bits[np.argpartition(gradient, -size)[len(bits) - size :]] = 1
         return bits
+
+    def price(self, gradient: Vector) -> float:
+        """The least charge on each one under which a free reply has an allowed size."""
+        ones = int(np.count_nonzero(gradient > 0))
+        size = min(max(ones, self.low), self.high)
+        if size == ones:
+            return 0
+        return float(np.sort(gradient)[::-1][max(size - 1, 0) : size + 1].mean())
+
+    def mean_share(self, length: int) -> Fraction:
+        """The share of ones in a uniform draw from the vectors that it admits."""
+        if self == (0, length):
+            return Fraction(1, 2)
+        if self == (1, length):  # Corollary 2; beyond 200 a float cannot tell it from its limit
+            return 1 / (2 - Fraction(2, 2 ** min(length, 200)))
+        # Each size is weighted by its binomial coefficient, relative to the largest of them.
+        sizes = np.arange(self.low, self.high + 1)
+        logs = np.cumsum(np.r_[0, np.log((length - sizes[:-1]) / sizes[1:])])
+        weights = np.exp(logs - logs.max())
+        return Fraction(float(weights @ sizes / weights.sum())) / length
+
+    def after_fixing(self, marks: Vector) -> Range:
+        """For the variables that are not marked 0 or 1. Its low is above its high if none fits."""
+        ones, free = int(np.count_nonzero(marks == 1)), int(np.count_nonzero(marks < 0))
+        return Range(max(self.low - ones, 0), min(self.high - ones, free))
+
+
+def replies(
+    gradient: Vector, count: int, allowed: Range | None = None
+) -> Iterator[tuple[float, Bits]]:
+    """The `count` best replies to a gradient, best first, each with what it loses against the best.
+
+    Rank the variables by gradient. The best reply of each size is a prefix, and every other comes
+    from it by moving ones down a place at a time, which gains nothing.
+    """
+    low, high = allowed or (0, len(gradient))
+    ranking = np.argsort(-gradient, kind="stable")
+    best = min(max(int(np.count_nonzero(gradient > 0)), low), high)
+    # Only the variables within `count` places of the best reply's edge can be changed.
+    first, last = max(best - count, 0), min(best + count, len(gradient))
+    window = ranking[first:last]
+    worths = gradient[window].tolist()
+
+    def entry(mask: int) -> tuple[float, int]:
+        changed, terms = mask ^ leader, []
+        while changed:
+            place = changed.bit_length() - 1
+            terms.append(worths[place] if place < best - first else -worths[place])
+            changed ^= 1 << place
+        return sum(terms), mask
+
+    leader = (1 << best - first) - 1
+    heap, seen = [entry(leader)], {leader}
+    while heap and count:
+        (loss, mask), count = heapq.heappop(heap), count - 1
+        bits = np.zeros(len(gradient), np.uint8)
+        bits[ranking[:first]] = 1
+        octets = np.frombuffer(mask.to_bytes(len(window) // 8 + 1, "little"), np.uint8)
+        bits[window] = np.unpackbits(octets, count=len(window), bitorder="little")
+        yield loss, bits
+        following, movable = [], mask & ~(mask >> 1)
+        while movable:
+            following.append(mask ^ 3 * (movable & -movable))
+            movable &= movable - 1
+        if not mask & (mask + 1):  # a prefix leads also to the prefixes beside it
+            following += [mask >> 1, 2 * mask + 1]
+        for each in following:
+            if (
+                each not in seen
+                and not each >> len(window)
+                and low <= first + each.bit_count() <= high
+            ):
+                seen.add(each)
+                heapq.heappush(heap, entry(each))
 
 
 class Sizes(NamedTuple):

@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from bbqp._core import Point
 from bbqp.problem.model import Vector
-from bbqp.problem.problem import Problem, model_of, signed, to_user
-from bbqp.problem.validation import as_point
+from bbqp.problem.problem import Problem, binary_point, model_of, signed, to_user
 
 
 class State:
@@ -29,10 +28,8 @@ class State:
     """
 
     def __init__(self, p: Problem, x: ArrayLike, y: ArrayLike) -> None:
-        model = model_of(p)
-        bits = as_point("x", x, model.m, binary=True), as_point("y", y, model.n, binary=True)
         self._problem = p
-        self._point = Point(model, *bits)
+        self._point = Point(model_of(p), *binary_point(p, x, y))
 
     def __reduce__(self) -> tuple[type[State], tuple[Problem, Vector, Vector]]:
         return State, (self._problem, self.x, self.y)

@@ -6,7 +6,10 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+
+Vector = NDArray[Any]
+Bits = NDArray[np.uint8]
 
 
 class SparseMatrix(Protocol):

@@ -6,18 +6,21 @@ import bisect
 import math
 import time
 from collections.abc import Callable
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from bbqp._core import Watch
-from bbqp.paper.rounding import solution
-from bbqp.problem import Problem, model_of, signed, to_user
+from bbqp.presolve import lattice_step, round_down
+from bbqp.problem import Problem, signed
 from bbqp.problem.model import Bits, Vector
+from bbqp.problem.sizes import Sizes
 from bbqp.problem.types import Seed
-from bbqp.results import Halt, Result
+from bbqp.problem.valuation import Valuation
+from bbqp.results import Halt, Result, Solution
 from bbqp.runtime.workers import Workers
+
+PROGRESS_SECONDS = 1.0  # between the calls of a callback that `wants_progress`
 
 
 class Kept(NamedTuple):
@@ -46,15 +49,29 @@ class Run:
         callback: Callable[[Result], object] | None = None,
     ) -> None:
         self.started = time.perf_counter()
-        self.problem, self.model, self.workers = problem, model_of(problem), workers
+        self.problem, self.workers = problem, workers
         self.max_rounds, self.target, self.keep, self.callback = max_rounds, target, keep, callback
         self.rng = np.random.default_rng(rng)
         self.rounds = 0
         self.kept: list[Kept] = []
-        self._keys: set[bytes] = set()
-        self.history: list[tuple[float, float]] = []
-        self.bound = self.model.simple_bound()
-        self.bounds = [(self.elapsed(), self.bound)]
+        self.history: list[tuple[float, float]] = []  # in the user's terms, as `bounds` is
+        self.bounds: list[tuple[float, float]] = []
+        self.share_done: float | None = None
+        self.time_left: float | None = None
+        self._first_report: tuple[float, float] | None = None
+        self._next_report = PROGRESS_SECONDS
+        self.adopt(Valuation(problem))
+
+    def adopt(self, valuation: Valuation, sizes: Sizes | None = None) -> None:
+        """Work on this valuation's model from now on, starting from the solutions in hand."""
+        model = valuation.model.within(sizes)
+        kept = [each._replace(value=model.value(each.x, each.y)) for each in self.kept]
+        kept.sort(key=lambda each: -each.value)
+        bound = model.simple_bound()
+        self.valuation, self.model, self.kept, self.bound = valuation, model, kept, bound
+        self._keys = {each.key for each in kept}
+        self._lattice: int | None = None
+        self.bounds = [(self.elapsed(), valuation.user_bound(bound))]
 
     @property
     def x(self) -> Bits:
@@ -70,7 +87,13 @@ class Run:
 
     @property
     def optimal(self) -> bool:
+        """Has the bound met the value? Then no engine has more to do on this model."""
         return self.bound - self.value <= self.model.tolerance
+
+    @property
+    def proven(self) -> bool:
+        """And did the model have the digits to settle the user's problem?"""
+        return self.optimal and self.valuation.resolves(self.x, self.y, self.value)
 
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
@@ -91,40 +114,65 @@ class Run:
         """Value a solution on the true data, and keep it if it is among the best."""
         x, y = np.array(x, np.uint8), np.array(y, np.uint8)
         key = np.packbits(x).tobytes() + np.packbits(y).tobytes()
-        if key in self._keys:
+        if key in self._keys or (self.model.sizes and not self.model.sizes.admits(x, y)):
             return
         value, threshold = self.model.value(x, y), self.threshold()
         if threshold is not None and value <= threshold:
             return
         improved = not self.kept or value > self.value
+        shown = self.valuation.user_value(x, y, value) if improved else 0
+        gained = improved and (not self.history or self._beats(shown, self.history[-1][1]))
+        if improved and not gained and self.valuation.overrates(x, y):
+            return
         bisect.insort(self.kept, Kept(value, x, y, key), key=lambda kept: -kept.value)
-        if improved:
-            self.history.append((self.elapsed(), value))
+        if gained:
+            self.history.append((self.elapsed(), shown))
         self._keys.add(key)
         if len(self.kept) > self.keep:
             self._keys.discard(self.kept.pop().key)
         if improved and halt:
             self.announce()
 
-    def announce(self) -> None:
-        """Show the best solution to the callback, and stop if it is good enough."""
+    def _beats(self, value: float, other: float) -> bool:
+        return bool(signed(self.problem, value) > signed(self.problem, other))
+
+    def _call_back(self) -> None:
         if self.callback is not None:
             try:
                 self.callback(self.result("running"))
             except StopIteration:
                 raise Halt("callback") from None
+
+    def announce(self) -> None:
+        """Show the best solution to the callback, and stop if it is good enough."""
+        self._call_back()
         self._halt_if_proven()
-        p, target = self.problem, self.target
-        if target is not None and signed(p, to_user(p, self.value)) >= signed(p, target):
+        if self.target is not None and not self._beats(self.target, self.history[-1][1]):
             raise Halt("target")
 
     def tighten(self, bound: float, *, halt: bool = True) -> None:
         """Record a proven upper bound. A float one must already allow for rounding."""
+        if self.model.exact and math.isfinite(bound):
+            bound = math.floor(bound)
+            if self.kept and bound > self.value:  # only then is the lattice worth a pass over Q
+                self._lattice = lattice_step(self.model) if self._lattice is None else self._lattice
+                bound = round_down(bound, self._lattice)
         if bound < self.bound:
-            self.bound = math.floor(bound) if self.model.exact else float(bound)
-            self.bounds.append((self.elapsed(), self.bound))
+            self.bound = bound if self.model.exact else float(bound)
+            self.bounds.append((self.elapsed(), self.valuation.user_bound(self.bound)))
         if halt:
             self._halt_if_proven()
+
+    def report_progress(self, share_done: float, time_left: float | None = None) -> None:
+        """How far a proof has come. By default the time left follows from the pace so far."""
+        now = self.elapsed()
+        began, first_share = self._first_report = self._first_report or (now, share_done)
+        if time_left is None and share_done > first_share:
+            time_left = (now - began) * (1 - share_done) / (share_done - first_share)
+        self.share_done, self.time_left = share_done, time_left
+        if now >= self._next_report and getattr(self.callback, "wants_progress", False):
+            self._next_report = now + PROGRESS_SECONDS
+            self._call_back()
 
     def _halt_if_proven(self) -> None:
         if self.keep == 1 and self.optimal:
@@ -144,30 +192,30 @@ class Run:
         self.rounds += 1
 
     def result(self, status: str) -> Result:
-        p, optimal = self.problem, self.optimal
-        solutions = [solution(p, kept.x, kept.y, kept.value) for kept in self.kept[: self.keep]]
-        best = solutions[0]
+        valuation, proven = self.valuation, self.proven
+        solutions = [
+            Solution(x.astype(np.int64), y.astype(np.int64), valuation.user_value(x, y, value))
+            for value, x, y, _ in self.kept[: self.keep]
+        ]
+        solutions[1:] = sorted(solutions[1:], key=lambda each: -signed(self.problem, each.value))
+        best, bound = solutions[0], self.bounds[-1][1]
+        if proven or self._beats(best.value, bound):  # as rounding may make it
+            bound = best.value
+        finished = proven and (self.keep == 1 or status == "optimal")
         return Result(
             best.x,
             best.y,
             best.value,
-            best.value if optimal else user_bound(p, self.bound),
-            optimal,
-            status,
+            bound,
+            proven,
+            "precision" if status == "optimal" and self.optimal and not proven else status,
             self.elapsed(),
             self.rounds,
-            [(when, to_user(p, value)) for when, value in self.history],
-            [(when, user_bound(p, bound)) for when, bound in self.bounds],
+            list(self.history),
+            list(self.bounds),
             solutions,
-            p.labels,
+            self.problem.labels,
+            tolerance=valuation.tolerance(self.x, self.y, self.value),
+            share_done=1.0 if finished else self.share_done,
+            time_left=0.0 if finished else self.time_left,
         )
-
-
-def user_bound(p: Problem, bound: float) -> float:
-    """A model's bound in the user's terms, moved outward if adding the offset rounded it inward."""
-    shown = to_user(p, bound)
-    if isinstance(shown, float) and p.offset:
-        error = Fraction(shown) - signed(p, Fraction(bound)) - Fraction(p.offset)
-        if signed(p, error) < 0:
-            return math.nextafter(shown, signed(p, math.inf))
-    return shown

@@ -33,6 +33,8 @@ def lag(number: int) -> int:
 
 def _without_certain(model: Model, watch: Watch) -> Reduction:
     """Fix the variables whose best value is certain, unless too few are to repay a copy."""
+    if model.sizes:  # a variable that can only lose may still be needed to make up the size
+        return restrict(model, np.full(model.m, FREE, np.int8), np.full(model.n, FREE, np.int8))
     marks = fix_by_sign(model, watch)
     fixed = sum(np.count_nonzero(side != FREE) for side in marks)
     if 16 * fixed < model.m + model.n or watch.expired():
@@ -68,7 +70,7 @@ class Search:
         bits = np.concatenate(self.reduction.project(run.x, run.y))
         self.visited: set[bytes] = set()
         if not (model.m and model.n):  # what is left does not interact
-            run.offer(*self.reduction.lift(model.c > 0, model.d > 0))
+            run.offer(*self.reduction.lift(model.reply(0, model.c), model.reply(1, model.d)))
             run.tighten(run.value + run.model.slack)
             keep_neighbours(run, self.visited)
             raise Halt("optimal")
@@ -138,7 +140,7 @@ class Search:
         operator, round_, future = self.running.popleft()
         found, work = self.run.workers.result(future)
         before, self.work = self.best, self.work + work
-        if self.landscape.proxy.matrix.sparse and self.run.remaining():
+        if self.landscape.in_pieces and self.run.remaining():
             self.best = partition_crossover(self.landscape, before, found)
         elif found.value > before.value:
             self.best = found

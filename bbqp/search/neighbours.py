@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-import numpy as np
-
+from bbqp.problem.model import pick_sum
+from bbqp.problem.sizes import replies
 from bbqp.runtime.run import Run
 
 
 def keep_neighbours(run: Run, visited: set[bytes]) -> None:
-    """Best first: each kept solution offers the single flips that could be kept."""
+    """Best first: each kept solution offers the replies to each of its sides that could be kept.
+
+    If there is still room after that, every solution of the model is kept.
+    """
     model = run.model
     while run.keep > 1:
         source = next((kept for kept in run.kept if kept.key not in visited), None)
         if source is None:
             return
         visited.add(source.key)
-        bits = np.concatenate([source.x, source.y])
-        gradient = np.concatenate([model.gradient_x(source.y), model.gradient_y(source.x)])
-        gains = np.where(bits, -gradient, gradient)
-        for k in np.argsort(-gains, kind="stable")[: run.keep].tolist():
-            threshold = run.threshold()
-            if threshold is not None and source.value + gains[k] <= threshold:
-                break
-            run.check()
-            bits[k] ^= 1
-            run.offer(bits[: model.m], bits[model.m :])
-            bits[k] ^= 1
+        for side, held in enumerate([source.y, source.x]):
+            name = b"held" + bytes([side]) + held.tobytes()
+            if name in visited:
+                continue
+            visited.add(name)
+            gradient = model.gradient_y(held) if side else model.gradient_x(held)
+            best = pick_sum(gradient, model.reply(side, gradient))
+            best += pick_sum(model.c if side else model.d, held)
+            for loss, bits in replies(gradient, run.keep, model.sizes and model.sizes[side]):
+                threshold = run.threshold()
+                if threshold is not None and best - loss <= threshold:
+                    break
+                run.check()
+                run.offer(*((held, bits) if side else (bits, held)))

@@ -55,6 +55,11 @@ class Landscape:
         self.temperature = math.sqrt(self.typical[0] * self.typical[1]) / 4
         self.pass_work = entry_work(Q) * Q.data.size + 300 * (Q.m + Q.n)
 
+    @property
+    def in_pieces(self) -> bool:
+        """Can parts of a solution be changed without regard to the rest?"""
+        return self.proxy.matrix.sparse and self.proxy.sizes is None
+
     def bias(self, side: int) -> float:
         """The quartile of a side's gradients at (1/2, 1/2) that is further from 0, in norms.
 

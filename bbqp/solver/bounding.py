@@ -8,9 +8,10 @@ from bbqp._core import Watch
 from bbqp.presolve import Presolved, lattice_step, round_down
 from bbqp.problem import Problem, model_of
 from bbqp.problem.sizes import Sizes
+from bbqp.problem.types import Size
 from bbqp.problem.validation import seconds
+from bbqp.problem.valuation import first_valuation
 from bbqp.relaxation import semidefinite_bound
-from bbqp.runtime.run import user_bound
 
 
 def best_bound(
@@ -26,11 +27,17 @@ def best_bound(
     return round_down(bound, lattice_step(presolved.original))
 
 
-def bound(p: Problem, *, time_limit: float | None = None) -> float:
+def bound(
+    p: Problem,
+    *,
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
+    time_limit: float | None = None,
+) -> float:
     """A number that no solution is better than: whole if the data is whole.
 
     It is the tighter of the LP bound and a certified semidefinite bound, after presolve. It is
-    valid however short `time_limit` is, only looser.
+    valid however short `time_limit` is, only looser. `n_rows` and `n_cols` are as in `solve`.
 
     Examples
     --------
@@ -40,7 +47,9 @@ def bound(p: Problem, *, time_limit: float | None = None) -> float:
     True
     """
     limit = seconds("time_limit", time_limit)
-    model, watch = model_of(p), Watch(limit)
-    presolved = Presolved(model, Watch(None if limit is None else limit / 2))
-    found = best_bound(presolved, watch)
-    return user_bound(p, math.floor(found) if model.exact else found)
+    watch, sizes = Watch(limit), Sizes.of((model_of(p).m, model_of(p).n), n_rows, n_cols)
+    valuation = first_valuation(p, cap=sizes is None)
+    model = valuation.model.within(sizes)
+    presolved = Presolved(model, Watch(None if limit is None else limit / 2), sizes)
+    found = best_bound(presolved, watch, None, sizes)
+    return valuation.user_bound(math.floor(found) if model.exact else found)

@@ -38,7 +38,7 @@ def search(run: Run) -> str:
 
 
 def _presolve(run: Run, watch: Watch) -> exact.Parts:
-    presolved = Presolved(run.model, watch)
+    presolved = Presolved(run.model, watch, run.model.sizes)
     parts = exact.Parts(presolved, run.x, run.y, watch)
     if presolved.steps:
         run.offer(*parts.solution())
@@ -58,11 +58,13 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
     if not run.optimal:  # too large for a tree, or for the time: only a bound can still prove it
         search = Search(run)
         search.advance(rounds=16, until=run.elapsed() + run.remaining() / 4)
-        run.tighten(best_bound(parts.presolved, run.watch(run.remaining() / 2)))
+        run.tighten(
+            best_bound(parts.presolved, run.watch(run.remaining() / 2), run.value, run.model.sizes)
+        )
         while not run.optimal:
             search.advance(rounds=16)
             checkpoint.save()
-    exact.prove_runners_up(run, not parts.goals, checkpoint)
+    exact.prove_runners_up(run, not (parts.goals or run.model.sizes), checkpoint)
     return "optimal"
 
 
@@ -73,7 +75,7 @@ class _Auto:
         self.run, self.limit = run, run.elapsed() + run.remaining()
         self.parts: exact.Parts | None = None
         Q = run.model.matrix
-        self.easy = Q.data.size < Q.m + Q.n or not Q.row_negative.any()
+        self.easy = not run.model.sizes and (Q.data.size < Q.m + Q.n or not Q.row_negative.any())
 
     def watch(self, allowance: tuple[float, float]) -> Watch:
         share, seconds = allowance
@@ -85,7 +87,8 @@ class _Auto:
         return self.parts
 
     def bound(self) -> None:
-        self.run.tighten(best_bound(self.presolve().presolved, self.watch(BOUND)))
+        run, presolved = self.run, self.presolve().presolved
+        run.tighten(best_bound(presolved, self.watch(BOUND), run.value, run.model.sizes))
 
     def work(self) -> str:
         run, search = self.run, None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from os import PathLike
@@ -10,9 +11,11 @@ from bbqp._core import Watch
 from bbqp.exact import Checkpoint
 from bbqp.kernels import passes
 from bbqp.paper.rounding import binary_start, resolve_start
-from bbqp.problem import Problem, model_of
-from bbqp.problem.types import Seed, Start
+from bbqp.problem import Problem, model_of, signed
+from bbqp.problem.sizes import Sizes
+from bbqp.problem.types import Seed, Size, Start
 from bbqp.problem.validation import choose, count, function, number, seconds
+from bbqp.problem.valuation import FloatValuation, Valuation, WholeValuation, first_valuation
 from bbqp.results import Halt, Interrupted, Result
 from bbqp.runtime.executors import make_workers
 from bbqp.runtime.run import Run
@@ -22,6 +25,8 @@ from bbqp.solver import methods
 def solve(
     p: Problem,
     *,
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
     method: str = "auto",
     time_limit: float | None = None,
     max_rounds: int | None = None,
@@ -40,6 +45,9 @@ def solve(
     Parameters
     ----------
     p : Problem
+    n_rows, n_cols : int or (low, high), optional
+        How many ones x and y may hold: exactly so many, or a range, in which None leaves an end
+        open. The guarantees, the bound and the proof are then for the solutions of such a size.
     method : {"auto", "search", "exact"}
         "search" only looks for solutions. "exact" runs until it has a proof or meets a limit.
         "auto" proves what is cheap to prove, and otherwise searches and tightens the bound.
@@ -76,11 +84,13 @@ def solve(
     >>> result.value, result.optimal, result.x.tolist(), result.y.tolist()
     (5, True, [0, 1], [0, 1])
     """
-    model_of(p)
+    model = model_of(p)
+    sizes = Sizes.of((model.m, model.n), n_rows, n_cols)
     check_method(method, checkpoint)
     return run_engine(
         p,
         lambda run: _work(run, method, start, checkpoint),
+        posed=lambda: (first_valuation(p, cap=sizes is None, keep=keep), sizes),
         time_limit=time_limit,
         max_rounds=max_rounds,
         target=target,
@@ -101,6 +111,7 @@ def run_engine(
     p: Problem,
     work: Callable[[Run], str],
     *,
+    posed: Callable[[], tuple[Valuation, Sizes | None]] | None = None,
     time_limit: float | None = None,
     max_rounds: int | None = None,
     target: float | None = None,
@@ -109,7 +120,10 @@ def run_engine(
     workers: int | Executor = 1,
     callback: Callable[[Result], object] | None = None,
 ) -> Result:
-    """Keep `solve`'s contract around any work, which returns a status or raises Halt."""
+    """Keep `solve`'s contract around any work, which returns a status or raises Halt.
+
+    The work is on p's own model, unless `posed` gives another, on the same clock.
+    """
     root = Watch(seconds("time_limit", time_limit))
     run = Run(
         p,
@@ -123,6 +137,8 @@ def run_engine(
     token = passes.limit.set(run.workers.local_threads)
     try:
         try:
+            if posed is not None:
+                run.adopt(*posed())
             status = work(run)
         except Halt as halt:
             limited = halt.status in ("time_limit", "max_rounds")
@@ -132,30 +148,52 @@ def run_engine(
         return run.result(status)
     except KeyboardInterrupt:
         if not run.kept:
-            run.offer(*run.model.best_corner()[:2], halt=False)
+            if posed is not None:
+                run.adopt(*posed())
+            run.offer(
+                *(run.model.above_average() if run.model.sizes else run.model.best_corner())[:2],
+                halt=False,
+            )
         raise Interrupted(run.result("interrupted")) from None
     finally:
         passes.limit.reset(token)
 
 
 def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] | None) -> str:
+    p, sizes = run.problem, run.model.sizes
     _seed(run, start)
     checkpoint = Checkpoint(run, path)
     try:
-        run.announce()
-        if method == "exact":
-            return methods.prove(run, checkpoint)
-        return methods.search(run) if method == "search" else methods.auto(run)
+        status = _apply(method, run, checkpoint, run.announce)
+        if run.optimal and not run.proven and isinstance(run.valuation, FloatValuation):
+            # Gains and costs have cancelled, and taken the digits of the answer with them.
+            run.adopt(WholeValuation(p, cap=sizes is None, keep=run.keep), sizes)
+            if status not in ("callback", "target"):
+                status = _apply(method, run, checkpoint, lambda: run.tighten(math.inf))
+        raise Halt(status)
     finally:
         checkpoint.save(now=True)
 
 
+def _apply(method: str, run: Run, checkpoint: Checkpoint, first: Callable[[], None]) -> str:
+    try:
+        first()
+        if method == "exact":
+            return methods.prove(run, checkpoint)
+        return methods.search(run) if method == "search" else methods.auto(run)
+    except Halt as halt:
+        return halt.status
+
+
 def _seed(run: Run, start: Start | None) -> None:
     """The guarantees, kept whatever the limits: no worse than `start`, or than the average."""
-    model = run.model
-    seeds = [model.rxoy(resolve_start(model, "half", None)[1]), model.best_corner()]
+    p, model = run.problem, model_of(run.problem).within(run.model.sizes)
+    seeds = [model.above_average()] + ([] if model.sizes else [model.best_corner()])
     if start is not None:
-        x, y = binary_start(model, *resolve_start(model, start, run.rng, run.watch()))
+        point = resolve_start(model, start, run.rng, run.watch(), labels=p.labels)
+        x, y = binary_start(model, *point)
         seeds.insert(0, (x, y, model.value(x, y)))
+    if isinstance(run.valuation, WholeValuation):  # the model's own values are too coarse
+        seeds = [(x, y, signed(p, run.valuation.user_value(x, y, 0))) for x, y, _ in seeds]
     for x, y, _ in sorted(seeds, key=lambda seed: -seed[2])[: run.keep]:
         run.offer(x, y, halt=False)

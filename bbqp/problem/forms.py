@@ -1,0 +1,243 @@
+"""A float problem term by term, as its user gave it, and a whole-number copy that bounds it.
+
+Converting a cut, a spin glass or a QUBO turns a penalty into a huge gain and a huge cost, whose
+float sum has lost the digits of all other terms. In whole numbers nothing is lost. So the penalties
+are capped, each term is rounded to a fine grid, and only then is the form converted.
+
+Every step can only raise a solution's value. So a bound on the copy is a bound on the problem,
+and the copy's optimum is short of the true one by at most its own `excess`, which is measured.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from bbqp.problem.conversions import qubo_to_bipartite
+from bbqp.problem.graphs import NotBipartite, two_colour
+from bbqp.problem.model import Model, Vector
+
+# What a term of weight 1 is worth when its two variables are (0, 0), (0, 1), (1, 0) and (1, 1).
+TABLES = {"product": (0, 0, 0, 1), "cut": (0, 1, 1, 0), "spins": (1, -1, -1, 1)}
+CONVERSION_ROOM = 16  # how many times ordinary data's gains, and its tolerance, may grow
+DOMINANT = 2**10  # a spin coupling is a penalty if it is this many times all smaller ones together
+SMALLEST_MASS = 2.0**-900  # below it, a float's rounding error may underflow
+
+
+def _quadratic(kind: str) -> int:
+    """What converting to binary multiplies a coupling by."""
+    neither, second, first, both = TABLES[kind]
+    return both - first - second + neither
+
+
+class Given(NamedTuple):
+    """What converting floats has lost. It is in the model's sense, and its couplings are Q's."""
+
+    kind: str
+    tied: bool  # is there one set of variables, x, which y repeats?
+    linear: tuple[Vector, Vector]  # on x and on y
+    offset: float
+    tolerance: float
+    gains: float  # the sum of the terms that favour the objective, penalties apart
+    dominant: float = math.inf  # from this size a spin term is a penalty
+    delicate: bool = False  # must the converted model be passed over for a whole copy?
+
+    @classmethod
+    def plain(cls, model: Model, offset: float) -> Given:
+        """For a problem that was not converted."""
+        gains, linear = model.positive_mass, (model.c, model.d)
+        tiny = not model.exact and 0 < gains < SMALLEST_MASS
+        return cls("product", False, linear, offset, model.tolerance, gains, delicate=tiny)
+
+    @classmethod
+    def converted(
+        cls, model: Model, kind: str, tied: bool, linear: tuple[Vector, Vector], offset: float
+    ) -> Given:
+        """The tolerance follows from the gains as they were given, so no penalty widens it."""
+        given = cls(kind, tied, linear, offset, 0, 0)
+        Q, dominant = model.matrix, math.inf
+        if tied or kind == "spins":
+            couplings = _couplings(model, given).data if tied else Q.data.ravel().astype(float) / 4
+            weights = np.concatenate([couplings, *linear])
+            mass, gains = float(np.abs(weights).sum()), float(np.maximum(weights, 0).sum())
+            if kind == "spins":
+                dominant, gains = _spin_penalties(model, given, np.abs(weights))
+        else:
+            gains = -float(Q.row_negative.sum()) / 2
+            mass = gains + float(Q.row_positive.sum()) / 2
+        slack = (model.m + model.n + 8) * 2.0**-52  # of a sum, for each unit of its terms
+        tolerance = 8 * CONVERSION_ROOM * slack * gains
+        delicate = model.tolerance + 4 * slack * mass > tolerance or 0 < mass < SMALLEST_MASS
+        return cls(kind, tied, linear, offset, tolerance, gains, dominant, delicate)
+
+
+class _Entries(NamedTuple):
+    heads: Vector
+    tails: Vector
+    data: Vector
+
+
+def _couplings(model: Model, given: Given) -> _Entries:
+    """Variables are numbered x first, then y. Dividing by a power of two gives back every digit."""
+    Q = model.matrix
+    if Q.sparse:
+        i, j, data = np.arange(Q.m).repeat(np.diff(Q.indptr)), Q.indices.astype(np.intp), Q.data
+    else:
+        i, j = np.nonzero(Q.data)
+        data = Q.data[i, j]
+    if given.tied:  # the diagonal holds the penalties that tie y to x
+        i, j, data = (part[i != j] for part in (i, j, data))
+    weights = data.astype(np.float64)
+    if data.dtype == np.int64:  # what float64 cannot hold becomes a term of its own
+        rest = data - weights.astype(np.int64)
+        i, j, weights = (
+            np.r_[i, i[rest != 0]],
+            np.r_[j, j[rest != 0]],
+            np.r_[weights, rest[rest != 0]],
+        )
+    return _Entries(i, j if given.tied else j + Q.m, weights / _quadratic(given.kind))
+
+
+def _spin_penalties(model: Model, given: Given, sizes: Vector) -> tuple[float, float]:
+    """From what size terms are penalties, and the sum of the others.
+
+    They are if they dwarf all the others together, and some state agrees with them all.
+    """
+    bins = sizes.view(np.int64) >> 52  # the exponent
+    masses = np.bincount(bins, sizes, 1)
+    below = np.r_[0, np.cumsum(masses)[:-1]]
+    floors = np.ldexp(1.0, np.arange(len(masses)) - 1023)
+    gaps = np.flatnonzero((masses > 0) & (below > 0) & (floors / DOMINANT > below))
+    for gap in gaps.tolist():
+        form = Form.of(model, given)
+        heads, tails, weights = (
+            part[np.abs(form.weights) >= floors[gap]]
+            for part in (form.heads, form.tails, form.weights)
+        )
+        # Two spins are alike if both are unlike a new one between them.
+        alike, size = weights > 0, form.one + 1
+        between = size + np.arange(alike.sum())
+        ends = (
+            np.r_[heads[~alike], heads[alike], tails[alike]],
+            np.r_[tails[~alike], between, between],
+        )
+        try:
+            two_colour(size + len(between), *ends)
+        except NotBipartite:
+            continue
+        return float(floors[gap]), math.fsum(masses[:gap])
+    return math.inf, float(masses.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """A sum of weighted terms, each over two variables. A linear one's tail is a constant 1."""
+
+    model: Model
+    given: Given
+    heads: Vector
+    tails: Vector
+    weights: Vector
+
+    @classmethod
+    def of(cls, model: Model, given: Given) -> Form:
+        heads, tails, weights = _couplings(model, given)
+        linear = np.concatenate(given.linear, dtype=np.float64)
+        places = np.flatnonzero(linear)
+        owners = places % model.m if given.tied else places
+        ones = np.full(len(places), model.m + model.n)
+        return cls(
+            model, given, np.r_[heads, owners], np.r_[tails, ones], np.r_[weights, linear[places]]
+        )
+
+    @property
+    def one(self) -> int:
+        return self.model.m + self.model.n
+
+    def factors(self, x: Vector, y: Vector) -> Vector:
+        """What each weight is multiplied by: 0, 1 or -1."""
+        bits = np.concatenate([x, y, [1]]).astype(np.uint8)
+        return np.array(TABLES[self.given.kind], np.int8)[2 * bits[self.heads] + bits[self.tails]]
+
+    def value(self, x: Vector, y: Vector) -> float:
+        """With the offset, and rounded just once."""
+        terms = self.weights * self.factors(x, y)
+        return math.fsum([self.given.offset, *terms[terms != 0].tolist()])
+
+    def capped(self, for_runners_up: bool) -> Vector:
+        """The weights, with each penalty cut to where an optimum still does not pay it.
+
+        For runners-up, to where a solution that pays one is still worse than all that pay none.
+        """
+        given, weights = self.given, self.weights
+        if given.kind == "spins":
+            return np.where(
+                np.abs(weights) < given.dominant, weights, np.sign(weights) * 2 * given.gains
+            )
+        if given.kind == "cut" or for_runners_up:  # x = y = 0 pays nothing, and is worth 0
+            return np.maximum(weights, -(2 * given.gains or 1.0))
+        # Setting either variable of a term to 0 loses at most that variable's gains.
+        gains = sum(
+            np.bincount(ends, weights.clip(0), self.one + 1) for ends in (self.heads, self.tails)
+        )
+        reach = np.minimum(np.take(gains, self.heads), np.take(gains, self.tails))
+        reach[self.tails == self.one] = np.take(gains, self.heads[self.tails == self.one])
+        return np.maximum(weights, -2 * reach - (given.gains / self.one or given.gains or 1.0))
+
+
+class WholeCopy:
+    """unit * model.value(x, y) + constant = form.value(x, y) + excess(x, y), with excess >= 0."""
+
+    def __init__(self, form: Form, weights: Vector) -> None:
+        """`weights` are the form's own, or capped."""
+        given = form.given
+        neither, _, first, _ = TABLES[given.kind]
+        growth = (abs(_quadratic(given.kind)) + 2 * abs(first - neither)) * (6 if given.tied else 1)
+        exponent = math.frexp(float(np.abs(weights).sum()))[1] + growth.bit_length() - 59
+        scaled = np.ldexp(weights, -exponent)
+        # A tiny gain may have underflowed to 0, and must still be rounded up.
+        whole = np.maximum(np.ceil(scaled), np.where(weights > 0, 1, -np.inf))
+        residues = form.weights - np.ldexp(whole, exponent)
+        self.form, self.unit = form, Fraction(2) ** exponent
+        self.capped, self.residues = weights != form.weights, residues
+        # A spin term may take either sign, so the most that its residue can add is added outright.
+        self.most = np.abs(residues) if given.kind == "spins" else np.zeros(len(residues))
+        self.rounded_mass = float(np.abs(weights[(residues != 0) & ~self.capped]).sum())
+        self.model, constant = self._convert(whole.astype(np.int64))
+        self.constant = Fraction(given.offset) + self.unit * constant
+        if given.kind == "spins":
+            self.constant += Fraction(float(self.most[~self.capped].sum()))
+            for given_weight, kept in zip(
+                form.weights[self.capped].tolist(), whole[self.capped].tolist(), strict=True
+            ):
+                self.constant += abs(Fraction(given_weight) - self.unit * int(kept))
+
+    def _convert(self, weights: Vector) -> tuple[Model, int]:
+        from scipy.sparse import coo_array
+
+        form, given = self.form, self.form.given
+        m, n = form.model.m, form.model.n
+        neither, second, first, both = TABLES[given.kind]
+        pairs = form.tails != form.one
+        linear = np.zeros(form.one + 1, np.int64)
+        np.add.at(linear, form.heads, weights * np.where(pairs, first - neither, both - second))
+        np.add.at(linear, form.tails[pairs], weights[pairs] * (second - neither))
+        constant = int(np.where(pairs, neither, second) @ weights)
+        places = form.heads[pairs], form.tails[pairs] - (0 if given.tied else m)
+        Q = coo_array((weights[pairs] * _quadratic(given.kind), places), shape=(m, n))
+        Q = Q.tocsr() if form.model.matrix.sparse else Q.toarray()
+        if given.tied:
+            return Model.build(*qubo_to_bipartite(Q, linear[:m], 1)), constant
+        return Model.build(Q, linear[:m], linear[m:-1]), constant
+
+    def excess(self, x: Vector, y: Vector) -> float:
+        """A sum of terms that are none of them negative, so it keeps its digits."""
+        return float((self.most - self.residues * self.form.factors(x, y)).sum())
+
+    def pays(self, x: Vector, y: Vector) -> bool:
+        """Does the solution pay a penalty that was capped?"""
+        return bool((self.form.weights * self.form.factors(x, y) < 0)[self.capped].any())

@@ -1,0 +1,105 @@
+"""From the model that a solve works on to the user's values, bounds and tolerance."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+from bbqp.problem.forms import WholeCopy
+from bbqp.problem.model import Vector
+from bbqp.problem.problem import Problem, form_of, given_of, model_of, signed, to_user
+
+# A proof whose tolerance is more than this share of its value says too little to be called one.
+RESOLUTION = 2.0**-20
+
+
+def _outward(p: Problem, shown: float, exact: Fraction) -> float:
+    """`shown`, or the next float if rounding took it inside the exact bound."""
+    if signed(p, Fraction(shown) - exact) < 0:
+        return math.nextafter(shown, signed(p, math.inf))
+    return shown
+
+
+def user_bound(p: Problem, bound: float) -> float:
+    """A model's bound in the user's terms, moved outward if adding the offset rounded it inward."""
+    shown = to_user(p, bound)
+    if isinstance(shown, float) and p.offset and math.isfinite(shown):
+        return _outward(p, shown, signed(p, Fraction(bound)) + Fraction(p.offset))
+    return shown
+
+
+class Valuation:
+    """For the problem's own model. `value` is always a value of `model`."""
+
+    def __init__(self, p: Problem) -> None:
+        self.problem, self.model = p, model_of(p)
+
+    def user_value(self, x: Vector, y: Vector, value: float) -> float:
+        return to_user(self.problem, value)
+
+    def user_bound(self, bound: float) -> float:
+        return user_bound(self.problem, bound)
+
+    def tolerance(self, x: Vector, y: Vector, value: float) -> float:
+        tolerance, model = given_of(self.problem).tolerance, self.model
+        if value < 0 and not model.exact:  # sizes can force a solution to pay more than it gains
+            tolerance += 8 * (model.m + model.n + 8) * 2.0**-52 * -value
+        if tolerance and self.problem.offset:
+            tolerance += math.ulp(to_user(self.problem, value))
+        return tolerance
+
+    def resolves(self, x: Vector, y: Vector, value: float) -> bool:
+        """Are there digits enough to call the model's optimum the problem's?"""
+        return True
+
+    def overrates(self, x: Vector, y: Vector) -> bool:
+        """May the model rank this solution above one that is truly better, beyond rounding?"""
+        return False
+
+
+class FloatValuation(Valuation):
+    """The same, where a WholeValuation can take over if the digits turn out too few."""
+
+    def resolves(self, x: Vector, y: Vector, value: float) -> bool:
+        given = given_of(self.problem)
+        total = signed(self.problem, to_user(self.problem, value))
+        return given.tolerance <= RESOLUTION * min(abs(total), abs(total - given.offset))
+
+
+class WholeValuation(Valuation):
+    """For a whole-number copy of a float problem."""
+
+    def __init__(self, p: Problem, *, cap: bool = True, keep: int = 1) -> None:
+        """Capping rests on the freedom to set variables to 0, which sizes take away."""
+        form = form_of(p)
+        self.copy = WholeCopy(form, form.capped(keep > 1) if cap else form.weights)
+        self.problem, self.model = p, self.copy.model
+
+    def user_value(self, x: Vector, y: Vector, value: float) -> float:
+        form = self.copy.form
+        if form.given.tied and (x != y).any():  # no state of the QUBO
+            return self.problem.value(x, y)
+        return signed(self.problem, form.value(x, y))
+
+    def user_bound(self, bound: float) -> float:
+        exact = signed(self.problem, self.copy.unit * math.floor(bound) + self.copy.constant)
+        return _outward(self.problem, float(exact), exact)
+
+    def tolerance(self, x: Vector, y: Vector, value: float) -> float:
+        total, given = abs(self.user_value(x, y, value)), self.copy.form.given
+        stated = given.tolerance + (RESOLUTION**2 * total if value < 0 else 0)
+        return min(stated, RESOLUTION * max(total, self.copy.rounded_mass)) + math.ulp(total)
+
+    def resolves(self, x: Vector, y: Vector, value: float) -> bool:
+        return self.copy.excess(x, y) <= self.tolerance(x, y, value)
+
+    def overrates(self, x: Vector, y: Vector) -> bool:
+        return self.copy.pays(x, y) or (self.copy.form.given.tied and bool((x != y).any()))
+
+
+def first_valuation(p: Problem, *, cap: bool = True, keep: int = 1) -> Valuation:
+    """Floats are solved as they are, unless it is clear from the start that they cannot be."""
+    given = given_of(p)
+    if given.delicate:
+        return WholeValuation(p, cap=cap, keep=keep)
+    return FloatValuation(p) if given.tolerance else Valuation(p)
