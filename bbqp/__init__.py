@@ -1,63 +1,54 @@
 """The bipartite boolean quadratic program: maximise x'Qy + cx + dy over binary x and y."""
 
-import importlib
-from pathlib import Path
-from types import ModuleType
+import ast as _ast
+import importlib as _importlib
+import os.path as _path
+
+_FOLDER = _path.dirname(__file__)
 
 try:
-    from bbqp._core import simd
+    _importlib.import_module("bbqp._core")
 except ModuleNotFoundError as error:
     if error.name != "bbqp._core":
         raise
     raise ImportError(
-        f"bbqp's compiled core is not built in {Path(__file__).parent}. In a checkout, run "
+        f"bbqp's compiled core is not built in {_FOLDER}. In a checkout, run "
         "`pip install -e .`; if bbqp is installed elsewhere, start Python in another folder."
     ) from None
 
-from bbqp import _moved, instances
-from bbqp.applications import (
-    CutNormResult,
-    Factorization,
-    LocalBoundResult,
-    cut_norm,
-    factorize,
-    local_bound,
-    max_biclique,
-    max_cut,
-    max_submatrix,
-)
-from bbqp.instances import generate
-from bbqp.io import read, read_matrix, write
-from bbqp.paper.dominance import Dominance, dominance, median
-from bbqp.paper.local_search import alternate, alternate_from_corners, flip_search, float_search
-from bbqp.paper.rounding import best_corner, rxoy, ryox, starting_point
-from bbqp.problem import Fixed, Problem
-from bbqp.problem.graphs import NotBipartite
-from bbqp.problem.state import State
-from bbqp.relaxation import IntegerProgram, Relaxation, linearize, relax
-from bbqp.results import Interrupted, Result, Solution
-from bbqp.runtime.workers import threads
-from bbqp.solver import bound, solve
+# The public names are listed in __init__.pyi, and each is imported when it is first used.
+with open(_path.join(_FOLDER, "__init__.pyi"), encoding="utf-8") as _stub:
+    _HOMES = {
+        alias.name: line.module
+        for line in _ast.parse(_stub.read()).body
+        if isinstance(line, _ast.ImportFrom) and line.module != "types"
+        for alias in line.names
+    }
 
 __version__ = "0.1.0"
-__all__ = [
-    "CutNormResult", "Dominance", "Factorization", "Fixed", "IntegerProgram", "Interrupted",
-    "LocalBoundResult", "NotBipartite", "Problem", "Relaxation", "Result", "Solution", "State",
-    "alternate", "alternate_from_corners", "best_corner", "bound", "cut_norm", "dominance",
-    "factorize", "flip_search", "float_search", "generate", "get_include", "instances",
-    "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix", "median", "read",
-    "read_matrix", "relax", "rxoy", "ryox", "simd", "solve", "starting_point", "threads", "write",
-]  # fmt: skip
+__all__ = sorted([*_HOMES, "get_include"])
 
-_moved.install()
+_importlib.import_module("bbqp._moved").install()
 
 
-def __getattr__(name: str) -> ModuleType:
-    if name in ("dimod", "plot"):  # extras, imported when first used
-        return importlib.import_module(f"bbqp.{name}")
+def __getattr__(name: str) -> object:
+    home = _HOMES.get(name, "bbqp")
+    if home != "bbqp":
+        thing = globals()[name] = getattr(_importlib.import_module(home), name)
+        return thing
+    if name.isidentifier() and not name.startswith("__"):
+        try:
+            return _importlib.import_module(f"bbqp.{name}")
+        except ModuleNotFoundError as error:
+            if error.name != f"bbqp.{name}":
+                raise
     raise AttributeError(f"module 'bbqp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def get_include() -> str:
     """The folder for Cython's `include_path`, from which `cimport bbqp.capi` works."""
-    return str(Path(__file__).parent.parent)
+    return _path.dirname(_FOLDER)

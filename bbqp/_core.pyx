@@ -13,7 +13,6 @@ import threading
 import weakref
 
 import numpy as np
-from scipy.sparse import csr_array
 
 
 cdef extern from "kernels/row_table.h" nogil:
@@ -264,6 +263,8 @@ cdef class Matrix:
         data = self.data if dtype is None else self.data.astype(dtype, copy=False)
         if not self.sparse:
             return data
+        from scipy.sparse import csr_array
+
         indptr = self.indptr.astype(np.int32) if data.size < 2**31 else self.indptr
         return csr_array((data, self.indices, indptr), shape=(self.m, self.n))
 

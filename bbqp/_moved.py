@@ -2,6 +2,9 @@
 
 import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
 
 MODULES = {
     "_counting": "paper._counting",
@@ -62,18 +65,61 @@ NAMES = {
 }  # fmt: skip
 
 
-def install() -> None:
-    """An old path gives the very module that replaced it.
+_PACKAGES = {old.rpartition(".")[0] for old in MODULES}  # those that have lost a module
 
-    It goes into sys.modules, since a real import would also bind it in its package, where it
-    could hide a function of the same name, such as `bbqp.dominance`.
-    """
-    for path, names in NAMES.items():
-        for old, new in names.items():
-            home, _, name = new.rpartition(".")
-            thing = getattr(import_module(f"bbqp.{home or path}"), name)
-            setattr(import_module(f"bbqp.{path}"), old, thing)
-    for old, new in MODULES.items():
-        module = sys.modules[f"bbqp.{old}"] = import_module(f"bbqp.{new}")
-        package, _, name = f"bbqp.{old}".rpartition(".")
-        vars(sys.modules[package]).setdefault(name, module)
+
+def _path(name: str) -> str:
+    """Without the leading "bbqp."."""
+    return name.partition(".")[2]
+
+
+class _Forwarding(ModuleType):
+    """A module that answers to its old names too, and imports what they stand for only then."""
+
+    def __getattr__(self, name: str) -> Any:
+        path = _path(self.__name__)
+        if name in NAMES.get(path, ()):
+            home, _, new = NAMES[path][name].rpartition(".")
+            return getattr(import_module(f"bbqp.{home or path}"), new)
+        if _path(f"{self.__name__}.{name}") in MODULES:
+            return import_module(f"{self.__name__}.{name}")
+        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # Importing an old path binds it in its package, where it could hide a function of the
+        # same name, such as `bbqp.dominance`.
+        if not (isinstance(value, ModuleType) and _path(f"{self.__name__}.{name}") in MODULES):
+            super().__setattr__(name, value)
+
+
+class _Importer:
+    """Gives an old path the very module that replaced it, and makes modules `_Forwarding`."""
+
+    def find_spec(self, name: str, folders: Any = None, target: Any = None) -> ModuleSpec | None:
+        path = _path(name)
+        if not name.startswith("bbqp."):
+            return None
+        if path in MODULES:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        spec: Any = (path in NAMES or path in _PACKAGES) and PathFinder.find_spec(name, folders)
+        if not spec:
+            return None
+        execute = spec.loader.exec_module
+
+        def execute_and_forward(module: ModuleType) -> None:
+            execute(module)
+            module.__class__ = _Forwarding
+
+        spec.loader.exec_module = execute_and_forward
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(f"bbqp.{MODULES[_path(module.__name__)]}")
+
+
+def install() -> None:
+    sys.modules["bbqp"].__class__ = _Forwarding
+    sys.meta_path.insert(0, _Importer())

@@ -7,7 +7,6 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from bbqp.problem import Problem, model_of
 from bbqp.problem.model import Vector
@@ -57,6 +56,8 @@ def pad(p: Problem, alpha: Fraction | int) -> Problem:
         raise ValueError(f"alpha must be an integer or a Fraction above 1, not {alpha!r}")
     more_m, more_n = ((alpha.numerator * alpha.denominator - 1) * size for size in p.shape)
     if model.matrix.sparse:
+        from scipy import sparse
+
         Q = sparse.coo_array(p.Q)
         Q.resize(model.m + more_m, model.n + more_n)
     else:

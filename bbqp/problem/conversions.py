@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, dia_array
 
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.storage import store
@@ -43,6 +42,8 @@ def cut_to_binary(name: str, W: Any) -> Coefficients:
 
 def _add_diagonal(A: Any, diagonal: Vector) -> Any:
     if is_sparse(A):
+        from scipy.sparse import dia_array
+
         return (A + dia_array((diagonal[None], [0]), shape=A.shape)).tocsr()
     A = A.copy()
     A[np.diag_indices_from(A)] += diagonal
@@ -82,6 +83,8 @@ def bipartite_to_qubo(Q: Any, c: Vector, d: Vector) -> Any:
     """The upper triangular matrix over z = (x, y), with c and d on its diagonal."""
     m, n = Q.shape
     if is_sparse(Q):
+        from scipy.sparse import coo_array
+
         Q = Q.tocoo()
         joined = coo_array((Q.data, (Q.row, Q.col.astype(np.int64) + m)), shape=(m + n, m + n))
     else:

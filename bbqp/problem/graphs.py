@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
 
 _LONGEST_CYCLE_SHOWN = 15
 
@@ -57,6 +55,8 @@ def two_colour(
     >>> two_colour(4, [0, 1], [1, 2]).tolist()
     [False, True, False, False]
     """
+    from scipy.sparse.csgraph import connected_components
+
     u, v = np.asarray(heads, dtype=np.int64), np.asarray(tails, dtype=np.int64)
     if count == 0:
         return np.zeros(0, dtype=bool)
@@ -75,8 +75,10 @@ def two_colour(
 
 def biadjacency(
     count: int, heads: NDArray[Any], tails: NDArray[Any], weights: NDArray[Any], names: Any = None
-) -> tuple[sparse.coo_array, NDArray[np.intp], NDArray[np.intp]]:
+) -> tuple[Any, NDArray[np.intp], NDArray[np.intp]]:
     """A bipartite graph's weights as a matrix, and the vertices of its rows and of its columns."""
+    from scipy import sparse
+
     colours = two_colour(count, heads, tails, names)
     places = np.where(colours, colours.cumsum(), (~colours).cumsum()) - 1
     turned = colours[heads]
@@ -85,13 +87,17 @@ def biadjacency(
     return sparse.coo_array((weights, ends), shape=(len(rows), len(cols))), rows, cols
 
 
-def _adjacency(count: int, u: NDArray[np.int64], v: NDArray[np.int64]) -> sparse.csr_matrix:
+def _adjacency(count: int, u: NDArray[np.int64], v: NDArray[np.int64]) -> Any:
+    from scipy import sparse
+
     # csr_matrix, unlike csr_array, narrows its indices to the int32 that csgraph needs.
     return sparse.csr_matrix((np.ones(len(u)), (u, v)), shape=(count, count))
 
 
 def _odd_cycle(count: int, u: NDArray[np.int64], v: NDArray[np.int64], root: int) -> list[int]:
     """Close an edge within one level of a breadth-first tree through the ends' common ancestor."""
+    from scipy.sparse.csgraph import dijkstra
+
     depth, parent = dijkstra(
         _adjacency(count, u, v),
         directed=False,

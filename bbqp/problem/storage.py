@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from bbqp._core import Matrix, survey
 from bbqp.problem.validation import INTEGER_LIMIT, is_sparse, require_finite, too_large
@@ -93,6 +92,8 @@ Lists = tuple[NDArray[np.int64], NDArray[np.int32], NDArray[Any]]
 
 def as_lists(A: Any) -> Lists:
     """A sparse matrix's rows as the kernels take them: (indptr, sorted indices, data)."""
+    from scipy.sparse import csr_array
+
     A = csr_array(A)
     A.sort_indices()
     return A.indptr.astype(np.int64), A.indices.astype(np.int32, copy=False), A.data

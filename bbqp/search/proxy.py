@@ -10,7 +10,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from bbqp._core import Matrix, Watch
 from bbqp.problem.model import Model, Vector
@@ -93,6 +92,8 @@ def proxy_of(model: Model, watch: Watch) -> Model | None:
     if Q.sparse and density >= DENSE_FROM and not thin:
         matrix = Matrix((Q.m, Q.n), Q.array().toarray(), Q.largest)
     elif not Q.sparse and (density < SPARSE_BELOW or thin):
+        from scipy.sparse import csr_array
+
         matrix = store("Q", csr_array(Q.data))
     else:
         return proxy

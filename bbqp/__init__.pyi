@@ -1,0 +1,42 @@
+"""The public names. Editors read this, and so does __init__.py, to load each when it is used."""
+
+from types import ModuleType
+
+from bbqp import instances
+from bbqp._core import simd
+from bbqp.applications import (
+    CutNormResult,
+    Factorization,
+    LocalBoundResult,
+    cut_norm,
+    factorize,
+    local_bound,
+    max_biclique,
+    max_cut,
+    max_submatrix,
+)
+from bbqp.instances import generate
+from bbqp.io import read, read_matrix, write
+from bbqp.paper.dominance import Dominance, dominance, median
+from bbqp.paper.local_search import alternate, alternate_from_corners, flip_search, float_search
+from bbqp.paper.rounding import best_corner, rxoy, ryox, starting_point
+from bbqp.problem import Fixed, Problem
+from bbqp.problem.graphs import NotBipartite
+from bbqp.problem.state import State
+from bbqp.relaxation import IntegerProgram, Relaxation, linearize, relax
+from bbqp.results import Interrupted, Result, Solution
+from bbqp.runtime.workers import threads
+from bbqp.solver import bound, solve
+
+__version__: str
+__all__ = [
+    "CutNormResult", "Dominance", "Factorization", "Fixed", "IntegerProgram", "Interrupted",
+    "LocalBoundResult", "NotBipartite", "Problem", "Relaxation", "Result", "Solution", "State",
+    "alternate", "alternate_from_corners", "best_corner", "bound", "cut_norm", "dominance",
+    "factorize", "flip_search", "float_search", "generate", "get_include", "instances",
+    "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix", "median", "read",
+    "read_matrix", "relax", "rxoy", "ryox", "simd", "solve", "starting_point", "threads", "write",
+]  # fmt: skip
+
+def get_include() -> str: ...
+def __getattr__(name: str) -> ModuleType: ...  # the extras, `dimod` and `plot`
