@@ -1,4 +1,7 @@
-"""Walks that update a whole side at a time: given the other side, its variables are independent."""
+"""Walks that update a whole side at a time: given the other side, its variables are independent.
+
+Under sizes they are independent once each one is charged a price, which every sweep finds anew.
+"""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
@@ -17,6 +20,7 @@ from bbqp._core cimport (
 )
 from bbqp.kernels.chance cimport below, fill_exponential, uniform
 from bbqp.kernels.compiler cimport trailing_zeros
+from bbqp.search._selection cimport find_price
 from bbqp.search._walk cimport Walk, move_of, remember, share_done, spend
 
 
@@ -157,6 +161,52 @@ cdef inline Py_ssize_t choose_flips(
     return count
 
 
+cdef inline void perturb(
+    const whole_field* fields, const uint8_t* bits, const float* reaction, const float* kick,
+    float temperature, float lean, Py_ssize_t size, float* scores
+) noexcept nogil:
+    """The gradient, with the push toward a flip that `resample` gives."""
+    cdef Py_ssize_t i
+    for i in range(size):
+        scores[i] = <float>fields[i] + (1 - 2 * bits[i]) * (
+            temperature * kick[i] + lean * reaction[i]
+        )
+
+
+cdef inline Py_ssize_t choose_within_sizes(
+    Sweeps walk, int s, double done, const whole_field* fields
+) noexcept nogil:
+    cdef const uint8_t* bits = walk.point.sides[s].bits
+    cdef float strength = <float>(walk.first[s] + (walk.last[s] - walk.first[s]) * done)
+    cdef float lean = <float>(walk.lean_first + (walk.lean_last - walk.lean_first) * done)
+    cdef float* scores = walk.quotas[s].scores
+    cdef uint8_t marks[CHUNK]
+    cdef Py_ssize_t i, chunk, at, size, count = 0, length = walk.point.sides[s].size
+    for chunk in range((length + CHUNK - 1) // CHUNK):
+        at = chunk * CHUNK
+        perturb(
+            fields + at, bits + at, walk.reaction[s] + at, &noise[0] + below(&walk.state, NOISE),
+            strength, lean, min(<Py_ssize_t>CHUNK, length - at), scores + at,
+        )
+    cdef float price = find_price(&walk.quotas[s], length)
+    for chunk in range((length + CHUNK - 1) // CHUNK):
+        at = chunk * CHUNK
+        size = min(<Py_ssize_t>CHUNK, length - at)
+        for i in range(size):
+            marks[i] = (scores[at + i] > price) != bits[at + i]
+        count += list_marked(marks, size, bits, at, walk.point.moves + count)
+    walk.work += 12 * length
+    return count
+
+
+cdef inline Py_ssize_t choose(
+    Sweeps walk, int s, double done, const whole_field* fields
+) noexcept nogil:
+    if walk.sized and not walk.drifting:
+        return choose_within_sizes(walk, s, done, fields)
+    return choose_flips(walk, s, done, fields)
+
+
 cdef inline void sweeps_kernel(Sweeps walk) noexcept nogil:
     cdef Py_ssize_t i, count
     cdef int s
@@ -168,9 +218,9 @@ cdef inline void sweeps_kernel(Sweeps walk) noexcept nogil:
     while done < 1:
         for s in range(2):
             if walk.point.kind == INT32:
-                count = choose_flips(walk, s, done, <const int32_t*>walk.point.sides[s].fields)
+                count = choose(walk, s, done, <const int32_t*>walk.point.sides[s].fields)
             else:
-                count = choose_flips(walk, s, done, <const int64_t*>walk.point.sides[s].fields)
+                count = choose(walk, s, done, <const int64_t*>walk.point.sides[s].fields)
             walk.point.apply(s, count)
             if spend(walk, count * walk.row_work[s] + 8 * walk.point.sides[s].size + 1000):
                 return

@@ -3,6 +3,7 @@ from libc.string cimport memcpy
 
 from bbqp._core cimport Point, Watch
 from bbqp.kernels.chance cimport progress
+from bbqp.search._selection cimport Quota
 
 
 cdef class Walk:
@@ -14,10 +15,13 @@ cdef class Walk:
     cdef double began
     cdef int64_t best
     cdef uint8_t* best_bits[2]
+    cdef bint sized
+    cdef Quota quotas[2]
     cdef list owners
     cdef void* scratch(self, Py_ssize_t size) except NULL
     cdef void kernel(self) noexcept nogil
     cdef void return_to_best(self) noexcept nogil
+    cdef void settle_within_sizes(self) noexcept nogil
 
 
 cdef inline bint spend(Walk walk, int64_t work) noexcept nogil:

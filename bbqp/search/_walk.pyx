@@ -7,9 +7,12 @@ does not depend on the clock.
 from libc.math cimport sqrt
 from libc.stdint cimport INT64_MIN, int8_t, int16_t
 
-from bbqp._core cimport INT8, INT16, INT32, Matrix, Rows, address, clock
+from bbqp._core cimport INT8, INT16, INT32, Matrix, Rows, Side, address, clock
+from bbqp.search._selection cimport find_price
 
 import numpy as np
+
+from bbqp._core import dot_rows
 
 ctypedef fused entry:
     int8_t
@@ -33,6 +36,11 @@ cdef class Walk:
         for s in range(2):
             self.best_bits[s] = <uint8_t*>self.scratch(point.sides[s].size)
             self.row_work[s] = entry_work(point.model.matrix) * point.sides[s].width + 150
+        self.sized = point.model.sizes is not None
+        for s in range(2 if self.sized else 0):
+            self.quotas[s].low, self.quotas[s].high = point.model.sizes[s]
+            self.quotas[s].scores = <float*>self.scratch(4 * point.sides[s].size)
+            self.quotas[s].stride = point.model.matrix.largest + 1
 
     cdef void* scratch(self, Py_ssize_t size) except NULL:
         array = np.zeros(size // 8 + 1, np.int64)
@@ -52,6 +60,28 @@ cdef class Walk:
                 count += bits[i] != self.best_bits[s][i]
             self.point.apply(s, count)
 
+    cdef void settle_within_sizes(self) noexcept nogil:
+        """The alternating algorithm. Its first two steps bring any point to an allowed size."""
+        cdef Py_ssize_t i, count, step = 0
+        cdef int64_t before = INT64_MIN
+        cdef Side* own
+        cdef float* scores
+        cdef float price
+        while step < 3 or (self.point.whole > before and not self.watch.stopped):
+            step, before, count = step + 1, self.point.whole, 0
+            own, scores = &self.point.sides[step & 1], self.quotas[step & 1].scores
+            for i in range(own.size):
+                if self.point.kind == INT32:
+                    scores[i] = <float>(<int32_t*>own.fields)[i]
+                else:
+                    scores[i] = <float>(<int64_t*>own.fields)[i]
+            price = find_price(&self.quotas[step & 1], own.size)
+            for i in range(own.size):
+                self.point.moves[count] = move_of(own.bits, i)
+                count += (scores[i] > price) != own.bits[i]
+            self.point.apply(step & 1, count)
+            spend(self, count * self.row_work[step & 1] + 32 * own.size)
+
     def run(self, int64_t budget, uint64_t seed, Watch watch not None):
         """Leave the point at the best solution seen, optimal on both sides. Returns the work."""
         self.budget, self.state, self.watch = max(budget, 1), seed, watch
@@ -60,7 +90,10 @@ cdef class Walk:
             self.kernel()
             if self.best > self.point.whole:
                 self.return_to_best()
-            self.point.settle(1, True, watch)
+            if self.sized:
+                self.settle_within_sizes()
+            else:
+                self.point.settle(1, True, watch)
             self.point.audit()
         watch.reraise()
         return self.work
@@ -83,6 +116,21 @@ cdef void fill_norms(const Rows* Q, const entry* data, float* norms) noexcept no
         for k in range(first, last):
             total += <double>data[k] * data[k]
         norms[i] = <float>sqrt(total)
+
+
+def weigh(Matrix Q not None, v):
+    """About Qv, as float32, for a v in [0, 1]. Narrow entries are multiplied in int16."""
+    cdef double steps = min(2**15 - 1, 2**29 / (Q.largest * (v.sum() + 1) + 1))
+    if Q.sparse or Q.kind > INT16 or steps < 256:
+        return dot_rows(Q, v.astype(np.float64), None, 0, Q.m).astype(np.float32)
+    coarse, result = np.rint(v * steps).astype(np.int16), np.empty(Q.m, np.int32)
+    cdef const int16_t* weights = <const int16_t*>address(coarse, Q.n, 2)
+    cdef int32_t* sums = <int32_t*>address(result, Q.m, 4)
+    cdef Py_ssize_t i
+    with nogil:  # rounding at most doubles a weight, so no sum passes 2^30
+        for i in range(Q.m):
+            Q.ops(INT32).weigh_short(&Q.rows, i, weights, sums + i)
+    return result.astype(np.float32) / np.float32(steps)
 
 
 def row_norms(Matrix Q not None):

@@ -18,6 +18,7 @@ from bbqp.problem.storage import blocks, integer_type, store
 DENSE_FROM, SPARSE_BELOW = 0.08, 0.04  # shares of nonzeros at which the other layout is faster
 THIN = 4  # entries for each variable, up to which solutions differ in small pieces
 SMALL = 2**16  # entries: so few that precision is worth more than speed
+FAR_OUT = 64  # times a typical entry
 HUGE = 2**24  # entries: so many that rounding errors cancel, even those of int8
 
 
@@ -57,6 +58,8 @@ def _rounded(model: Model, sample: Vector, watch: Watch) -> Model | None:
     # No row, or no column, can repay an entry below `floor`, so going lower changes no optimum.
     gains = (model.c + Q.row_positive).max(initial=0), (model.d + Q.col_positive).max(initial=0)
     floor, largest = -2.0 * min(gains) - model.exact, Q.largest
+    if model.sizes:  # but sizes can force a solution to pay, so only what is far out is cut
+        floor -= FAR_OUT * _typical(sample, largest)
     if 0 < -4 * floor < largest:
         largest = max(-floor, Q.data.max().item())
     scale = _scale(model, largest, _typical(np.maximum(sample, -largest), largest))
@@ -72,12 +75,21 @@ def _rounded(model: Model, sample: Vector, watch: Watch) -> Model | None:
             return None
     matrix = Matrix((Q.m, Q.n), data, top + 1 if top > 2**23 else top, Q.indptr, Q.indices)
 
-    def linear(vector: Vector, positive: Vector, negative: Vector) -> Vector:
+    def linear(side: int, vector: Vector, positive: Vector, negative: Vector) -> Vector:
+        """Cut back to where the other side can no longer change a variable's best value."""
         reach = 2.0**58 / scale if scale > 1 else math.inf
-        return np.rint(np.clip(np.clip(vector, -reach, reach) * scale, -positive - 1, 1 - negative))
+        if not model.sizes:
+            low, high = -positive - 1, 1 - negative
+        else:  # a reply depends on the ranking alone, once the price is out of Q's reach
+            span = int((positive - negative).max()) + 1
+            price = model.sizes[side].price(vector)
+            vector = vector - (price - min(max(price, -2 * span / scale), 2 * span / scale))
+            low, high = np.array([-4 * span, 4 * span])
+        return np.rint(np.clip(np.clip(vector, -reach, reach) * scale, low, high))
 
-    c = linear(model.c, matrix.row_positive, matrix.row_negative)
-    return Model(matrix, c, linear(model.d, matrix.col_positive, matrix.col_negative), True)
+    c = linear(0, model.c, matrix.row_positive, matrix.row_negative)
+    d = linear(1, model.d, matrix.col_positive, matrix.col_negative)
+    return Model(matrix, c, d, True, model.sizes)
 
 
 def proxy_of(model: Model, watch: Watch) -> Model | None:
@@ -97,4 +109,4 @@ def proxy_of(model: Model, watch: Watch) -> Model | None:
         matrix = store("Q", csr_array(Q.data))
     else:
         return proxy
-    return Model(matrix, proxy.c, proxy.d, True)
+    return Model(matrix, proxy.c, proxy.d, True, model.sizes)

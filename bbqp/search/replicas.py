@@ -118,5 +118,7 @@ def partition_crossover(landscape: Landscape, best: Candidate, other: Candidate)
     masks[0] = 0
     graph.fold(spins, masks, 1)
     bits = _flipped(best.bits, variables, spins)
+    if landscape.true.sizes and not landscape.true.sizes.admits(*landscape.split(bits)):
+        return best
     value = landscape.true.value(*landscape.split(bits))
     return Candidate(bits, value) if value > best.value else best

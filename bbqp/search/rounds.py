@@ -12,6 +12,8 @@ from bbqp.problem.model import Bits, Model, Vector
 from bbqp.search._walk import entry_work, row_norms
 from bbqp.search.proxy import proxy_of
 
+TIGHT = 0.1  # the width of a range of sizes, as a share of its upper end
+
 
 class Candidate(NamedTuple):
     bits: Bits  # x, then y
@@ -51,14 +53,25 @@ class Landscape:
         self.true, self.proxy = true, proxy
         self.norms = row_norms(Q), row_norms(Q.transposed())
         self.typical = _middle(self.norms[0]), _middle(self.norms[1])
-        # Where a spin glass with these norms freezes.
-        self.temperature = math.sqrt(self.typical[0] * self.typical[1]) / 4
         self.pass_work = entry_work(Q) * Q.data.size + 300 * (Q.m + Q.n)
+        # Each side's share of ones, as near to a half as the sizes allow.
+        self.shares = [0.5, 0.5]
+        for side, (low, high) in enumerate(proxy.sizes or ()):
+            length = (Q.m, Q.n)[side]
+            self.shares[side] = min(max(length / 2, low), high) / length
+        # Where a spin glass with these norms freezes, if it has that many variables free to move.
+        freedom = math.prod(max(4 * share * (1 - share), 1e-6) for share in self.shares) ** 0.25
+        self.temperature = freedom * math.sqrt(self.typical[0] * self.typical[1]) / 4
+
+    @property
+    def tight(self) -> bool:
+        """Is some side's size held so closely that a search must keep to it at every step?"""
+        return any(high - low <= TIGHT * high for low, high in self.proxy.sizes or ())
 
     @property
     def in_pieces(self) -> bool:
         """Can parts of a solution be changed without regard to the rest?"""
-        return self.proxy.matrix.sparse and self.proxy.sizes is None
+        return self.proxy.matrix.sparse and not self.tight
 
     def bias(self, side: int) -> float:
         """The quartile of a side's gradients at (1/2, 1/2) that is further from 0, in norms.

@@ -14,34 +14,56 @@ from bbqp.search._flip_float import FlipFloat
 from bbqp.search._sides import Annealing, Bifurcation, TapAnnealing
 from bbqp.search._tabu import Tabu
 from bbqp.search._walk import Walk
+from bbqp.search.message_passing import planted
 from bbqp.search.rounds import Candidate, Landscape, Parameters, Round
 
+# Set on benchmarks/race.py. A temperature is a multiple of the landscape's, at heat 1: too hot
+# wastes the round's first part, and too cold freezes in the start. A pair is (at shape 0, at 1).
 PASSES = 16  # over the matrix, in a round of effort 1
+ANNEAL_HOT, ANNEAL_END = 0.7, (0.05, 0.25)  # the end is a share of the start
+BIFURCATION_PULL = 1.4  # of a typical gradient, against the spring
+TAP_HOT, TAP_COOLING = (0.45, 1.45), 12
+TAP_DENSITY = 0.4  # of the other side's gradients at 0, in norms: those are the ones that react
+TAP_LEAN_FIRST, TAP_LEAN_LAST = (0.125, 0.425), (0.0, 0.15)  # the reaction that is given back
+FLOAT_HOT, FLOAT_COOLING = 0.5, 15
+CONSTRUCT_HOT, CHEAP_MOVES = 0.6, 0.1  # times the loss that this share of the moves stays below
+TENURE_SHARE, TENURE_VARIABLES = 1 / 30, 2000  # of the variables, counting at most so many
+TENURE_SPREAD = 8  # the least range of tenures, against cycles
+HALF_START_EFFORT = 4  # shorter rounds cannot afford a random start, and round from 1/2
+SMALLEST_CORE = 32  # variables of a side
+DISPUTED_FIRMNESS = 0.25  # how much likelier a variable is freed if the parents disagree on it
+CORE_COPY_BYTES = 2**23  # up to here a core is cut from the true model, for its digits
+CORE_PASSES, CORE_TRIES = 256, 4  # a core is searched anew after so many, up to so many times
+
+
+def _between(ends: tuple[float, float], shape: float) -> float:
+    return ends[0] + (ends[1] - ends[0]) * shape
 
 
 def _anneal(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
     """`shape` raises the final temperature."""
-    hot = 0.7 * parameters.heat * landscape.temperature
-    return Annealing(point, hot, hot * (0.05 + 0.2 * parameters.shape))
+    hot = ANNEAL_HOT * parameters.heat * landscape.temperature
+    return Annealing(point, hot, hot * _between(ANNEAL_END, parameters.shape))
 
 
 def _bifurcate(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
-    pull = 1.4 * parameters.heat**0.5
+    pull = BIFURCATION_PULL * parameters.heat**0.5
     return Bifurcation(point, pull / landscape.typical[0], pull / landscape.typical[1])
 
 
 def _tap(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
     """`shape` says how much of the other side's reaction is given back."""
-    side, shape = parameters.side, parameters.shape
-    reaction = landscape.norms[side] * (landscape.norms[side] * (0.4 / landscape.typical[1 - side]))
-    hot = (0.45 + shape) * parameters.heat * landscape.temperature
-    return TapAnnealing(point, side, hot, hot / 12, reaction, 0.125 + 0.3 * shape, 0.15 * shape)
+    side, shape, norms = parameters.side, parameters.shape, landscape.norms[parameters.side]
+    reaction = norms * (norms * (TAP_DENSITY / landscape.typical[1 - side]))
+    hot = _between(TAP_HOT, shape) * parameters.heat * landscape.temperature
+    leans = _between(TAP_LEAN_FIRST, shape), _between(TAP_LEAN_LAST, shape)
+    return TapAnnealing(point, side, hot, hot / TAP_COOLING, reaction, *leans)
 
 
 def _float(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
     walk = FlipFloat(point, parameters.side)
-    walk.hot = 0.5 * parameters.heat * landscape.temperature
-    walk.cold = walk.hot / 15
+    walk.hot = FLOAT_HOT * parameters.heat * landscape.temperature
+    walk.cold = walk.hot / FLOAT_COOLING
     return walk
 
 
@@ -54,16 +76,23 @@ def _construct(landscape: Landscape, point: Point, parameters: Parameters, watch
     walk.hot = walk.cold = 0
     walk.run(0.5 * landscape.pass_work + 1, 0, watch)
     losses = np.abs(walk.gains[walk.gains != 0])
-    scale = np.partition(losses, len(losses) // 10)[len(losses) // 10] if len(losses) else 1
-    walk.hot = 0.6 * parameters.heat * float(scale)
-    walk.cold = walk.hot / 15
+    place = int(CHEAP_MOVES * len(losses))
+    scale = np.partition(losses, place)[place] if len(losses) else 1
+    walk.hot = CONSTRUCT_HOT * parameters.heat * float(scale)
+    walk.cold = walk.hot / FLOAT_COOLING
     return walk
 
 
 def _tabu(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
     """`heat` stretches the tenures."""
-    tenure = parameters.heat * min(landscape.proxy.m + landscape.proxy.n, 2000) / 30
-    return Tabu(point, 1 + tenure, 8 + 2 * tenure)
+    variables = min(landscape.proxy.m + landscape.proxy.n, TENURE_VARIABLES)
+    tenure = parameters.heat * TENURE_SHARE * variables
+    return Tabu(point, 1 + tenure, TENURE_SPREAD + 2 * tenure)
+
+
+def _settle(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
+    """Only the alternation that ends every walk."""
+    return Walk(point)
 
 
 ENGINES: dict[str, Callable[[Landscape, Point, Parameters, Watch], Walk]] = {
@@ -73,7 +102,17 @@ ENGINES: dict[str, Callable[[Landscape, Point, Parameters, Watch], Walk]] = {
     "flip_float": _float,
     "construct": _construct,
     "tabu": _tabu,
+    "message_passing": _settle,
 }
+
+
+def _hidden_block(landscape: Landscape, shape: float, watch: Watch) -> Point:
+    """Message passing, for a block of length^shape variables on each side, if that is allowed."""
+    model = landscape.proxy
+    sizes = [round(length**shape) for length in (model.m, model.n)]
+    for side, (low, high) in enumerate(model.sizes or ()):
+        sizes[side] = min(max(sizes[side], low), high)
+    return Point(model, *planted(model.matrix, (sizes[0], sizes[1]), watch))
 
 
 def _start(
@@ -98,7 +137,7 @@ def _walk(
     landscape: Landscape, point: Point, parameters: Parameters, work: float, seed: int, watch: Watch
 ) -> Candidate:
     ENGINES[parameters.engine](landscape, point, parameters, watch).run(int(work), seed, watch)
-    if landscape.proxy is landscape.true:
+    if landscape.proxy is landscape.true and not landscape.true.sizes:
         return Candidate(np.concatenate([point.x, point.y]), point.value)
     return landscape.polish(point.x, point.y, watch)
 
@@ -112,11 +151,11 @@ def _core(landscape: Landscape, round_: Round) -> list[np.ndarray]:
     x, y = landscape.split(first)
     point = Point(landscape.proxy, x, y)
     marks = []
-    for bits, gradient, moves in zip(
-        (x, y), (point.gradient_x, point.gradient_y), landscape.split(disputed), strict=True
-    ):
-        firmness = np.abs(gradient) * np.where(moves, 0.25, 1)
-        count = min(len(bits), max(round(round_.core * len(bits)), 32))
+    for s, (bits, gradient) in enumerate([(x, point.gradient_x), (y, point.gradient_y)]):
+        price = landscape.proxy.sizes[s].price(gradient) if landscape.proxy.sizes else 0
+        moves = landscape.split(disputed)[s]
+        firmness = np.abs(gradient - price) * np.where(moves, DISPUTED_FIRMNESS, 1)
+        count = min(len(bits), max(round(round_.core * len(bits)), SMALLEST_CORE))
         side = bits.astype(np.int8)
         side[np.argpartition(firmness, count - 1)[:count]] = FREE
         marks.append(side)
@@ -126,21 +165,22 @@ def _core(landscape: Landscape, round_: Round) -> list[np.ndarray]:
 def _refine(landscape: Landscape, round_: Round, work: float, watch: Watch) -> Candidate:
     """Search a small core again and again, with everything else held."""
     parent, rng = round_.parents[0], np.random.default_rng(round_.seed)
-    # A core of the true model has digits that the proxy lacks, but a large one is slow to copy.
-    source = landscape.true if landscape.true.matrix.data.nbytes <= 2**23 else landscape.proxy
+    small = landscape.true.matrix.data.nbytes <= CORE_COPY_BYTES
+    source = landscape.true if small else landscape.proxy
     reduction = restrict(source, *_core(landscape, round_))
     core = Landscape.of(reduction.model, watch)
     if core is None:
         return parent
     point = Point(core.proxy, *reduction.project(*landscape.split(parent.bits)))
-    tries = 1 + int(work / core.pass_work) // 256
+    tries = min(1 + int(work / core.pass_work) // CORE_PASSES, CORE_TRIES)
     found = [
-        _walk(core, point, round_.parameters, work / min(tries, 4), seed, watch)
-        for seed in rng.integers(2**63, size=min(tries, 4)).tolist()
+        _walk(core, point, round_.parameters, work / tries, seed, watch)
+        for seed in rng.integers(2**63, size=tries).tolist()
     ]
     bits = max(found, key=lambda each: each.value).bits
     point = Point(landscape.proxy, *reduction.lift(*core.split(bits)))
-    return _walk(landscape, point, Parameters("tabu"), landscape.pass_work, round_.seed, watch)
+    finish = Parameters("anneal", heat=0) if landscape.tight else Parameters("tabu")
+    return _walk(landscape, point, finish, landscape.pass_work, round_.seed, watch)
 
 
 def run_round(landscape: Landscape, watch: Watch, round_: Round) -> tuple[Candidate, float]:
@@ -150,8 +190,9 @@ def run_round(landscape: Landscape, watch: Watch, round_: Round) -> tuple[Candid
         return _refine(landscape, round_, work / 2, watch), work
     if round_.parents:
         point = Point(landscape.proxy, *landscape.split(round_.parents[0].bits))
+    elif round_.parameters.engine == "message_passing":
+        point, work = _hidden_block(landscape, round_.parameters.shape, watch), work / round_.effort
     else:
-        point = _start(
-            landscape, round_.parameters, round_.effort < 4, np.random.default_rng(round_.seed)
-        )
+        cheap, rng = round_.effort < HALF_START_EFFORT, np.random.default_rng(round_.seed)
+        point = _start(landscape, round_.parameters, cheap, rng)
     return _walk(landscape, point, round_.parameters, work, round_.seed, watch), work
