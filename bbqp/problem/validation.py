@@ -5,118 +5,61 @@ from __future__ import annotations
 import math
 import numbers
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csr_array, issparse
 
-Labels = tuple[tuple[Hashable, ...], tuple[Hashable, ...]]
+from bbqp.problem.arrays import INTEGER_LIMIT, as_array, as_csr, is_sparse, place
+from bbqp.problem.arrays import too_large as too_large
+from bbqp.problem.objects import interpret
+from bbqp.problem.tables.labels import Labels, Repeating
+from bbqp.problem.tables.remarks import Remarks
+
 T = TypeVar("T")
 
-INTEGER_LIMIT = 2**60
 SIDE_LIMIT = 2**31 - 2
 
 
-def too_large(name: str) -> ValueError:
-    return ValueError(
-        f"the absolute values of {name} sum to 2^60 (2**60) or more, the limit of exact integer "
-        "arithmetic; pass floats to work in float64"
+def _unwrap(name: str, A: Any) -> tuple[Any, Labels | None]:
+    """The cells and labels of another library's object. A warning is the only way to remark."""
+    remarks = Remarks()
+    try:
+        found = interpret(remarks, A)
+    except ValueError as error:
+        if type(error) is not ValueError:
+            raise
+        raise ValueError(f"{name}: {_with_advice(str(error))}") from None
+    if found is None:
+        return A, None
+    if not is_sparse(found.values):
+        remarks.doubts += [note for note in remarks.notes if note.startswith("columns left out")]
+    remarks.doubts = list(map(_with_advice, remarks.doubts))
+    remarks.warn(name)
+    return found.values, found.labels
+
+
+def _with_advice(message: str) -> str:
+    return (
+        f"{message} (options of bbqp.read_matrix, which takes a frame)"
+        if "`" in message
+        else message
     )
 
 
-def is_sparse(A: object) -> bool:
-    return bool(issparse(A))
-
-
-def _place(name: str, index: Iterable[Any]) -> str:
-    return f"{name}[{', '.join(str(int(k)) for k in index)}]"
-
-
-def _from_objects(name: str, cells: NDArray[Any]) -> NDArray[Any]:
-    for index, cell in np.ndenumerate(cells):
-        if isinstance(cell, list | tuple | np.ndarray):
-            lengths = [np.size(row) for row in cells.flat]
-            row = next((k for k, length in enumerate(lengths) if length != lengths[0]), 0)
-            raise ValueError(
-                f"{name} is ragged: row {row} has {lengths[row]} entries and row 0 has {lengths[0]}"
-            )
-        if not isinstance(cell, numbers.Real | np.bool_):
-            raise TypeError(f"{_place(name, index)} is {cell!r}, which is not a real number")
-    whole = all(isinstance(cell, numbers.Integral | np.bool_) for cell in cells.flat)
-    try:
-        return cells.astype(np.int64 if whole else np.float64)
-    except OverflowError:
-        raise too_large(name) from None
-
-
-def as_array(name: str, values: Any) -> NDArray[Any]:
-    """An array of booleans, integers or floats; the caller's own array where it is one."""
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        index = np.argwhere(np.ma.getmaskarray(values))[0]
-        raise ValueError(f"{_place(name, index)} is masked; fill the masked cells first")
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        array = np.empty(len(values), object)
-        array[:] = [np.asarray(row, object).tolist() for row in values]
-    kind = array.dtype.kind
-    if kind == "c":
-        index = np.argwhere(array.imag)[:1]
-        where = _place(name, index[0]) if len(index) else name
-        raise TypeError(f"{where} is complex, but coefficients must be real numbers")
-    if kind in "mMV":
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
-    # NumPy makes floats of a list of integers that fits neither int64 nor uint64.
-    listed = isinstance(values, list | tuple)
-    if kind not in "biuf" or (listed and kind == "f" and np.abs(array).max(initial=0) >= 2.0**63):
-        if array.ndim == 0:
-            raise TypeError(f"{name} must be an array of real numbers, not {values!r:.60}")
-        return _from_objects(name, np.array(values, object) if kind != "O" else array)
-    return array
-
-
-def _frame_values(frame: Any) -> NDArray[Any]:
-    """pandas would round the int64 columns of a frame that also has uint64 ones."""
-    kinds = {getattr(dtype, "kind", "O") for dtype in frame.dtypes}
-    return frame.to_numpy(object) if {"i", "u"} == kinds else frame.to_numpy()
-
-
-def _as_csr(name: str, A: Any) -> Any:
-    if A.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, not {A.dtype}")
-    if A.format == "csr":
-        # A wrapper of our own: checking sets flags on it and may replace its index arrays.
-        try:
-            A = csr_array((A.data, A.indices, A.indptr), shape=A.shape)
-            A.check_format(full_check=True)
-        except ValueError as error:
-            raise ValueError(f"{name} is not a well-formed sparse matrix: {error}") from None
-        if A.has_canonical_format:
-            return A
-    A = A.tocoo()
-    whole = A.dtype.kind != "f"
-    if whole and np.abs(A.data, dtype=np.float64).sum() >= 2.0**62:
-        raise too_large(name)
-    # Repeats are summed in a wide type, so that they cannot wrap.
-    data = A.data.astype(np.int64 if whole else np.float64)
-    return coo_array((data, (A.row, A.col)), shape=A.shape).tocsr()
-
-
 def as_matrix(name: str, A: Any) -> tuple[Any, Labels | None]:
-    """A 2-D ndarray or canonical csr_array, and a DataFrame's labels. Never to be written to."""
+    """A 2-D ndarray or canonical csr_array, and the labels it brings. Never to be written to."""
     labels = None
-    if hasattr(A, "columns") and hasattr(A, "index") and hasattr(A, "to_numpy"):
-        labels = tuple(A.index), tuple(A.columns)
-        A = _frame_values(A)
+    if not (isinstance(A, np.ndarray) or is_sparse(A)):
+        A, labels = _unwrap(name, A)
     if not is_sparse(A):
         A = as_array(name, A)
     if len(A.shape) != 2:
         raise ValueError(f"{name} must be two-dimensional, but has shape {A.shape}")
     if max(A.shape) > SIDE_LIMIT:
         raise ValueError(f"{name} has shape {A.shape}, but a side is limited to {SIDE_LIMIT}")
-    return (_as_csr(name, A) if is_sparse(A) else A), labels
+    return (as_csr(name, A) if is_sparse(A) else A), labels
 
 
 def require_finite(name: str, A: Any) -> None:
@@ -127,7 +70,7 @@ def require_finite(name: str, A: Any) -> None:
     value = data[index]
     if data is not A:
         index = np.searchsorted(A.indptr, index[0], "right") - 1, A.indices[index]
-    raise ValueError(f"{_place(name, index)} is {value}, but must be a finite number")
+    raise ValueError(f"{place(name, index)} is {value}, but must be a finite number")
 
 
 def as_vector(
@@ -136,9 +79,11 @@ def as_vector(
     """A finite vector of the given length; zeros for None. A Series is aligned to `labels`."""
     if values is None:
         return np.zeros(length, np.int64)
-    if labels is not None and hasattr(values, "reindex") and tuple(values.index) != labels:
+    if labels is not None and hasattr(values, "iloc") and tuple(values.index) != labels:
         if len(values) != length or set(values.index) != set(labels):
             raise ValueError(f"the index of {name} does not match the problem's labels")
+        if len(set(labels)) < length:
+            raise ValueError(f"the labels repeat, so the index of {name} must be in their order")
         values = values.iloc[values.index.get_indexer(list(labels))]
     vector = as_array(name, values)
     if vector.shape != (length,):
@@ -175,7 +120,10 @@ def as_labels(labels: Any, shape: tuple[int, int]) -> Labels | None:
     if labels is None:
         return None
     try:
-        rows, cols = (tuple(s.tolist() if isinstance(s, np.ndarray) else s) for s in labels)
+        rows, cols = (
+            s if isinstance(s, Repeating) else tuple(s.tolist() if isinstance(s, np.ndarray) else s)
+            for s in labels
+        )
         distinct = len(set(rows)), len(set(cols))
     except (TypeError, ValueError):
         raise TypeError("labels must be a pair (rows, columns) of hashable names") from None
@@ -184,7 +132,7 @@ def as_labels(labels: Any, shape: tuple[int, int]) -> Labels | None:
     ):
         if len(names) != size:
             raise ValueError(f"labels has {len(names)} {side} names for {size} {side}s")
-        if kinds != size:
+        if kinds != size and not isinstance(names, Repeating):
             repeated = Counter(names).most_common(1)[0][0]
             raise ValueError(f"labels has the {side} name {repeated!r} more than once")
     return rows, cols
@@ -199,7 +147,9 @@ def number(name: str, value: Any, *, finite: bool = True) -> float:
     real = float(value)
     if math.isnan(real) or (finite and math.isinf(real)):
         raise ValueError(f"{name} must be a finite number, not {real}")
-    return int(real) if real.is_integer() and abs(real) < INTEGER_LIMIT else real
+    if not real.is_integer() or abs(real) >= INTEGER_LIMIT:
+        return real
+    return int(value) if value % 1 == 0 else real  # type: ignore[call-overload]
 
 
 def seconds(name: str, value: Any) -> float | None:

@@ -1,0 +1,214 @@
+"""Which columns hold names and which hold data; in a list, which hold the pairs and the weights."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Hashable, Sequence
+from typing import Any
+
+from bbqp.problem.tables import headings, lookalikes
+from bbqp.problem.tables.lookalikes import Column, could_name, distinct, is_text
+from bbqp.problem.tables.remarks import Evidence, Remarks, some
+
+Header = Sequence[Hashable] | None
+Choice = str | Sequence[Hashable]  # columns, by name or by number from 1
+
+
+def call(header: Header, k: int) -> str:
+    """A column, in a message."""
+    return repr(header[k]) if header and header[k] != "" else str(k + 1)
+
+
+def places(remarks: Remarks, option: str, choice: Any, header: Header, width: int) -> list[int]:
+    """The columns that a user chose. A name comes before a number."""
+    names = [str(name) for name in header or ()]
+    if isinstance(choice, str) and choice not in names:
+        choice = [part.strip() for part in choice.split(",")]
+    found = []
+    for wanted in map(str, [choice] if isinstance(choice, str | int) else choice):
+        if names.count(wanted) > 1:
+            raise remarks.error(f"several columns are named {wanted!r}; give `{option}` a number")
+        if wanted in names:
+            found.append(names.index(wanted))
+        elif re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= width:
+            found.append(int(wanted) - 1)
+        else:
+            named = f" and named {some(map(repr, names))}" if names else ", with no header"
+            raise remarks.error(
+                f"`{option}` asks for {wanted!r}, but the columns are numbered 1 to {width}{named}"
+            )
+    if len(set(found)) < len(found):
+        raise remarks.error(f"`{option}` names a column twice")
+    return found
+
+
+def id_columns(header: Sequence[Hashable], column: Callable[[int], Column]) -> list[int]:
+    """The columns that their headings show to be names, though they hold numbers."""
+    texts = [name if isinstance(name, str) else "-" for name in header]
+    if 2 * sum(len(text) == 2 and text.isalpha() and text.isupper() for text in texts) > 20:
+        texts = [text if k == 0 else "-" for k, text in enumerate(texts)]  # ID is Idaho
+    first = int(len(texts) > 2 and headings.is_counter(texts[0]))
+    found = []
+    for k, text in enumerate(texts if len(texts) > 1 else ()):
+        thing = k == first and headings.is_thing(text) and texts.count(text) == 1
+        if thing or headings.is_id(text):
+            cells = column(k)
+            if is_text(cells) or not len(cells):
+                continue
+            cells = cells[cells == cells]  # some names may be text, or missing
+            varied = distinct(cells) >= 0.9 * len(cells)
+            whole = could_name(cells) and (varied or not thing)
+            if (whole or (k == 0 and varied and not thing)) and cells.max(initial=0) > 1:
+                found.append(k)
+    return found
+
+
+def of_table(
+    remarks: Remarks,
+    header: Header,
+    width: int,
+    column: Callable[[int], Column],
+    text: Collection[int],
+    ids: Collection[int],
+    row_names: bool | None = None,
+    ignore: Choice | None = None,
+) -> tuple[int | None, list[int]]:
+    """(the column of row names, the columns of data).
+
+    `text` are the columns that hold no numbers, and `ids` those whose numbers are names.
+    """
+    ignored = [] if ignore is None else places(remarks, "ignore", ignore, header, width)
+    aside = {*text, *ids} - {0}
+    if row_names or (row_names is None and 0 in (*text, *ids)):
+        aside.add(0)
+    others = sorted(aside.difference(ignored))
+    names = 0 if 0 in others else None
+    counted = names == 0 and header and headings.is_counter(header[0]) and not is_text(column(0))
+    if row_names is None and (names is None or counted):
+        full = (k for k in others if k and distinct(cells := column(k)) == len(cells))
+        names = next(full, names)
+    aside.update(ignored)
+    data = [k for k in range(width) if k not in aside]
+    if names is not None:
+        where = f"column {call(header, names)}" if names else "the first column"
+        remarks.notes.append(f"row names in {where}")
+    if left_out := sorted(aside - {names}):
+        remarks.notes.append(f"columns left out: {some(call(header, k) for k in left_out)}")
+    for k in ids:
+        if data and data[0] < k < data[-1] and k not in (*ignored, *text):
+            remarks.doubt(f"column {call(header, k)} is taken for names, and not for data")
+    return names, data
+
+
+def doubt_first_column(
+    header: Header, data: Sequence[int], Q: Any, before_text: bool = False
+) -> tuple[str, Evidence]:
+    """The first column of data may be names, though no heading says so."""
+    if not Q.size or Q.shape[1] < 2:
+        return "", Evidence.NONE
+    line, k = Q[: lookalikes.SAMPLE, 0], data[0]
+    evidence = lookalikes.of_names(line, Q[:, 1:])
+    if k:
+        message = "is taken for data, but may hold names; `ignore` leaves it out"
+        return f"column {call(header, k)} {message}", Evidence(max(evidence - 1, 0))
+    if len(line) > 2 and could_name(line) and line.max() > 1:
+        hinted = header and headings.is_thing(header[0]) and not headings.is_thing(header[1])
+        if hinted or (before_text and distinct(line) == len(line)):
+            evidence = Evidence.STRONG
+    message = "may hold the rows' names and not data; set `row_names` to say which"
+    return f"column {call(header, k)} {message}", evidence
+
+
+def ends_by_header(header: Sequence[Hashable], columns: Sequence[Column]) -> list[int] | None:
+    """The two columns of names, if the header shows that this is a list of pairs."""
+    if not 2 <= len(header) <= lookalikes.WIDEST_LIST or not (m := len(columns[0])):
+        return None
+    stems = [headings.stem(name) for name in header]
+    keys = [k for k, cells in enumerate(columns) if could_name(cells)]
+    repeating = [k for k in keys if distinct(columns[k]) < m]
+    for pair in sorted(headings.HEADINGS):
+        ends = [k for k in keys if stems[k] in pair]
+        if sorted(stems[k] for k in ends) != sorted(pair):
+            continue
+        both = set(ends) <= set(repeating)
+        plain = pair not in headings.ALSO_MEASURED or all(is_text(columns[k]) for k in ends)
+        listed = both and m >= lookalikes.MANY and distinct(*(columns[k] for k in ends)) > 0.9 * m
+        if (plain and (ends == [0, 1] or both)) or listed:
+            return ends
+    weighted = any(map(headings.is_weight, header))
+    named = [
+        k
+        for k in keys
+        if (is_text(columns[k]) or columns[k].max() > 1 or headings.is_id(header[k]))
+        and (headings.is_id(header[k]) or headings.is_thing(header[k]))
+    ]
+    if len(named) < 2 and weighted:
+        named = [k for k in keys if k in named or is_text(columns[k])]
+    if len(named) > 2:
+        named = [k for k in named if k in repeating]
+    if len(named) != 2 or 2 * distinct(*(columns[k] for k in named)) <= m:
+        return None
+    needed = 1 if weighted or len(header) == 2 else 2
+    return named if len(set(named) & set(repeating)) >= needed else None
+
+
+def _weight(
+    remarks: Remarks, header: Header, columns: Sequence[Column], ends: list[int], sure: bool
+) -> list[int]:
+    rest = [k for k in range(len(columns)) if k not in ends]
+    if not header:
+        numbers = [k for k in rest if not is_text(columns[k])]
+        measured = [k for k in numbers if not lookalikes.is_time(columns[k])]
+        weight = (measured or numbers)[:1]
+        if weight and (len(measured) != 1 or weight[0] != 2):
+            though = "" if measured else ", though it looks like times"
+            remarks.doubt(
+                f"column {weight[0] + 1} is taken for the weights{though}; `columns` chooses"
+            )
+        return weight
+    called = [k for k in rest if headings.is_weight(header[k])]
+    tests = headings.is_time, headings.is_id, headings.is_counter
+    rest = [k for k in rest if not (is_text(columns[k]) or any(test(header[k]) for test in tests))]
+    if len(called) == 1:
+        return called
+    if len(rest) > int(sure):
+        example = ",".join(str(header[k]) for k in [*ends, *(called or rest)[:1]])
+        raise remarks.error(
+            "it looks like a list of pairs, but the header does not say which column holds the "
+            f"weights; set `columns`, such as {example}"
+            + ("" if sure else ". For a plain matrix, set `format` to table")
+        )
+    return rest
+
+
+def of_list(
+    remarks: Remarks,
+    header: Header,
+    columns: Sequence[Column],
+    choice: Choice | None = None,
+    unweighted: bool = False,
+    sure: bool = True,
+) -> list[int]:
+    """The columns of the row's name, the column's name and, if there is one, the weight.
+
+    `sure` says that the user called it a list.
+    """
+    if choice is not None:
+        chosen = places(remarks, "columns", choice, header, len(columns))
+        if len(chosen) not in (2, 3):
+            raise remarks.error("`columns` takes two columns of names and perhaps one of weights")
+    else:
+        plain = list(range(len(columns)))
+        if header and len(header) > 2:
+            plain = [k for k in plain if header[k] != "" and not headings.is_weight(header[k])]
+        chosen = ends_by_header(header or (), columns) or (plain[:2] if plain[1:] else [0, 1])
+        if not unweighted:
+            chosen += _weight(remarks, header, columns, chosen, sure)
+    chosen = chosen[: 2 if unweighted else 3]
+    weights = f"weights in {call(header, chosen[2])}" if chosen[2:] else "no weights"
+    remarks.notes.append(
+        f"pairs in columns {call(header, chosen[0])} and {call(header, chosen[1])}, {weights}"
+    )
+    if left_out := [call(header, k) for k in range(len(columns)) if k not in chosen]:
+        remarks.notes.append(f"columns left out: {some(left_out)}")
+    return chosen
