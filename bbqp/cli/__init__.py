@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from bbqp.cli import commands
 from bbqp.cli.arguments import build_parser
 from bbqp.cli.terminal import say
+from bbqp.problem.tables.remarks import DataWarning
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 
@@ -19,6 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("always", DataWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"bbqp: warning: {message}")
             commands.run(args)
         sys.stdout.flush()

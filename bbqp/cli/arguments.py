@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import bbqp
+from bbqp.applications.bell import NOTATIONS
 from bbqp.io.reading import READERS
 from bbqp.io.writing import WRITERS
 
@@ -55,8 +56,27 @@ def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--header", action=BooleanOptionalAction, help="the first row holds names")
     add("--row-names", action=BooleanOptionalAction, help="the first column holds names")
-    add("--undirected", action="store_true", help="both columns of an edge list name one graph")
-    add("-q", "--quiet", action="store_true", help="show neither what was read nor progress")
+    add(
+        "--columns",
+        metavar="ROW,COLUMN[,WEIGHT]",
+        help="of a list of pairs: names, or numbers from 1",
+    )
+    add("--ignore", metavar="COLUMNS", help="of a table: those that are no data, likewise")
+    add(
+        "--fill",
+        type=_at_least(-math.inf, _exact_number),
+        metavar="VALUE",
+        help="for missing cells",
+    )
+    add("--unweighted", action="store_true", help="every listed pair, or every nonzero, is 1")
+    for flag, value, summary in (
+        ("--undirected", True, "a name in both columns of a list is one vertex"),
+        ("--two-sided", False, "a name in both columns is two vertices, a row and a column"),
+    ):
+        add(flag, dest="undirected", action="store_const", const=value, help=summary)
+    add("--sheet", help="of a workbook: a name, or a number from 1")
+    add("--variable", help="of a MATLAB file")
+    add("-q", "--quiet", action="store_true", help="show only the result, warnings and errors")
 
 
 def _add_solving(parser: ArgumentParser) -> None:
@@ -94,6 +114,10 @@ def build_parser() -> ArgumentParser:
         sub = command(name, summary)
         _add_reading(sub, problem=name == "solve")
         _add_solving(sub)
+        if name == "local-bound":
+            sub.add_argument(
+                "--notation", choices=NOTATIONS, default="correlators", help="default: correlators"
+            )
         if name == "factorize":
             sub.add_argument("--rank", type=_at_least(1, int), default=1, help="default: 1")
             sub.add_argument("--weights", metavar="FILE", help="what each wrong cell costs")

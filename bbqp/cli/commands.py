@@ -62,8 +62,14 @@ def _pose(args: Namespace) -> tuple[Callable[..., report.Answer], Any]:
     A, more = inputs.read_matrix(args), dict[str, Any]()
     if args.command == "factorize":
         more = {"rank": args.rank, "weights": args.weights and inputs.read_weights(args, A)}
+    shown = A.values
+    if args.command == "local-bound":
+        more, shown = (
+            {"notation": args.notation},
+            A.values if args.notation == "correlators" else None,
+        )
     application = getattr(bbqp, args.command.replace("-", "_"))
-    return partial(application, A.values, labels=A.labels, **more), A.values
+    return partial(application, A.values, labels=A.labels, **more), shown
 
 
 def _deliver(args: Namespace, answer: report.Answer, matrix: Any) -> None:

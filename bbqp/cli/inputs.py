@@ -8,40 +8,52 @@ from typing import Any
 
 from bbqp.cli.report import listed
 from bbqp.cli.terminal import say
-from bbqp.io import reading
+from bbqp.io import containers, reading, recognition
+from bbqp.io.source import Source
 from bbqp.problem import Problem
 from bbqp.problem.model import Vector
 from bbqp.problem.validation import Labels, is_sparse
 
 
 def _options(args: Namespace) -> dict[str, Any]:
-    names = "encoding", "delimiter", "decimal", "header", "row_names", "undirected"
-    return {name: getattr(args, name) for name in names}
+    return {name: getattr(args, name) for name in reading.OPTIONS if hasattr(args, name)}
 
 
-def _tell(
-    args: Namespace, path: str, shape: tuple[int, int], labels: Labels | None, notes: list[str]
-) -> None:
+def _tell(args: Namespace, source: Source, shape: tuple[int, ...], labels: Labels | None) -> None:
+    """The doubts have been shown as warnings."""
     if not args.quiet:
-        name = "standard input" if path == "-" else path
-        say(f"read {name}: {shape[0]} x {shape[1]}; {'; '.join(notes)}")
+        notes = "; ".join(note for note in source.notes if note not in source.doubts)
+        say(f"read {source.name}: {' x '.join(map(str, shape))}; {notes}")
         for side, names in zip(("rows", "columns"), labels or (), strict=False):
             say(f"  {side} are named {listed(names, 4)}")
 
 
+def _matrix(
+    args: Namespace, source: Source, format: str | None, any_shape: bool = False
+) -> reading.Matrix:
+    found = reading.to_matrix(source, reading.load(source, format, any_shape=any_shape))
+    _tell(args, source, found.values.shape, found.labels)
+    return found
+
+
 def _side_file(args: Namespace, path: str) -> reading.Matrix:
     """The flags that describe the main file's layout say nothing about this one's."""
-    format = None if reading.format_of_name(path) not in (None, "table") else "table"
-    found = reading.read_matrix(path, format, encoding=args.encoding, decimal=args.decimal)
-    _tell(args, path, found.values.shape, found.labels, found.notes)
+    source = reading.open_source(path, encoding=args.encoding, decimal=args.decimal)
+    containers.unpack(source)
+    named = recognition.binary_format(source) or reading.format_of_name(path)
+    found = _matrix(args, source, "table" if named in (None, "table", "excel", "parquet") else None)
     return found._replace(values=found.values.toarray()) if is_sparse(found.values) else found
 
 
 def _order(path: str, given: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int] | slice:
     """Where each wanted name stands among the given ones, if both sides have names."""
     unnamed = tuple(range(len(given)))
-    if set(given) != set(wanted) and unnamed in (tuple(given), tuple(wanted)):
+    if tuple(given) == tuple(wanted) or (
+        set(given) != set(wanted) and unnamed in (tuple(given), tuple(wanted))
+    ):
         return slice(None)
+    if len(set(given)) < len(given) or len(set(wanted)) < len(wanted):
+        raise ValueError(f"{path}: names repeat, so they must stand in the order of the matrix's")
     places = {name: k for k, name in enumerate(given)}
     for name in wanted:
         if name not in places:
@@ -66,9 +78,9 @@ def _vector(args: Namespace, name: str, p: Problem) -> Vector | None:
 
 
 def read_problem(args: Namespace) -> Problem:
-    source = reading.open_source(args.file, sense=args.sense, **_options(args))
+    source = reading.open_source(args.file, **_options(args))
     p = reading.to_problem(source, reading.load(source, args.format))
-    _tell(args, args.file, p.shape, p.labels, source.notes)
+    _tell(args, source, p.shape, p.labels)
     if args.c is None and args.d is None:
         return p
     return p.with_linear(_vector(args, "c", p), _vector(args, "d", p))
@@ -76,9 +88,10 @@ def read_problem(args: Namespace) -> Problem:
 
 def read_matrix(args: Namespace) -> reading.Matrix:
     missing = args.command == "factorize"
-    found = reading.read_matrix(args.file, args.format, missing=missing, **_options(args))
-    _tell(args, args.file, found.values.shape, found.labels, found.notes)
-    return found
+    source = reading.open_source(args.file, missing=missing, **_options(args))
+    notation = getattr(args, "notation", None)
+    source.corner = notation in ("marginals", "collins-gisin")
+    return _matrix(args, source, args.format, any_shape=notation == "probabilities")
 
 
 def read_weights(args: Namespace, H: reading.Matrix) -> Vector:

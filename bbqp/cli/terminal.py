@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from bbqp.io.reading import OPTIONS
+
 REFRESH = 0.2  # seconds
-_OPTIONS = re.compile(r"`(format|encoding|delimiter|decimal|header|row_names|undirected)`")
+_OPTIONS = re.compile(f"`({'|'.join(['format', *OPTIONS])})`")
 
 
 def printable(text: str) -> str:
@@ -21,6 +23,7 @@ def printable(text: str) -> str:
 
 def say(message: str) -> None:
     """The library names its options as Python does; here they are flags."""
+    message = message.replace("`undirected=False`", "--two-sided")
     flagged = _OPTIONS.sub(lambda option: "--" + option[1].replace("_", "-"), message)
     print(printable(flagged), file=sys.stderr)
 

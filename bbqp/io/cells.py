@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from bbqp.io._scan import scan
-from bbqp.io.source import Source
+from bbqp.io.source import Row, Source
 from bbqp.problem.model import Vector
-
-Row = tuple[int, list[str]]  # a line's number and its cells
+from bbqp.problem.tables.labels import brought
+from bbqp.problem.validation import as_array
 
 MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "?"])
 _BOOLEANS = {"true": 1, "false": 0}
@@ -32,13 +32,24 @@ def _style(point: str, group: str) -> re.Pattern[str]:
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
 
+_BROKEN = re.compile(r"(?i)[+-]?inf(inity)?|#[A-Z/0]+[!?]")
+_DATE = re.compile(r"\d+([-/.])\d+\1\d+.*|\d+:\d\d.*|\d{4}-\d\d")
+# A number with a unit, a currency, a sign of doubt or the like.
+_DRESSED = re.compile(r"(?:[A-Z]{3} )?\W*\d[\W\d]*(?: [^\W\d]{1,4})?|[+-]?\d*[.,]\d+[a-z]{1,3}")
+
+
+class Quoted(str):
+    """A cell that stood in quotes."""
+
+    __slots__ = ()
+
 
 def tidy(cell: str) -> str:
     return (cell if cell.isascii() and "'" not in cell else cell.translate(_TIDY)).strip()
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+    return cell.strip().lower() in MISSING
 
 
 def is_number(cell: str) -> bool:
@@ -48,17 +59,39 @@ def is_number(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     """Could it be a name? Not if it is an infinity or a spreadsheet's error."""
-    broken = re.fullmatch(r"(?i)[+-]?inf(inity)?|#[A-Z/0]+[!?]", cell)
-    return not (is_missing(cell) or is_number(cell) or broken)
+    return not (is_missing(cell) or is_number(cell) or _BROKEN.fullmatch(cell))
+
+
+def is_words(cell: str) -> bool:
+    """Is it text that nobody meant as a number, as "5%" and "1.5 kg" are meant?"""
+    return is_text(cell) and not (_DRESSED.fullmatch(cell[:60]) and not _DATE.fullmatch(cell))
+
+
+def as_column(cells: Sequence[str], text: bool | None = None) -> Vector:
+    """To judge a column by: its text if it is mostly that, or else numbers, or NaN."""
+    clean = None if text else scan("\n".join(cells).encode(errors="replace"), 0, ord("|"), 1)
+    if clean is not None and len(clean) == len(cells):
+        return clean[:, 0]
+    head = [cell for cell in cells[:100] if not is_missing(cell)]
+    if text or (text is None and 2 * sum(map(is_words, head)) > len(head)):
+        return np.array(cells, object)
+    return np.array([_roughly(cell) for cell in cells])
+
+
+def _roughly(cell: str) -> float:
+    """A number in any other style counts as a fraction."""
+    if re.fullmatch(r"[+-]?[0-9]{1,30}(\.[0-9]*)?", cell):
+        return float(cell)
+    return _BOOLEANS.get(cell.lower(), 0.5) if is_number(cell) else math.nan
 
 
 def plain_integer(cell: str) -> bool:
     return re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell) is not None
 
 
-def as_names(cells: Sequence[str]) -> tuple[str, ...] | tuple[int, ...]:
+def as_names(cells: Sequence[str]) -> tuple[Hashable, ...]:
     """Integers if all are written plainly as such, so that "007" stays apart from "7"."""
-    return tuple(map(int, cells)) if all(map(plain_integer, cells)) else tuple(cells)
+    return brought(map(int if all(map(plain_integer, cells)) else str, cells))
 
 
 def _decimal_mark(source: Source, rows: Sequence[Row], delimiter: str) -> str:
@@ -98,20 +131,37 @@ def _parse(source: Source, cell: str, mark: str, line: int, missing: bool) -> fl
             return value
     if text.lower() in _BOOLEANS:
         return _BOOLEANS[text.lower()]
+    if text == "#UNCOMPUTED!":
+        raise source.error("a formula has no saved value; open the workbook and save it", line)
     if not is_missing(text):
         hint = f" with the decimal mark {mark!r}" if "," in cell or "." in cell else ""
         raise source.error(f"{cell!r:.40} is not a finite number{hint}", line)
     if not missing:
-        raise source.error(f"a number is missing ({cell!r}); write 0 if that is meant", line)
+        raise source.error(
+            f"a number is missing ({cell!r}); write it in, or set `fill`, such as to 0",
+            line,
+        )
     return math.nan
+
+
+def _scan_cells(source: Source, rows: Sequence[Row], joined: str, width: int) -> Vector | None:
+    clean, gaps = scan(joined.encode(errors="replace"), 0, ord("|"), width), None
+    if source.missing and (clean is None or len(clean) != len(rows)):
+        cells = [cell for _, row in rows for cell in row]
+        gaps = np.array([cell.lower() in MISSING for cell in cells], bool)
+        joined = "\n".join("0" if gap else c for c, gap in zip(cells, gaps.tolist(), strict=True))
+        clean = scan(joined.encode(errors="replace"), 0, ord("|"), 1)
+    if clean is None or clean.size != len(rows) * width:
+        return None
+    return clean if gaps is None else np.where(gaps, np.nan, clean[:, 0]).reshape(-1, width)
 
 
 def parse_rows(source: Source, rows: Sequence[Row], width: int, delimiter: str) -> Vector:
     """Rows of `width` cells as int64 if all are written as integers, or else as float64."""
     joined = "\n".join("|".join(cells) for _, cells in rows)
     if width and not ("." in joined and (delimiter == ";" or source.decimal == ",")):
-        clean = scan(joined.encode(errors="replace"), 0, ord("|"), width)
-        if clean is not None and len(clean) == len(rows):
+        clean = _scan_cells(source, rows, joined, width)
+        if clean is not None:
             return clean
     mark = _decimal_mark(source, rows, delimiter)
     if mark == "," and "," in joined:
@@ -119,5 +169,4 @@ def parse_rows(source: Source, rows: Sequence[Row], width: int, delimiter: str) 
     values = [
         _parse(source, cell, mark, line, source.missing) for line, row in rows for cell in row
     ]
-    whole = all(isinstance(value, int) for value in values)
-    return np.array(values, np.int64 if whole else np.float64).reshape(len(rows), width)
+    return as_array("its numbers", values or np.zeros(0, np.int64)).reshape(len(rows), width)

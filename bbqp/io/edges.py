@@ -1,150 +1,303 @@
-"""An edge list: a row's name, a column's name and perhaps a weight on each line."""
+"""A list of pairs: a row's name, a column's name and perhaps a weight on each line."""
 
 from __future__ import annotations
 
 import csv
 import io
-import unicodedata
+import re
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from bbqp.io._scan import scan
-from bbqp.io.cells import Row, as_names, is_number, is_text, parse_rows, plain_integer
-from bbqp.io.source import Contents, Source
-from bbqp.io.splitting import find_delimiter, note_skipped, split, split_line
-from bbqp.io.table import escape, unescape
-from bbqp.problem.graphs import biadjacency
+from bbqp.io.cells import as_column, is_number, is_text, is_words, parse_rows, plain_integer
+from bbqp.io.names import escape_all, is_own, own_name, read_names
+from bbqp.io.source import Contents, Row, Source, is_comment
+from bbqp.io.splitting import note_delimiter, note_skipped, peek, split
 from bbqp.problem.model import Vector
-from bbqp.problem.validation import Labels, as_matrix
+from bbqp.problem.tables import headings, lookalikes, pairs, roles
+from bbqp.problem.tables.headings import HEADINGS
+from bbqp.problem.tables.labels import Labels, Repeating
+from bbqp.problem.tables.remarks import Evidence
 
-HEADINGS = {
-    ("u", "v"), ("i", "j"), ("source", "target"), ("src", "dst"), ("from", "to"), ("row", "col"),
-    ("row", "column"), ("left", "right"), ("user", "item"), ("node1", "node2"), ("head", "tail"),
-}  # fmt: skip
-
-
-def _number(ends: Vector | list[str]) -> tuple[tuple[Hashable, ...], Vector]:
-    """The distinct names, and each end's place among them. Integers are sorted; text is not."""
-    if isinstance(ends, list):
-        places = {name: k for k, name in enumerate(dict.fromkeys(ends))}
-        names, codes = as_names(list(places)), np.array([places[end] for end in ends], np.int64)
-        if names and isinstance(names[0], str):
-            return names, codes
-        ends = np.array(names, np.int64)[codes]
-    if len(ends) and ends.min() >= 0 and ends.max() < min(8 * len(ends), 2**31):
-        present = np.zeros(ends.max() + 1, bool)
-        present[ends] = True
-        return tuple(np.flatnonzero(present).tolist()), (present.cumsum(dtype=np.int32) - 1)[ends]
-    distinct, codes = np.unique(ends, return_inverse=True)
-    return tuple(distinct.tolist()), codes
+PEEKED = 500  # lines from which the columns are chosen
+_OWN = "row", "column", "weight"
+_ATTRIBUTES = re.compile(r"(?m)([ \t,;|])\{((?:'.*)?)\}[ \t]*$")
 
 
-def _is_header(source: Source, cells: list[str], below: list[str]) -> bool:
-    weighted = len(cells) > 2 and is_text(cells[2])
-    if weighted and {cell.lower() for cell in cells[:2]} & {"weight", "value"}:
-        raise source.error("the weight must be the last column, and the header has it earlier")
+class _Layout(NamedTuple):
+    first: int  # the line of the first pair
+    margin: int  # empty columns before the first
+    width: int
+    header: list[str] | None
+    counts: Row | None  # a line of counts above the pairs
+    chosen: list[int]
+    own: bool
+
+
+def _filled(cells: list[str]) -> int:
+    """How many cells there are, up to the last that is not empty."""
+    return max(k for k, cell in enumerate(cells) if cell) + 1
+
+
+def without_titles(rows: list[Row]) -> tuple[list[Row], int]:
+    """The list itself, with no empty column on either side, and how many stood on its left.
+
+    A title is one cell, or words that are split into more cells than any pair has.
+    """
+    width = max((_filled(cells) for _, cells in rows[len(rows) // 2 :]), default=0)
+    for k, (_, cells) in enumerate(rows[:10]):
+        prose = _filled(cells) > width and is_words(cells[0]) and is_number(rows[-1][1][0])
+        prose = prose and not any(map(headings.heads_names, cells[:2]))
+        if (sum(map(bool, cells)) > 1 and not prose) or is_number(cells[0]):
+            rows = rows[k:]
+            break
+    margin = min((next(k for k, c in enumerate(cells) if c) for _, cells in rows), default=0)
+    width = max((_filled(cells) for _, cells in rows), default=0)
+    return [(line, cells[margin:width]) for line, cells in rows], margin
+
+
+def is_header(source: Source, rows: list[Row]) -> bool:
+    cells, below = rows[0][1], rows[-1][1]
     if source.header is not None:
         return source.header
-    over_numbers = all(map(is_text, cells[:2])) and all(map(plain_integer, below[:2] or [""]))
-    return weighted or over_numbers or tuple(cell.lower() for cell in cells[:2]) in HEADINGS
+    wanted = source.columns.split(",") if isinstance(source.columns, str) else source.columns or ()
+    if any(is_text(name := str(each).strip()) and name in cells for each in wanted):
+        return True
+    if tuple(map(headings.stem, cells[:2])) in HEADINGS:
+        return True
+    if any(map(is_number, cells[:2])) and not any(map(is_words, cells[2:])):
+        return False
+    over_numbers = [is_words(a) for a, b in zip(cells, below, strict=False) if is_number(b)]
+    if any(over_numbers[2:]) and not is_number(cells[0]):
+        return True
+    if over_numbers and all(over_numbers) and not any(map(is_number, cells)):
+        seen = {cell for _, row in rows[1:] for cell in row}
+        return seen.isdisjoint(filter(None, cells))
+    if len(rows) == 1 and len(cells) > 2 and headings.is_weight(cells[2]):
+        return True
+    return sum(map(headings.heads_names, cells)) > 1 and not headings.heads_names(below[0])
 
 
-def _read_clean(source: Source) -> Vector | None:
-    line, start, end = source.first_line()
-    delimiter = source.delimiter or find_delimiter([line], 2)
-    cells = split_line(line, delimiter)
-    if len(cells) not in (2, 3) or source.decimal or source.encoding or delimiter not in ", \t":
+def _is_counts(cells: list[str], below: list[list[str]]) -> bool:
+    """Is it a line of whole numbers that cannot be a pair like those below?"""
+    cells, below = cells[: _filled(cells)], [row[: _filled(row)] for row in below]
+    if len(cells) > 3 or not below or not all(map(plain_integer, cells)):
+        return False
+    named = all(is_text(row[0]) or is_text(row[1 % len(row)]) for row in below)
+    return (named and len(below) > 1) or all(len(row) != len(cells) for row in below)
+
+
+def _lay_out(source: Source, rows: list[Row], sure: bool) -> _Layout:
+    own, header, counts, margin = is_own(rows, *_OWN), None, None, 0
+    if not own:
+        titled, margin = without_titles(rows)
+        note_skipped(source, "title", rows[: len(rows) - len(titled)])
+        rows = titled
+    if rows and source.header is None and _is_counts(rows[0][1], [c for _, c in rows[1:]]):
+        counts, rows = rows[0], rows[1:]
+    if rows and (own or is_header(source, rows)):
+        source.notes.append(f"a header on line {rows[0][0]}")
+        header, rows = rows[0][1], rows[1:]
+    elif source.header is None:
+        source.notes.append("no header line; `header` sets one")
+    if not rows:
+        raise source.error("it holds no edges")
+    width = min(len(rows[0][1]), max(_filled(cells) for _, cells in rows))
+    width = (
+        len(header) if header and len(header) == len(rows[0][1]) > width and header[-1] else width
+    )
+    header = header and (header if any(header[width:]) else header[:width])
+    if width < 2:
+        raise source.error("an edge is two names and perhaps a weight", rows[0][0])
+    if header and len(header) == width - 1 and width > 2 and not any(map(is_number, header)):
+        header = ["", *header]  # R writes no heading over its row numbers
+    header = header if header and len(header) == width and not all(map(is_number, header)) else None
+    body = [cells[:width] for _, cells in rows if len(cells) >= width]
+    columns = [as_column(cells) for cells in zip(*body, strict=True)]
+    choice = source.columns or ((1, 2, 3) if own else None)
+    if (
+        choice is None
+        and source.grid is None
+        and source.text.startswith(("% bip", "% sym", "% asym"))
+    ):
+        choice = (1, 2, 3)[:width]  # KONECT's fourth column holds times
+    chosen = roles.of_list(source, header, columns, choice, source.unweighted, sure)
+    if header is None and source.header is None and len(body) >= 20 and counts is None:
+        alone = [sum(cells[k] == body[0][k] for cells in body) == 1 for k in chosen[:2]]
+        crowded = all(3 * lookalikes.distinct(columns[k]) < len(body) for k in chosen[:2])
+        if all(alone) and crowded and all(is_text(body[0][k]) for k in chosen[:2]):
+            source.doubt(f"line {rows[0][0]} is taken for a pair; `header` says whether it is one")
+    return _Layout(rows[0][0], margin, width, header, counts, chosen, own)
+
+
+def _scan(source: Source, layout: _Layout, delimiter: str) -> list[Vector] | None:
+    """The chosen columns of a clean list of numbers."""
+    if layout.margin or source.grid or source.decimal or source.encoding or delimiter not in ", \t":
         return None
-    header = _is_header(source, cells, ["0", "0"])
-    found = scan(source.data, end if header else start, ord(delimiter), len(cells), 2)
-    if found is not None:
-        source.notes += ["comments skipped at the top"] * bool(start) + ["a header line"] * header
+    start = 0
+    for _ in range(layout.first - 1):
+        start = source.data.find(b"\n", start) + 1
+    if re.search(rb"\r(?!\n)|\0", source.data[: start + 1]):
+        return None
+    cells = scan(source.data, start, ord(delimiter), layout.width, max(layout.chosen[:2]) + 1)
+    if cells is None or not len(cells):
+        return None
+    return [cells[:, k].astype(np.int64) for k in layout.chosen[:2]] + [
+        cells[:, k] for k in layout.chosen[2:]
+    ]
+
+
+def _names(cells: list[str], own: bool) -> list[Hashable]:
+    if own:
+        return list(map(own_name, cells))
+    words = list(dict.fromkeys(cells))
+    return list(map(dict(zip(words, read_names(words, False), strict=True)).__getitem__, cells))
+
+
+def _doubt_comments(source: Source, layout: _Layout, comments: list[Row]) -> None:
+    """A name such as #ai makes a comment of its line."""
+    for line, cells in comments:
+        within = line > layout.first or (line == layout.first - 1 and layout.header)
+        if within and len(cells) == layout.width and re.match(r"[#%]\w", cells[0]):
+            source.doubt(
+                f"line {line} is skipped as a comment; quote a name that begins with # or %"
+            )
+            return
+
+
+def _parse(source: Source, layout: _Layout, delimiter: str) -> list[Any]:
+    """The chosen columns of any list."""
+    source.delimiter = delimiter
+    _, rows, comments = split(source, 2)
+    rows = [row for row in rows if row[0] >= layout.first]
+    note_skipped(source, "comment", comments)
+    _doubt_comments(source, layout, comments)
+    for line, cells in rows if layout.margin else ():
+        if any(cells[: layout.margin]):
+            raise source.error(f"it begins further left than line {layout.first}", line)
+    rows = [(line, cells[layout.margin :]) for line, cells in rows] if layout.margin else rows
+    i, j, *weight = layout.chosen
+    needed = max(layout.chosen) + 1
+    for line, cells in rows:
+        if (
+            len(cells) < needed
+            or any(cells[layout.width :])
+            or (delimiter == " " and len(cells) != layout.width)
+        ):
+            raise source.error(f"it has {_filled(cells)} cells, unlike line {layout.first}", line)
+        if not (layout.own or (cells[i] and cells[j])):
+            raise source.error("an edge is two names and perhaps a weight", line)
+        if layout.header and cells == layout.header and not layout.own:
+            raise source.error("the header stands here again", line)
+    ends = [[cells[k] for _, cells in rows] for k in (i, j)]
+    if source.undirected:  # one kind of name for both columns
+        both = _names(ends[0] + ends[1], layout.own)
+        found: list[Any] = [both[: len(rows)], both[len(rows) :]]
+    else:
+        found = [_names(end, layout.own) for end in ends]
+    for k in weight:
+        found.append(
+            parse_rows(source, [(n, cells[k : k + 1]) for n, cells in rows], 1, delimiter)[:, 0]
+        )
     return found
 
 
-def _read_rows(source: Source) -> tuple[list[Row], str]:
-    delimiter, rows, comments = split(source, 2)
-    note_skipped(source, "comment", comments)
-    rows = [(line, cells[: max(k for k, c in enumerate(cells) if c) + 1]) for line, cells in rows]
-    titles = next(
-        (k for k, (_, cells) in enumerate(rows) if len(cells) > 1 or is_number(cells[0])), 0
-    )
-    note_skipped(source, "title", rows[:titles])
-    rows = rows[titles:]
-    if rows and _is_header(source, rows[0][1], rows[-1][1]):
-        source.notes.append(f"a header on line {rows.pop(0)[0]}")
-    else:
-        source.notes.append("no header line; `header` sets one")
-    if source.text.startswith(("% bip", "% sym", "% asym")) and any(len(c) == 4 for _, c in rows):
-        source.notes.append("KONECT's times left out")
-        rows = [(line, cells[:3]) for line, cells in rows]
-    for line, cells in rows:
-        if len(cells) not in (2, 3) or not all(cells):
-            raise source.error("an edge is two names and perhaps a weight", line)
-        if len(cells) != len(rows[0][1]):
-            raise source.error(f"it has {len(cells)} cells, unlike line {rows[0][0]}", line)
-    return rows, delimiter
-
-
-def _note_look_alikes(source: Source, labels: Labels) -> None:
-    """Names are taken as written, so a slip of the pen makes a new vertex."""
-    for names in labels:
-        seen: dict[str, str] = {}
-        for name in names if names and isinstance(names[0], str) else ():
-            key = unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".")
-            if (twin := seen.setdefault(key, str(name))) != name:
-                source.notes.append(f"{twin!a} and {name!a} are taken as different vertices")
-                break
-
-
-def read_edges(source: Source) -> Contents:
-    """The two columns name different vertices, unless the list is `undirected`."""
-    clean, weights = _read_clean(source), None
-    if clean is not None:
-        ends = [clean[:, k].astype(np.int64) for k in (0, 1)]
-        weights = clean[:, 2] if clean.shape[1] == 3 else None
-    else:
-        rows, delimiter = _read_rows(source)
-        ends = [[unescape(cells[k]) for _, cells in rows] for k in (0, 1)]  # type: ignore[misc]
-        if rows and len(rows[0][1]) == 3:
-            weights = parse_rows(source, [(line, cells[2:]) for line, cells in rows], 1, delimiter)[
-                :, 0
-            ]
-    count = len(ends[0])
-    if not count:
-        raise source.error("it holds no edges")
-    values = np.ones(count, np.int64) if weights is None else weights
-    if source.undirected:
-        names, codes = _number(np.concatenate(ends) if clean is not None else ends[0] + ends[1])
-        W, left, right = biadjacency(len(names), codes[:count], codes[count:], values, names)
-        labels = tuple(names[k] for k in left), tuple(names[k] for k in right)
-    else:
-        (row_names, i), (col_names, j) = map(_number, ends)
-        labels = row_names, col_names
-        if isinstance(row_names[0], str) and (shared := len(set(row_names) & set(col_names))):
-            source.notes.append(
-                f"{shared} names are both rows and columns; `undirected` joins them"
+def _check_counts(source: Source, layout: _Layout, found: list[Any]) -> None:
+    length = len(found[0])
+    if layout.counts:
+        line, cells = layout.counts
+        if str(length) not in cells:
+            raise source.error(
+                f"it looks like a line of counts, but {length} edges follow; `header` skips it",
+                line,
             )
-        W = sparse.coo_array((values, (i, j)), shape=(len(row_names), len(col_names)))
-    _note_look_alikes(source, labels)
-    W = as_matrix("the weights", W)[0]
-    if W.nnz < count:
-        source.notes.append(
-            f"{count - W.nnz} repeated edges {'dropped' if weights is None else 'added up'}"
+        source.notes.append(f"counts on line {line}")
+    elif (
+        source.header is None
+        and layout.header is None
+        and layout.chosen == [0, 1, 2][: layout.width]
+    ):
+        *sizes, count = (column[0] for column in found)
+        if (
+            count != length - 1
+            or length < 4
+            or not all(isinstance(size, int | np.integer) for size in sizes)
+        ):
+            return
+        sides = found[:2] if len(sizes) == 2 else [[*found[0][1:], *found[1][1:]]]
+        if all(
+            len(set(side[len(sizes) - 1 :])) <= size
+            for side, size in zip(sides, sizes, strict=True)
+        ):
+            evidence = Evidence.STRONG if length > lookalikes.FEW else Evidence.WEAK
+            message = "the first line may be an edge, or count the edges; set `header` to say which"
+            source.doubt(message, evidence)
+
+
+def _from_networkx(source: Source) -> bool:
+    """Put the weights in place of the dictionaries that networkx writes."""
+    lines = (
+        line for line in source.text[:100_000].split("\n") if line.strip() and not is_comment(line)
+    )
+    first = None if source.grid else _ATTRIBUTES.search(next(lines, ""))
+    if first is None:
+        return False
+    weighted = "'weight':" in source.text
+
+    def weight(found: re.Match[str]) -> str:
+        value = re.search(r"'weight': (?:np\.\w+\()?([^,)]+)", found[2])
+        return found[1] + (value[1] if value else "1") if weighted else ""
+
+    source.text = _ATTRIBUTES.sub(weight, source.text)
+    source.data, source.delimiter = source.text.encode(), source.delimiter or first[1]
+    source.header = bool(source.header)
+    source.notes.append("written by networkx")
+    return True
+
+
+def read_edges(source: Source, sure: bool = True) -> Contents:
+    """`sure` says that the user called it a list, and not only its header."""
+    networkx = _from_networkx(source)
+    delimiter, rows, comments = peek(source, PEEKED)
+    layout = _lay_out(source, rows, sure)
+    if networkx and layout.width > 2 + (len(layout.chosen) > 2 or source.unweighted):
+        raise source.error("its names hold spaces; write it with another delimiter", layout.first)
+    found = _scan(source, layout, delimiter)
+    if found is None:
+        found = _parse(source, layout, delimiter)
+    else:
+        note_delimiter(source, delimiter)
+        note_skipped(source, "comment", comments)
+    _check_counts(source, layout, found)
+    undirected, ends = source.undirected, list[Any](found[:2])
+    if undirected is None and networkx:  # it has one name for each vertex
+        undirected = not set(map(str, ends[0])).isdisjoint(map(str, ends[1]))
+        source.notes += ["undirected, since names stand in both columns"] * undirected
+        if undirected and isinstance(ends[0][0], str) != isinstance(ends[1][0], str):
+            ends = [list(map(str, end)) for end in ends]
+    if undirected is None:
+        kinds = layout.header and headings.name_two_kinds(
+            *(layout.header[k] for k in layout.chosen[:2])
         )
-    return Contents(W.astype(bool) if weights is None else W, labels)
+        if kinds or (source.grid is None and source.text.startswith("% bip")):
+            undirected = False
+    weights = found[2] if found[2:] else None
+    return Contents(*pairs.to_matrix(source, ends, weights, undirected, layout.own))
 
 
 def write_edges(Q: Any, labels: Labels | None) -> str:
     """Zero weights introduce the vertices, where the edges alone would lose or reorder any."""
-    entries = sparse.coo_array(Q)
+    from scipy.sparse import coo_array
+
+    entries = coo_array(Q)
     m, n = entries.shape
     if not (m and n):
         raise ValueError(f"an edge list cannot hold the shape {entries.shape}; use npz or json")
-    rows, cols = ([escape(name) for name in side] for side in labels or (range(m), range(n)))
+    if any(isinstance(side, Repeating) for side in labels or ()):
+        raise ValueError("an edge list would merge the names that repeat; use table, npz or json")
+    rows, cols = map(escape_all, labels) if labels else (range(m), range(n))
     triples = list(
         zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True)
     )
@@ -157,6 +310,6 @@ def write_edges(Q: Any, labels: Labels | None) -> str:
             break
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(["row", "column", "weight"])
+    writer.writerow(_OWN)
     writer.writerows((rows[i], cols[j], weight) for i, j, weight in triples)
     return text.getvalue()

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from scipy import sparse
-
 from bbqp.problem import Problem, signed
 
 
 def write_lp(p: Problem) -> str:
     """The variables are x0.., y0.., and z<i>_<j> for each nonzero."""
+    from scipy import sparse
+
     entries = sparse.coo_array(p.Q)
     triples = list(
         zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True)

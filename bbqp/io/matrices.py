@@ -7,16 +7,14 @@ import re
 from typing import Any
 
 import numpy as np
-import scipy.io
-import scipy.sparse
 
 from bbqp.io.source import Contents, Source
 from bbqp.io.triplets import Triplets
 from bbqp.runtime import archives
 
 _BANNER = re.compile(
-    r"%%matrixmarket +matrix +(coordinate|array) +(real|double|integer|pattern) +"
-    r"(general|symmetric|skew-symmetric)\s*"
+    r"\s*%%matrixmarket +matrix +(coordinate|array) +(real|double|(?:unsigned-)?integer|pattern) +"
+    r"(general|symmetric|skew-symmetric|hermitian)\s*"
 )
 
 
@@ -37,11 +35,16 @@ def write_npy(Q: Any) -> bytes:
 
 
 def read_mtx(source: Source) -> Contents:
-    """SciPy's reader takes "2.5" for the integer 2, and has no line numbers: we check first."""
-    banner = _BANNER.fullmatch(source.text.partition("\n")[0].lower().replace("\t", " "))
+    """SciPy's reader takes "2.5" for the integer 2, and has no line numbers."""
+    from scipy.sparse import coo_array
+
+    banner = _BANNER.fullmatch(
+        source.text[:2000].lstrip().partition("\n")[0].lower().replace("\t", " ")
+    )
     if not banner or banner.groups()[:2] == ("array", "pattern"):
         raise source.error("it must begin with the %%MatrixMarket banner of a real matrix", 1)
     (layout, field, symmetry), lines = banner.groups(), Triplets(source)
+    symmetry = symmetry.replace("hermitian", "symmetric")
     form = "rows columns entries" if layout == "coordinate" else "rows columns"
     line, _, sizes = lines.header(form, len(form.split()))
     m, n = sizes[:2]
@@ -50,25 +53,29 @@ def read_mtx(source: Source) -> Contents:
         raise source.error(f"a {symmetry} matrix must be square", line)
     triangle = {"general": m * n, "symmetric": n * (n + 1) // 2, "skew-symmetric": n * (n - 1) // 2}
     lines.expect(sizes[2] if layout == "coordinate" else triangle[symmetry], line)
-    numbers = lines.numbers(
-        "value" if layout == "array" else "i j" + " value" * (field != "pattern")
-    )
-    columns = list(numbers.T)
-    if layout == "coordinate":
-        columns[:2] = lines.indices(columns[0], 1, m) + 1, lines.indices(columns[1], 1, n) + 1
-        if symmetry != "general":
-            lines.refuse_mirrors(columns[0] - 1, columns[1] - 1, n)
-    if not len(numbers):
-        return Contents(scipy.sparse.csr_array((m, n), dtype=np.int64))
-    field = field if field == "pattern" else "real" if numbers.dtype.kind == "f" else "integer"
-    body = map(" ".join, zip(*(map(repr, column.tolist()) for column in columns), strict=True))
-    head = f"%%MatrixMarket matrix {layout} {field} {symmetry}", " ".join(map(str, sizes))
-    return Contents(scipy.io.mmread(io.BytesIO("\n".join([*head, *body, ""]).encode())))
+    form = "value" if layout == "array" else "i j" + " value" * (field != "pattern")
+    numbers = lines.numbers(form, real=field in ("real", "double"))
+    values = np.ones(len(numbers), np.int64) if field == "pattern" else numbers[:, -1]
+    if layout == "array" and symmetry == "general":
+        return Contents(values.reshape(n, m).T)
+    if layout == "array":
+        j, i = np.triu_indices(n, int(symmetry != "symmetric"))
+    else:
+        i, j = lines.indices(numbers[:, 0], 1, m), lines.indices(numbers[:, 1], 1, n)
+    if symmetry != "general":
+        if layout == "coordinate":
+            lines.refuse_mirrors(i, j, n)
+        apart, sign = i != j, 1 if symmetry == "symmetric" else -1
+        i, j, values = np.r_[i, j[apart]], np.r_[j, i[apart]], np.r_[values, sign * values[apart]]
+    A = coo_array((values, (i, j)), shape=(m, n))
+    return Contents(A.toarray() if layout == "array" else A)
 
 
 def write_mtx(Q: Any) -> bytes:
+    from scipy.io import mmwrite
+
     if not min(Q.shape):
         return b"%%%%MatrixMarket matrix coordinate integer general\n%d %d 0\n" % Q.shape
     file = io.BytesIO()
-    scipy.io.mmwrite(file, Q, precision=17, symmetry="general")
+    mmwrite(file, Q, precision=17, symmetry="general")
     return file.getvalue()

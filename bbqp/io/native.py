@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import io
 import json
+import math
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from bbqp.io.source import Contents, Source
 from bbqp.problem import Problem, model_of, signed
-from bbqp.problem.validation import as_array, count
+from bbqp.problem.tables.labels import brought
+from bbqp.problem.validation import as_array, count, is_sparse
 from bbqp.runtime import archives
 
 FORMAT, VERSION = "bbqp problem", 1
@@ -26,10 +27,14 @@ def _encode(label: Hashable) -> Any:
         label = label.item()
     if not isinstance(label, str | int | float | None):
         raise TypeError(f"the label {label!r} cannot be saved: use text, numbers or tuples of them")
-    return label
+    return (
+        {"float": repr(label)} if isinstance(label, float) and not math.isfinite(label) else label
+    )
 
 
 def _decode(label: Any) -> Any:
+    if isinstance(label, dict) and set(label) == {"float"}:  # JSON has no NaN and no infinity
+        return float(label["float"])
     return tuple(map(_decode, label)) if isinstance(label, list) else label
 
 
@@ -57,6 +62,8 @@ def _problem(source: Source, fields: dict[str, Any]) -> Contents:
         rows, cols, values = (as_array(f"Q's {key}", Q[key]) for key in ("rows", "cols", "values"))
         if len(values) and {rows.dtype.kind, cols.dtype.kind} - {"i", "u"}:
             raise ValueError("Q's rows and cols must be integers")
+        from scipy import sparse
+
         Q = sparse.coo_array((values, (rows.astype(np.int64), cols.astype(np.int64))), shape=shape)
     elif shape is not None and 0 in shape and not np.size(Q):
         Q = np.zeros(shape, np.int64)
@@ -66,9 +73,10 @@ def _problem(source: Source, fields: dict[str, Any]) -> Contents:
         "offset": fields.get("offset", 0),
         "sense": source.sense or fields.get("sense", "max"),
     }
-    p = Problem(
-        Q, fields.get("c"), fields.get("d"), labels=_decode(fields.get("labels")), **options
-    )
+    labels = _decode(fields.get("labels"))
+    if isinstance(labels, tuple):
+        labels = tuple(map(brought, labels))
+    p = Problem(Q, fields.get("c"), fields.get("d"), labels=labels, **options)
     if shape not in (None, p.shape):
         raise ValueError(f"it says its shape is {shape}, but Q's is {p.shape}")
     return Contents(problem=p)
@@ -94,7 +102,7 @@ def read_json(source: Source) -> Contents:
 
 def write_json(p: Problem) -> str:
     Q = p.Q
-    if sparse.issparse(Q):
+    if is_sparse(Q):
         Q = Q.tocoo()
         Q = {"rows": Q.row, "cols": Q.col, "values": Q.data}
     return json.dumps(_header(p) | {"Q": Q, "c": p.c, "d": p.d}, default=np.ndarray.tolist) + "\n"
@@ -107,6 +115,8 @@ def read_npz(source: Source) -> Contents:
         source.check_side(int(members["shape"].max()))
         if members["format"].item() not in (b"csr", b"csc", b"coo", "csr", "csc", "coo"):
             raise ValueError("a SciPy sparse matrix must be saved as CSR, CSC or COO")
+        from scipy import sparse
+
         A = sparse.load_npz(io.BytesIO(source.data))
         if A.format != "coo":
             A.check_format(full_check=True)
@@ -127,7 +137,7 @@ def read_npz(source: Source) -> Contents:
 def write_npz(p: Problem) -> bytes:
     Q, file = signed(p, model_of(p).matrix.array()), io.BytesIO()
     members = {"header": np.array(json.dumps(_header(p))), "c": p.c, "d": p.d}
-    if sparse.issparse(Q):
+    if is_sparse(Q):
         Q = Q.tocoo()
         members |= {"rows": Q.row, "cols": Q.col, "values": Q.data}
     else:

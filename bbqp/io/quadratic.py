@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from bbqp.io.source import SIDE_LIMIT, Contents, Source
 from bbqp.io.triplets import Triplets, format_triplets, terms_comment
@@ -35,6 +34,7 @@ def read_gset(source: Source) -> Contents:
     lines, size = _counted(source, "vertices edges")
     i, j, weights = lines.entries(1, size)
     lines.refuse_mirrors(i, j, size)
+    lines.note_repeats(i, j)
     sign, sense, offset = lines.terms("max")
     W, labels, _, _ = _graph(size, i, j, sign * weights)
     p = Problem(*cut_to_binary("the weights", W), offset=offset, sense=sense, labels=labels)
@@ -43,12 +43,15 @@ def read_gset(source: Source) -> Contents:
 
 def read_ising(source: Source) -> Contents:
     """Minimise the sum of J s_i s_j, where i = j is a field."""
+    from scipy import sparse
+
     lines = Triplets(source)
     if not lines.rows:
         raise source.error("it holds no couplings")
     i, j, values = lines.entries(1, max(SIDE_LIMIT, len(source.data)))
     size, field = int(max(i.max(), j.max())) + 1, i == j
     lines.refuse_mirrors(i, j, size)
+    lines.note_repeats(i, j)
     sign, sense, offset = lines.terms("min")
     J, labels, rows, cols = _graph(size, i[~field], j[~field], sign * values[~field])
     h = sparse.coo_array((sign * values[field], (0 * i[field], i[field])), shape=(1, size))
@@ -58,7 +61,10 @@ def read_ising(source: Source) -> Contents:
 
 
 def _qubo(lines: Triplets, first: int, size: int, symmetric: bool) -> Contents:
+    from scipy import sparse
+
     i, j, values = lines.entries(first, size)
+    lines.note_repeats(i, j)
     if symmetric:
         lines.refuse_mirrors(i, j, size)
         apart = i != j
@@ -91,6 +97,8 @@ def read_qbsolv(source: Source) -> Contents:
 
 def _edges(p: Problem, sense: str, first: int) -> tuple[int, Vector, Vector, Vector, Vector]:
     """(sign, the variables' numbers from 0, i, j, q). Labels that number the variables are kept."""
+    from scipy import sparse
+
     m, n = p.shape
     names = [*p.labels[0], *p.labels[1]] if p.labels else []
     numbered = len(names) == m + n and set(names) == set(range(first, first + m + n))

@@ -7,9 +7,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from bbqp.problem import Problem
+from bbqp.problem.tables.remarks import Remarks
+from bbqp.problem.tables.roles import Choice
 from bbqp.problem.validation import Labels
 
 SIDE_LIMIT = 10**7  # the most variables that a header may claim, unless the file has as many bytes
@@ -21,16 +24,21 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet; save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save the sheet as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
-}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _REMARK = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #N/A or #DIV/0!
 
 
 def is_comment(line: str) -> bool:
     return _REMARK.match(line) is not None
+
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+class Split(NamedTuple):
+    delimiter: str
+    rows: list[Row]
+    comments: list[Row]
 
 
 class Contents(NamedTuple):
@@ -42,7 +50,7 @@ class Contents(NamedTuple):
 
 
 @dataclass
-class Source:
+class Source(Remarks):
     """The options are the user's answers to what a file leaves open. None means: work it out."""
 
     name: str
@@ -53,12 +61,29 @@ class Source:
     decimal: str | None = None
     header: bool | None = None
     row_names: bool | None = None
-    undirected: bool = False
+    undirected: bool | None = None
     missing: bool = False
-    notes: list[str] = field(default_factory=list)
+    fill: float | None = None
+    columns: Choice | None = None
+    ignore: Choice | None = None
+    unweighted: bool = False
+    sheet: str | int | None = None
+    variable: str | None = None
+    corner: bool = False  # the first row and column hold numbers, and may leave their corner empty
+    grid: Split | None = field(default=None, init=False)  # the cells of a sheet
+    object: Any = field(default=None, init=False)  # a data frame or a graph
+
+    def __post_init__(self) -> None:
+        self.suffixes = PurePath(self.name).suffixes
 
     def error(self, message: str, line: int | None = None) -> ValueError:
         return ValueError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+
+    def raised(self, error: Exception) -> bool:
+        """Is it one of our own, which names the file?"""
+        return isinstance(error, ValueError) and str(error).startswith(
+            (f"{self.name}:", f"{self.name},")
+        )
 
     def check_side(self, size: int, line: int | None = None) -> None:
         limit = max(SIDE_LIMIT, len(self.data))
@@ -73,8 +98,10 @@ class Source:
         zeros = head[::2].count(0), head[1::2].count(0)
         if 4 * max(zeros) > len(head) > 20 * min(zeros):
             return "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+        if len(_CONTROL.findall(head.rstrip(b"\0").decode("latin-1"))) > 1 + len(head) // 100:
+            raise self.error("it is a binary file, of no format that can be read, and not text")
         try:
-            self.data.decode("utf-8")
+            self.data.isascii() or self.data.decode("utf-8")
         except UnicodeDecodeError:
             if not self.data.decode("utf-8", "ignore").isascii():
                 return "utf-8"  # partly, so that no guess is safe: decoding names the line
@@ -85,9 +112,6 @@ class Source:
     @cached_property
     def text(self) -> str:
         """With "\\n" as the only line end."""
-        for magic, advice in _NOT_TEXT.items():
-            if self.data.startswith(magic):
-                raise self.error(f"it is {advice}")
         encoding = self.encoding or self._guess_encoding()
         try:
             text = self.data.decode(encoding)
@@ -100,7 +124,10 @@ class Source:
             text = re.sub(r"\r+\n|\r", "\n", text)
         text = text.removeprefix("\ufeff").rstrip("\x1a\x00")
         if "\x00" in text:
-            raise self.error("it is not text", text.count("\n", 0, text.index("\x00")) + 1)
+            raise self.error(
+                "it has a zero byte, so it is binary or damaged, and not text",
+                text.count("\n", 0, text.index("\x00")) + 1,
+            )
         return text
 
     def lines(self) -> Iterator[tuple[int, str]]:

@@ -2,40 +2,64 @@
 
 from __future__ import annotations
 
-import csv
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
 
-from bbqp.io.cells import Row, is_missing, is_number
-from bbqp.io.source import Source, is_comment
+from bbqp.io.cells import Quoted, is_missing, is_number
+from bbqp.io.source import Row, Source, Split, is_comment
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_QUOTED = re.compile(r' *"([^"]*(?:""[^"]*)*)"(?!")')
+PEEKED = 2**18  # characters
 
 
-class Split(NamedTuple):
-    delimiter: str
-    rows: list[Row]
-    comments: list[Row]
+def _record(text: str, at: int, delimiter: str) -> tuple[list[str], int] | None:
+    """The cells from `at` on, and where their last line ends. None if a quote is not closed."""
+    cells: list[str] = []
+    end = -1
+    while True:
+        if end < at and (end := text.find("\n", at)) < 0:
+            end = len(text)
+        if (quote := text.find('"', at, end)) < 0:
+            return cells + list(map(str.strip, text[at:end].split(delimiter))), end
+        if (last := text.rfind(delimiter, at, quote)) >= 0:
+            cells += map(str.strip, text[at:last].split(delimiter))
+            at = last + 1
+        opens = not text[at:quote].strip(" ")
+        found = _QUOTED.match(text, at) if opens else None
+        if opens and not found:
+            return None
+        if found:
+            at = found.end()
+            if end < at and (end := text.find("\n", at)) < 0:
+                end = len(text)
+        stop = text.find(delimiter, at, end)
+        rest = text[at : end if stop < 0 else stop]
+        if found and "\n" in found[1] and rest.strip():
+            return None  # two stray quotes, which would swallow the lines between them
+        cells.append(Quoted(found[1].replace('""', '"') + rest.rstrip()) if found else rest.strip())
+        if stop < 0:
+            return cells, end
+        at = stop + 1
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        words = _WORD.findall(line) if '"' in line else [("", word) for word in line.split()]
-        return [bare or quoted.replace('""', '"') for quoted, bare in words]
-    try:
-        return _stripped(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
-    except csv.Error:
-        return [line]
-
-
-def _stripped(cells: list[str]) -> list[str]:
-    return list(map(str.strip, cells))
+        if '"' not in line:
+            return line.split()
+        return [bare or Quoted(quoted.replace('""', '"')) for quoted, bare in _WORD.findall(line)]
+    return (_record(line, 0, delimiter) or ([line], 0))[0]
 
 
 def find_delimiter(lines: list[str], names: int) -> str:
     """The one under which most lines are some names followed by numbers."""
+    if lines and (quoted := re.match(r'"\w+"([\t;,])"', lines[0])):
+        return quoted[1]
+    for mark in "\t;|":  # these stand in no number, so a few on every line are no accident
+        counts = {line.count(mark) for line in lines[-10:]}
+        even = len(lines) > 1 and len(counts) == 1 and counts.pop() > 1
+        if even and all(any(map(is_number, line.split(mark))) for line in lines[-9:][1:]):
+            return mark
     lines = [line[:4000] for line in lines[:10] + lines[-10:]]
 
     def merit(delimiter: str) -> tuple[int, int]:
@@ -48,36 +72,67 @@ def find_delimiter(lines: list[str], names: int) -> str:
     return best if 2 * merit(best)[1] >= len(lines) > 0 else "\t"
 
 
-def _records(source: Source, lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
-    if delimiter == " ":
-        yield from ((number, split_line(line, " ")) for number, line in lines)
-        return
-    texts = (line + "\n" for _, line in lines)
-    reader, start = csv.reader(texts, delimiter=delimiter, skipinitialspace=True), 0
-    try:
-        for cells in reader:
-            if reader.line_num == len(lines) and sum(t.count('"') for _, t in lines[start:]) % 2:
-                raise csv.Error
-            yield lines[start][0], _stripped(cells)
-            start = reader.line_num
-    except csv.Error:
-        raise source.error(
-            "a quote is not closed, or a cell is too long", lines[start][0]
-        ) from None
+def _split(source: Source, text: str, names: int, whole: bool) -> Split:
+    if source.delimiter in (None, "\t") and re.match(r"\d+::[^\t\n]*::[^\t\n]*\n", text):
+        text = text.replace("::", "\t")  # as MovieLens separates
+    lines = text.split("\n")
+    delimiter, start = (
+        source.delimiter,
+        next((k for k, line in enumerate(lines) if line.strip()), 0),
+    )
+    if declared := re.fullmatch(r'"?sep=([\t;|,])"?', lines[start]):
+        delimiter, start = delimiter or declared[1], start + 1
+    ends = lines[start:] if len(lines) < 2000 else lines[start : start + 1000] + lines[-1000:]
+    content = [line for line in ends if line.strip() and not is_comment(line)]
+    grid = Split(delimiter or find_delimiter(content, names), [], [])
+    at, done = 0, sum(map(len, lines[:start])) + start
+    for number, line in enumerate(lines, 1):
+        if at >= done and line.strip():
+            if is_comment(line):
+                grid.comments.append((number, split_line(line, grid.delimiter)))
+            elif '"' not in line or grid.delimiter == " ":
+                bare = grid.delimiter != " "
+                cells = (
+                    list(map(str.strip, line.split(grid.delimiter)))
+                    if bare
+                    else split_line(line, " ")
+                )
+                if any(cells):
+                    grid.rows.append((number, cells))
+            elif record := _record(text, at, grid.delimiter):
+                cells, done = record
+                if any(cells):
+                    grid.rows.append((number, cells))
+            elif whole:
+                raise source.error("a quote is not closed", number)
+        at += len(line) + 1
+    return grid
+
+
+def note_delimiter(source: Source, delimiter: str) -> None:
+    if source.grid is None:
+        source.notes.append(f"separated by {DELIMITERS.get(delimiter, repr(delimiter))}")
 
 
 def split(source: Source, names: int) -> Split:
     """`names` is how many cells at the start of a line may be names."""
-    lines = [(number, line) for number, line in source.lines() if line.strip()]
-    delimiter = source.delimiter
-    if lines and (declared := re.fullmatch(r'"?sep=([\t;|,])"?', lines[0][1])):
-        delimiter, lines = delimiter or declared[1], lines[1:]
-    content = [each for each in lines if not is_comment(each[1])]
-    delimiter = delimiter or find_delimiter([line for _, line in content], names)
-    comments = [(number, split_line(line, delimiter)) for number, line in lines if is_comment(line)]
-    rows = [row for row in _records(source, content, delimiter) if any(row[1])]
-    source.notes.append(f"separated by {DELIMITERS.get(delimiter, repr(delimiter))}")
-    return Split(delimiter, rows, comments)
+    if source.grid is not None:
+        return Split(source.grid.delimiter, list(source.grid.rows), list(source.grid.comments))
+    grid = _split(source, source.text, names, True)
+    note_delimiter(source, grid.delimiter)
+    return grid
+
+
+def peek(source: Source, lines: int, names: int = 2) -> Split:
+    """The first rows, to judge the file by. A fault in them is left for `split` to find."""
+    if source.grid is not None:
+        return Split(source.grid.delimiter, source.grid.rows[:lines], source.grid.comments[:lines])
+    start = re.match(r"(?:[ \t]*(?:[#%].*)?\n)*+", source.text).end()  # type: ignore[union-attr]
+    end = start
+    for _ in range(lines):
+        if end - start < PEEKED:
+            end = source.text.find("\n", end) + 1 or len(source.text)
+    return _split(source, source.text[:end], names, False)
 
 
 def note_skipped(source: Source, what: str, rows: list[Row]) -> None:

@@ -6,32 +6,31 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Collection, Hashable, Sequence
+from functools import cache
 
 import numpy as np
 
 from bbqp.io._scan import scan
-from bbqp.io.cells import Row, as_names, is_missing, is_number, is_text, parse_rows, plain_integer
-from bbqp.io.source import Contents, Source
+from bbqp.io.cells import (
+    as_column,
+    is_missing,
+    is_number,
+    is_text,
+    is_words,
+    parse_rows,
+    plain_integer,
+)
+from bbqp.io.names import escape as escape
+from bbqp.io.names import escape_all, is_own, read_names
+from bbqp.io.names import unescape as unescape
+from bbqp.io.source import Contents, Row, Source
 from bbqp.io.splitting import find_delimiter, note_skipped, split, split_line
 from bbqp.problem.model import Vector
-from bbqp.problem.validation import Labels, as_labels
+from bbqp.problem.tables import headings, lookalikes, roles
+from bbqp.problem.tables.labels import Labels, Repeating
 
 CORNER = "label"
-_CORNERS = {CORNER, "labels", "name", "names", "id", "index", "row", "rows", "unnamed: 0"}
-_FORMULA = re.compile(r"'*\s*[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]")
-
-
-def escape(label: Hashable) -> Any:
-    """A label as a CSV cell that no spreadsheet takes for a formula."""
-    if isinstance(label, int | float | np.number):
-        return label
-    return f"'{label}" if _FORMULA.match(str(label)) else str(label)
-
-
-def unescape(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def _counts(cells: Sequence[str], least: int) -> bool:
@@ -49,10 +48,9 @@ def _like_headings(cells: Sequence[str], below: Sequence[str]) -> bool:
     return bool(below) and (years or (numbers and not _counts(below, 2)))
 
 
-def _trim(rows: list[Row]) -> list[Row]:
+def trim(rows: list[Row]) -> list[Row]:
     """Drop the empty columns on either side."""
-    filled = [[k for k in (0, -1) if not cells[k]] for _, cells in rows]
-    if not any(filled):
+    if all(cells[0] and cells[-1] for _, cells in rows):
         return rows
     spans = [np.flatnonzero([bool(cell) for cell in cells]) for _, cells in rows]
     first, last = min(span[0] for span in spans), max(span[-1] for span in spans)
@@ -84,18 +82,54 @@ def _without_titles(source: Source, rows: list[Row], width: int, delimiter: str)
     return rows[count:]
 
 
+def _text_columns(source: Source, rows: list[Row], width: int) -> dict[int, int]:
+    """The columns that hold no data, with the count of the numbers in each.
+
+    A column of numbers does not become one of them by a few bad cells. Names are expected first.
+    """
+    rows = [row for row in rows if len(row[1]) == width]
+    sample = [cells for _, cells in rows[:: len(rows) // 6 + 1]]
+    found = {}
+    for k in range(width if width > 1 and rows else 0):
+        if k and 2 * sum(is_number(cells[k]) for cells in sample) >= len(sample):
+            continue
+        counts = Counter(cells[k] for _, cells in rows)
+        test = is_words if k else is_text
+        words = sum(times for cell, times in counts.items() if test(cell))
+        numbers = sum(t for cell, t in counts.items() if not is_missing(cell)) - words
+        if 2 * words > len(rows) if k == 0 else len(rows) > 1 and words >= max(4 * numbers, 1):
+            found[k] = numbers
+    return found
+
+
 def _has_header(source: Source, rows: list[Row], width: int) -> bool:
     line, cells = rows[0]
     if source.header is not None or len(rows) == 1:
         return bool(source.header)
-    corner, rest, below = cells[0], cells[1:], rows[1][1]
+    below = rows[1][1]
+    if len(cells) == len(below) == width and len(rows) > 2:
+        notes = set(_text_columns(source, rows[1:200], width)) - {0}
+        if any(
+            headings.heads_names(cells[k]) and not headings.heads_names(below[k]) for k in notes
+        ):
+            return True
+        if len(notes) < width - 1:
+            cells, below = (
+                [c for k, c in enumerate(row) if k not in notes] for row in (cells, below)
+            )
+            width -= len(notes)
+        else:
+            return is_text(cells[0]) and not is_text(below[0])
+    corner, rest = cells[0], cells[1:]
     named = is_text(below[0])
     if all(map(is_text, rest or cells)) and not is_number(corner):
         return True
     if not is_number(corner) and any(map(is_text, rest)):  # a name or two may be numbers, or empty
         return not (named and corner) or 2 * sum(map(is_text, rest)) > len(rest)
-    if (named and len(cells) == width - 1) or corner.lower() in _CORNERS and rest:
+    if (named and len(cells) == width - 1) or (corner and headings.is_corner(corner) and rest):
         return len(cells) == width or not is_text(corner)
+    if rest and headings.heads_names(corner) and not headings.heads_names(below[0]):
+        return True
     if not corner and (named or (_counts(rest, 1) and not source.missing) or _counts(rest, 3)):
         return True
     skip = int(is_text(corner))
@@ -107,60 +141,144 @@ def _has_header(source: Source, rows: list[Row], width: int) -> bool:
     return False
 
 
-def _has_row_names(source: Source, header: list[str] | None, rows: list[Row], width: int) -> bool:
-    if source.row_names is not None:
-        return source.row_names
-    if width == 1:
-        return False
-    if header is not None and (len(header) < width or header[0].lower() in _CORNERS | {""}):
-        return True
-    column = [cells[0] for _, cells in rows]
-    texts = sum(map(is_text, column))
-    if header is not None and not texts and _counts(column, 4) and column[0] in ("0", "1"):
-        raise source.error(
-            f"cannot tell whether column {header[0]!r} holds row numbers or data; set `row_names`",
-            rows[0][0],
-        )
-    return 2 * texts > len(column)
-
-
-def _refuse_totals(source: Source, Q: Vector, names: Sequence[str], line: int) -> None:
-    named = len(Q) > 1 and re.fullmatch(r"(?i)(grand )?(totals?|sum|all)", names[-1])
-    if named and np.allclose(Q[:-1].sum(0), Q[-1], rtol=1e-6, atol=0):
-        raise source.error(f"{names[-1]!r} is the sum of the others; delete it", line)
-
-
-def _labels(
-    source: Source, Q: Vector, header: Row | None, names: list[Row] | None
-) -> Labels | None:
-    if header is None and names is None:
+def _header_in_comment(
+    source: Source, rows: list[Row], comments: list[Row], width: int
+) -> Row | None:
+    """A header that begins with #, such as "#OTU ID", just above rows that have names."""
+    above = [row for row in comments if row[0] < rows[0][0]]
+    if source.header is False or not above or len(above[-1][1]) < width:
         return None
-    sides: list[Sequence[Hashable]] = [range(len(Q)), range(Q.shape[1])]
+    line, cells = above[-1]
+    first, rest = cells[0].lstrip("#% "), cells[1:width]
+    if any(cells[width:]) or not all(rest) or width == 1:
+        return None
+    named = any(is_text(cell) for cell in rows[0][1])
+    if (
+        (not first or headings.heads_names(first))
+        and any(map(is_text, cells[1:]))
+        or (named and all(map(is_text, rest)))
+        or (headings.heads_names(first) and named)
+    ):
+        comments.remove(above[-1])
+        return line, [first or "#", *rest]
+    return None
+
+
+def _refuse_totals(source: Source, Q: Vector, name: str, line: int) -> None:
+    named = len(Q) > 1 and re.fullmatch(r"(?i)(grand )?(totals?|sum|all)", name)
+    if named and np.allclose(Q[:-1].sum(0), Q[-1], rtol=1e-6, atol=0):
+        raise source.error(f"{name!r} is the sum of the others; delete it", line)
+
+
+def _note_repeats(source: Source, labels: Labels) -> None:
+    for side, names in zip(("row", "column"), labels, strict=True):
+        if isinstance(names, Repeating):
+            source.notes.append(
+                f"{side} names repeat, such as {Counter(names).most_common(1)[0][0]!r}"
+            )
+
+
+def _doubt_lines(
+    source: Source, Q: Vector, header: Row | None, data: list[int], last_text: int
+) -> None:
+    """The first column or row may be names that are numbers."""
+    if source.corner:
+        return
+    if source.row_names is None:
+        source.doubt(*roles.doubt_first_column(header and header[1], data, Q, data[0] < last_text))
+    if header is None and source.header is None and len(Q) > 1:
+        message = (
+            "the first row may hold the columns' names and not data; set `header` to say which"
+        )
+        source.doubt(message, lookalikes.of_names(Q[0], Q[1:].T))
+
+
+def _doubt_text(
+    source: Source, header: list[str] | None, rows: list[Row], text: dict[int, int]
+) -> None:
+    for k, numbers in text.items():
+        answers = all(c[k].lower() in ("yes", "no", "y", "n", "t", "f", "x", "") for _, c in rows)
+        if k and (numbers or answers) and not (header and headings.heads_names(header[k])):
+            what = "some numbers" if numbers else "marks that are not 0 and 1"
+            source.doubt(
+                f"column {roles.call(header, k)} is not read as data, though it holds {what}"
+            )
+
+
+def from_rows(
+    source: Source,
+    header: Row | None,
+    rows: list[Row],
+    delimiter: str,
+    text: Collection[int] | None = None,
+    own: bool = False,
+) -> Contents:
+    """Rows as wide as the header. A format that knows its columns of names gives them as `text`."""
+    width, heads = len((header or rows[0])[1]), header and header[1]
+    for line, cells in rows:
+        if len(cells) != width:
+            raise source.error(f"it has {len(cells)} cells, but other rows have {width}", line)
+    known, found = text is not None, {} if text is not None else _text_columns(source, rows, width)
+    text = set(found if text is None else text)
+    if heads and width > 1 and headings.is_corner(heads[0]):
+        text.add(0)
+    # A column with neither heading nor cells only sets others apart.
+    text |= {
+        k for k in range(1, width) if heads and not (own or heads[k] or any(c[k] for _, c in rows))
+    }
+
+    @cache
+    def column(k: int) -> Vector:
+        return as_column(
+            [cells[k] for _, cells in rows], k in found or (None if k in text else False)
+        )
+
+    row_names = True if (known or own) and source.row_names is None else source.row_names
+    ids = roles.id_columns(heads, column) if heads and not known and row_names is not False else []
+    for k in set(ids) - {0} if own else ():
+        source.doubt(f"column {roles.call(heads, k)} is taken for data; `ignore` leaves it out")
+    ids = [] if own else ids
+    names, data = roles.of_table(source, heads, width, column, text, ids, row_names, source.ignore)
+    if not data:
+        raise source.error("it holds no numbers; for a list of pairs, set `format` to edges")
+    whole = data == list(range(data[0], width))
+    body = [(line, cells[data[0] :] if whole else [cells[k] for k in data]) for line, cells in rows]
+    Q = parse_rows(source, body, len(data), delimiter)
+    first = [cells[0] for _, cells in rows] if heads and data[0] == 0 and width > 1 else []
+    if source.row_names is None and _counts(first, 4) and first[0] in ("0", "1"):
+        message = f"cannot tell whether column {roles.call(heads, 0)} holds row numbers or data"
+        raise source.error(f"{message}; set `row_names`", rows[0][0])
+    if not (known or own or body[0][1][0].startswith("+")):
+        _doubt_text(source, heads, rows, found if source.ignore is None else {})
+        early = [k for k in found if k < min(4, data[-1])]
+        _doubt_lines(source, Q, header, data, max(early, default=0))
+    if header is None and names is None:
+        return Contents(Q)
+    sides: list[tuple[Hashable, ...]] = [tuple(range(size)) for size in Q.shape]
     if names is not None:
-        texts = [unescape(cells[0]) for _, cells in names]
-        _refuse_totals(source, Q, texts, names[-1][0])
-        repeated = [text for text, times in Counter(texts).items() if times > 1]
-        if repeated:
-            line = [
-                line for (line, _), text in zip(names, texts, strict=True) if text == repeated[0]
-            ][1]
-            raise source.error(f"the row name {repeated[0]!r} stands more than once", line)
-        sides[0] = as_names(texts)
-        source.notes.append("row names in the first column")
+        sides[0] = read_names([cells[names] for _, cells in rows], own)
+        if not own:
+            _refuse_totals(source, Q, rows[-1][1][names], rows[-1][0])
     if header is not None:
-        texts = list(map(unescape, header[1][len(header[1]) - Q.shape[1] :]))
-        _refuse_totals(source, Q.T, texts, header[0])
-        sides[1] = as_names(texts)
+        sides[1] = read_names([header[1][k] for k in data], own)
         source.notes.append(f"column names on line {header[0]}")
-    try:
-        return as_labels(sides, Q.shape)
-    except ValueError as error:
-        raise source.error(str(error), header and header[0]) from None
+        if not own:
+            _refuse_totals(source, Q.T, header[1][data[-1]], header[0])
+    _note_repeats(source, (sides[0], sides[1]))
+    return Contents(Q, (sides[0], sides[1]))
 
 
 def _read_clean(source: Source) -> Vector | None:
     line, start, end = source.first_line()
-    if start or source.header or source.row_names or source.decimal or source.encoding:
+    if (
+        start
+        or source.grid
+        or source.header
+        or source.row_names
+        or source.decimal
+        or source.encoding
+        or source.ignore is not None
+    ):
         return None
     delimiter = source.delimiter or find_delimiter([line], 0)
     cells = split_line(line, delimiter)
@@ -172,24 +290,42 @@ def _read_clean(source: Source) -> Vector | None:
     return scan(source.data, 0, ord(delimiter), len(cells)) if delimiter.isascii() else None
 
 
+def _fill_corner(rows: list[Row]) -> None:
+    """An empty corner among numbers is 0."""
+    (line, top), below = rows[0], rows[-1][1]
+    top = [""] * (len(top) == len(below) - 1) + top
+    if not top[0] and all(map(is_number, top[1:] + below)):
+        rows[0] = line, ["0", *top[1:]]
+
+
 def read_table(source: Source) -> Contents:
     clean = _read_clean(source)
     if clean is not None and len(clean):
+        _doubt_lines(source, clean, None, [0], 0)
         return Contents(clean)
     delimiter, rows, comments = split(source, 1)
     if not rows:
         raise source.error("it holds no numbers")
-    rows = _trim(rows)
-    widths = Counter(len(cells) for _, cells in rows if _is_data(cells))
+    if is_own(rows, CORNER) and source.header is not False and not comments:
+        return from_rows(source, rows[0], rows[1:], delimiter, own=True)
+    rows = trim(rows)
+    if source.corner:
+        _fill_corner(rows)
+    widths = Counter(len(cells) for _, cells in rows if _is_data(cells) or is_number(cells[0]))
     width = max(reversed(widths), key=widths.__getitem__, default=1)
     if len(widths) == 2 and not is_text(rows[-1][1][0]) and max(widths.values()) == 1:
         width = next(iter(widths))
     rows = _without_titles(source, rows, width, delimiter)
-    header = rows.pop(0) if _has_header(source, rows, width) else None
+    header = None
+    if delimiter != " " and _is_data(rows[0][1]):
+        header = _header_in_comment(source, rows, comments, width)
+    if header is None and _has_header(source, rows, width):
+        header = rows.pop(0)
     if not rows:
         raise source.error("it holds no numbers")
-    named = _has_row_names(source, header and header[1], rows, width)
-    if named:  # then a name may well begin with # or %
+    if header and len(header[1]) == width - 1 and source.row_names is not False:
+        header = header[0], ["", *header[1]]  # R writes no heading over the row names
+    if source.row_names or is_text(rows[-1][1][0]):  # then a name may well begin with # or %
         late = [
             row
             for row in comments
@@ -197,25 +333,45 @@ def read_table(source: Source) -> Contents:
         ]
         rows, comments = sorted(rows + late), [row for row in comments if row not in late]
     note_skipped(source, "comment", comments)
-    for line, cells in ([header] if header and len(header[1]) != width - named else []) + rows:
+    for line, cells in [header] * bool(header) + rows:  # type: ignore[misc]
         if len(cells) != width:
-            raise source.error(f"it has {len(cells)} cells, but other rows have {width}", line)
-    body = [(line, cells[1:]) for line, cells in rows] if named else rows
-    Q = parse_rows(source, body, width - named, delimiter)
-    if not Q.size:
-        raise source.error("it holds no numbers")
-    return Contents(Q, _labels(source, Q, header, rows if named else None))
+            sets = delimiter == " " and len(widths) > 1 and all(map(str.isdigit, cells))
+            hint = "; for sets of items, set `format` to transactions" * (sets or len(widths) > 2)
+            raise source.error(
+                f"it has {len(cells)} cells, but other rows have {width}{hint}", line
+            )
+    return from_rows(source, header, rows, delimiter)
+
+
+def _could_mislead(Q: Vector, rows: list[list[float]]) -> bool:
+    """Would the reader doubt that this is a plain matrix? It is enough to err towards yes."""
+    if not (rows[0][0] >= 0 and rows[0][0] % 1 == 0):
+        return False
+    head = Q[: lookalikes.SAMPLE]
+    narrow = 2 <= Q.shape[1] <= lookalikes.WIDEST_LIST
+    return bool(
+        (len(rows) > 1 and _like_headings(*(list(map(str, row)) for row in rows[:2])))
+        or lookalikes.of_names(Q[:, 0], Q[:, 1:])
+        or lookalikes.of_names(Q[0], Q[1:].T)
+        or (narrow and lookalikes.of_list(list(head.T)))
+        or (narrow and lookalikes.of_entries(list(head.T), len(Q)))
+        or (len(Q) >= lookalikes.MANY and (np.diff(head) > 0).all())
+    )
 
 
 def write_table(Q: Vector, labels: Labels | None, delimiter: str) -> str:
+    """A plus sign marks a number that could be taken for a name."""
     if not Q.size:
         raise ValueError(f"a table cannot hold the shape {Q.shape}; use npz or json")
     text, rows = io.StringIO(), Q.tolist()
-    if labels is not None:
-        rows = [[escape(name), *row] for name, row in zip(labels[0], rows, strict=True)]
-        rows.insert(0, [CORNER, *map(escape, labels[1])])
-    elif len(rows) > 1 and _like_headings(*(list(map(str, row)) for row in rows[:2])):
-        rows[0][0] = f"+{rows[0][0]}"  # so that it cannot be taken for a header
-    quoting: Any = csv.QUOTE_MINIMAL if labels is None else csv.QUOTE_NONNUMERIC
-    csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=quoting).writerows(rows)
+    if labels is None:
+        if _could_mislead(Q, rows):
+            rows[0][0] = f"+{abs(rows[0][0])}"
+        csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+        return text.getvalue()
+    rows = [[name, *row] for name, row in zip(escape_all(labels[0]), rows, strict=True)]
+    writer = csv.writer(
+        text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
+    )
+    writer.writerows([[CORNER, *escape_all(labels[1])], *rows])
     return text.getvalue()

@@ -7,12 +7,19 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bbqp.io.cells import Row, parse_rows
-from bbqp.io.source import Source, is_comment
+from bbqp.io.cells import parse_rows
+from bbqp.io.source import Row, Source, is_comment
 from bbqp.problem import Problem
 from bbqp.problem.model import Vector
+from bbqp.problem.validation import INTEGER_LIMIT
 
 _TERMS = re.compile(r"^[#c] bbqp: sense=(max|min) offset=(\S+) *$", re.MULTILINE)
+
+
+def _size(cell: str) -> float:
+    """Of a long integer. Short ones cannot add up to the limit."""
+    digits = cell.lstrip("+-")
+    return float(digits) if len(digits) > 9 and digits.isascii() and digits.isdigit() else 0
 
 
 class Triplets:
@@ -46,13 +53,19 @@ class Triplets:
                 f"the header says {count} entries, but {len(self.rows)} follow", line
             )
 
-    def numbers(self, form: str) -> Vector:
+    def numbers(self, form: str, real: bool = False) -> Vector:
+        """Values that are declared `real` are floats where they are too large for integers."""
         width = len(form.split())
         for line, cells in self.rows:
             if len(cells) != width:
                 raise self.source.error(
                     f"a line must be `{form}`, not {' '.join(cells)!r:.60}", line
                 )
+            if "D" in cells[-1] or "d" in cells[-1]:  # Fortran's exponent
+                cells[-1] = re.sub(r"(?<=[0-9.])[dD](?=[+-]?[0-9]+$)", "e", cells[-1])
+        if real and sum(_size(cells[-1]) for _, cells in self.rows) >= INTEGER_LIMIT:
+            for _, cells in self.rows:
+                cells[-1] += "." * cells[-1].lstrip("+-").isdigit()
         return parse_rows(self.source, self.rows, width, " ")
 
     def indices(self, column: Vector, first: int, size: int) -> Vector:
@@ -76,6 +89,17 @@ class Triplets:
             line = self.rows[int(mirrored.argmax())][0]
             raise self.source.error(
                 "this pair is also given the other way round; list it once", line
+            )
+
+    def note_repeats(self, i: Vector, j: Vector) -> None:
+        """A pair that stands twice, either way round, gets the sum of its values."""
+        pairs = np.sort([i, j], axis=0)
+        order = np.lexsort(pairs)
+        again = order[1:][(np.diff(pairs[:, order]) == 0).all(0)]
+        if len(again):
+            line = self.rows[int(again.min())][0]
+            self.source.notes.append(
+                f"{len(again)} repeated entries added up, the first on line {line}"
             )
 
     def terms(self, sense: str) -> tuple[int, str, float]:

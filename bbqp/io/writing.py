@@ -46,7 +46,7 @@ WRITERS: dict[str, Callable[[Problem], str | bytes]] = {
 
 def format_for(path: str | os.PathLike[str], format: str | None) -> str:
     named = format or format_of_name(path)
-    if named is None:
+    if named is None or (format is None and named not in WRITERS):
         raise ValueError(
             f"cannot tell a format from {os.fspath(path)!r}; set one of {', '.join(WRITERS)}"
         )

@@ -95,6 +95,22 @@ def test_generate_convert_and_info(printed):
     assert printed("solve p.qubo")["value"] == oracles.optimum(p) <= fields["bound"]
 
 
+def test_nan_as_a_label_is_valid_json(capsys):
+    bbqp.write(bbqp.Problem([[1]], labels=([float("nan")], ["a"])), "p.json")
+    for command in ("solve", "info"):
+        assert main([command, "p.json", "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["labels"] == [[None], ["a"]]
+
+
+def test_bell_notations(printed, folder):
+    (folder / "ch.csv").write_text(",-1,0\n-1,1,1\n0,1,-1\n")
+    fields = printed("local-bound ch.csv --notation collins-gisin")
+    assert fields["value"] == 0 and len(fields["a"]) == 2 and set(fields["a"]) <= {0, 1}
+    wins, losses = [[1, 1], [1, 0]], [[0, 0], [0, 1]]
+    (folder / "game.json").write_text(json.dumps([[wins, losses], [losses, wins]]))
+    assert printed("local-bound game.json --notation probabilities")["value"] == 3
+
+
 def test_standard_input(printed, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"3 2\n1 2 4\n2 3 -1\n")))
     assert printed("max-cut - --format gset")["value"] == 4

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
 import bbqp
-from bbqp.io.reading import READERS
-from bbqp.io.writing import render
+from bbqp.io.reading import READERS, load, open_source
+from bbqp.io.writing import WRITERS, render
 from tests import oracles
 from tests.io.test_tables import read
 
@@ -70,6 +70,34 @@ def test_labels_survive(format):
     assert format in ("npz", "json") or b"'=1+1" in data
 
 
+NAMES = st.text(" a1#%\"',;|\t\n=.é{}", max_size=4) | st.sampled_from(["Total", "NA", "id"])
+SIDES = st.lists(
+    NAMES | st.integers(-9, 10**20) | st.just(0.5), min_size=1, max_size=3, unique=True
+)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "edges"])
+@settings(max_examples=100 // oracles.STRIDE)
+@given(SIDES, SIDES)
+@example(["a", "a ", "1", 1, "", "#ai", "a\n#b"], ["1", "2"])
+def test_any_names_survive(suffix, rows, cols):
+    Q = -1 - np.arange(len(rows) * len(cols)).reshape(len(rows), -1)
+    p = bbqp.Problem(Q, labels=(rows, cols))
+    file = io.BytesIO(render(p, "edges" if suffix == "edges" else "table", tabs=suffix == "tsv"))
+    file.name = f"p.{suffix}"
+    back = bbqp.read(file)
+    places = (
+        list(map(found.index, side)) for found, side in zip(back.labels, p.labels, strict=True)
+    )
+    assert np.array_equal(oracles.dense(back.Q)[np.ix_(*places)], Q) and back.shape == Q.shape
+
+
+def test_nan_as_a_label_is_valid_json():
+    data = render(bbqp.Problem([[1, 2]], labels=([np.nan], [np.inf, ("a", -np.inf)])), "json")
+    json.loads(data, parse_constant=pytest.fail)
+    assert repr(read(data, "json").labels) == "((nan,), (inf, ('a', -inf)))"
+
+
 @pytest.mark.parametrize("format", [*ONLY_Q, "gset"])
 def test_a_write_that_would_lose_terms_is_refused(tmp_path, format):
     (path := tmp_path / "p").write_text("before")
@@ -111,9 +139,25 @@ def test_a_graph_keeps_its_vertices_or_shows_an_odd_cycle():
     assert sorted(caught.value.cycle) == [2, 3, 4]
 
 
-def test_names_that_look_alike_are_pointed_out():
-    found = bbqp.read_matrix(io.StringIO("Ann,tea\nann,milk\n"), "edges")
-    assert "'Ann' and 'ann' are taken as different vertices" in found.notes
+def test_qbsolv_is_recognised_and_its_repeats_are_noted():
+    source = open_source(io.StringIO("c a\n p \t qubo 0 2 0 3\n0 1 -1\n0 1 -1\n1 0 -1\n"))
+    assert bbqp.solve(load(source).problem).value == -3
+    assert "2 repeated entries added up, the first on line 4" in source.notes
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.coo_array])
+@pytest.mark.parametrize("dtype", [np.uint32, np.uint64, np.int8, float])
+def test_what_mmwrite_writes(layout, dtype):
+    A = np.arange(9).reshape(3, 3) ** 2
+    for B in (A, A[:2], A + A.T, *([A - A.T] if np.dtype(dtype).kind != "u" else [])):
+        data = saved(scipy.io.mmwrite, layout(B.astype(dtype)))
+        assert np.array_equal(oracles.dense(read(data, None).Q), B)
+
+
+@pytest.mark.parametrize(("cell", "value"), [("1" + "0" * 20, 1e20), ("1.5D+02", 150), ("2d0", 2)])
+def test_real_entries_of_matrix_market(cell, value):
+    text = f"%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 {cell}\n"
+    assert read(text, None).Q[0, 0] == value
 
 
 def saved(save, *arguments, **members):
@@ -156,7 +200,6 @@ class Trap:
         ("json", '{"Q": [[1]], "cc": [1]}', "cc"),
         ("json", json.dumps({"Q": [[1]], "version": 2}), "newer bbqp"),
         ("edges", "a,b,1\nc,d\n", "line 2"),
-        ("edges", "weight,u,v\n5,1,2\n", "last column"),
         (
             "npy",
             saved(np.save, np.eye(2)).replace(b"(2, 2), }      ", b"(99999, 99999)}"),
@@ -188,7 +231,8 @@ SPLICES = [
 ]
 
 
-@pytest.mark.parametrize("format", READERS)
+@pytest.mark.parametrize("format", [name for name in READERS if name in WRITERS])
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=250 // oracles.STRIDE)
 @given(
     st.booleans(),

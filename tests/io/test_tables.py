@@ -76,11 +76,10 @@ def test_what_pandas_writes(index, columns):
         ('1,2,3\n4,"5,6\n', "line 2: a quote"),
         ("1.234;2\n3;4\n", "line 1.*`decimal`"),
         ("2021,2022,2023\n1,2,3\n", "line 1.*`header`"),
-        ("n,a,b\nx,1,2\nx,3,4\n", "line 3.*more than once"),
         ("n,a,b\nx,1,2\ny,3,4\nTotal,4,6\n", "line 4.*sum of the others"),
         ("a,é\n1,2\n".encode() + b"\xff,4\n", "line 3.*utf-8"),
         ("", "no numbers"),
-        (b"PK\x03\x04\x14\x00", "save the sheet as CSV"),
+        (b"PK\x03\x04\x14\x00", "damaged zip"),
     ],
 )
 def test_refusals_name_the_line(text, message):
@@ -99,7 +98,14 @@ def test_options_settle_what_a_file_leaves_open():
         read("1", headers=True)
 
 
+def test_an_open_text_file_is_not_decoded_twice(tmp_path):
+    (path := tmp_path / "a.csv").write_text("да,нет\n1,2\n", "cp1251")
+    with open(path, encoding="cp1251") as file:
+        assert bbqp.read(file, encoding="cp1251").labels[1] == ("да", "нет")
+
+
 def test_no_digit_is_lost():
+    assert read(f"{2**59 + 1},1.0\n").Q[0, 0] == 2**59 + 1
     assert read(f"{2**59 + 1},1\n").Q[0, 0] == 2**59 + 1
     values = np.random.default_rng(0).normal(size=(30, 40)) * 10.0 ** np.arange(-200, 200, 10)
     text = "\n".join(" ".join(map(repr, row)) for row in values.tolist())

@@ -1,0 +1,94 @@
+"""Compressed files, unpacked in memory up to a limit."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import PurePosixPath
+from typing import Any
+
+from bbqp.io.source import Source
+from bbqp.problem.tables.remarks import some
+
+UNPACKED_LIMIT = 2**30  # bytes
+CHUNK = 2**22
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+
+_STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+}
+
+
+def check_size(source: Source, size: int) -> None:
+    if size > UNPACKED_LIMIT:
+        raise source.error(
+            f"it unpacks to more than {UNPACKED_LIMIT >> 20} MiB, the limit for a packed file; "
+            "unpack it yourself, or pass the data from Python"
+        )
+
+
+def _drain(source: Source, stream: Any) -> bytes:
+    unpacked = io.BytesIO()
+    with stream:
+        while chunk := stream.read(CHUNK):
+            check_size(source, unpacked.tell() + len(chunk))
+            unpacked.write(chunk)
+    return unpacked.getvalue()
+
+
+def members(source: Source) -> list[zipfile.ZipInfo]:
+    """The files in a zip archive, without those that macOS adds. No list, if it is no archive."""
+    if not source.data.startswith(b"PK\x03\x04"):
+        return []
+    try:
+        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+            entries = archive.infolist()
+    except DAMAGE as error:
+        raise source.error(f"it is a damaged zip archive, workbook or npz file: {error}") from None
+    extra = re.compile(r"__MACOSX/.*|(.*/)?\.DS_Store|.*/")
+    return [entry for entry in entries if not extra.fullmatch(entry.filename)]
+
+
+def _unzip(source: Source) -> bool:
+    entries = members(source)
+    names = [entry.filename for entry in entries]
+    if all(name.endswith(".npy") for name in names) or "xl/workbook.xml" in names:
+        return False  # no archive, or one that is a format of its own
+    if "mimetype" in names or "[Content_Types].xml" in names:
+        raise source.error("it is an office document, but no .xlsx; save it as .xlsx or as CSV")
+    if len(names) > 1:
+        raise source.error(f"it is a zip archive of several files; unpack one of {some(names)}")
+    if entries[0].flag_bits & 1:
+        raise source.error("it is a zip archive with a password; unpack it first")
+    check_size(source, entries[0].file_size)
+    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        source.data = _drain(source, archive.open(entries[0]))
+    source.suffixes = PurePosixPath(names[0]).suffixes
+    source.notes.append(f"{names[0]} from a zip archive")
+    return True
+
+
+def _unpack_once(source: Source) -> bool:
+    kind = next((kind for kind, (mark, _) in _STREAMS.items() if re.match(mark, source.data)), None)
+    try:
+        if kind is None:
+            return _unzip(source)
+        source.data = _drain(source, _STREAMS[kind][1](io.BytesIO(source.data)))
+    except DAMAGE as error:
+        raise source.error(f"it is a damaged {kind or 'zip'} file: {error}") from None
+    source.notes.append(f"compressed with {kind}")
+    return True
+
+
+def unpack(source: Source) -> None:
+    """Put the contents in place of the packed bytes. The bytes decide, and not the name."""
+    if _unpack_once(source) and _unpack_once(source) and _unpack_once(source):
+        raise source.error("it is packed three times over; unpack it first")

@@ -1,0 +1,172 @@
+"""The one place that decides what a file is: by its name, by a mark in it, or by its header.
+
+Whatever is left is a table. If that could as well be a list, it is refused or warned of.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from bbqp.io import containers, edges
+from bbqp.io.cells import as_column
+from bbqp.io.source import Row, Source
+from bbqp.io.splitting import peek
+from bbqp.problem.tables import headings, lookalikes, roles
+from bbqp.problem.tables.lookalikes import SAMPLE, could_name, distinct, is_text
+from bbqp.problem.tables.remarks import Evidence
+
+_NAMED = "npz json npy table mtx edges gset ising biqmac qbsolv transactions gct lp"
+SUFFIXES = {f".{name}": name for name in _NAMED.split()} | {
+    ".csv": "table", ".tsv": "table", ".qubo": "qbsolv", ".el": "edges", ".edgelist": "edges",
+    ".basket": "transactions",
+}  # fmt: skip
+_PACKED = (".gz", ".bz2", ".xz", ".zip")
+
+# The bytes with which a binary format begins. These outweigh a file's name.
+_BINARY = {
+    "npy": rb"\x93NUMPY",
+    "mat": rb"MATLAB 5\.0|(?s:.{124})(\x00\x01IM|\x01\x00MI)",
+    "parquet": rb"PAR1[\x00-\x1f]",
+    "excel": rb"\xd0\xcf\x11\xe0",
+}
+_FOREIGN = {
+    rb"MATLAB 7\.3": "a MATLAB 7.3 file; save it with save(..., '-v7')",
+    rb"\x89HDF|CDF[\x01\x02\x05]": "an HDF5 or netCDF file; load the matrix in Python and pass it",
+    rb"ARROW1\x00": "an Arrow or Feather file; pass pyarrow.feather.read_table(path) from Python",
+    rb"(RD[XAB]\d\n)?X\n\x00\x00": "an R data file; save the matrix with write.csv",
+    rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded; pass its matrix from Python",
+    rb"SQLite format 3": "an SQLite database; export the table as CSV",
+    rb"\$FL[23]|<stata_dta>": "an SPSS or Stata file; export it as CSV",
+    rb"%PDF-": "a PDF document; copy its table into a spreadsheet",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00|MM\x00\*": "a picture, and not data",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18|\x1f\x9d": (
+        "packed with zstd, 7z, rar, lz4 or compress; unpack it first"
+    ),
+    rb"(?s:.{257})ustar[\x00 ]": "a tar archive; unpack it first",
+    rb"(?i)\s*<(!doctype html|html)": "a web page; download the raw file",
+    rb"\s*<\?xml": "an XML document; export its table as CSV",
+    rb"version https://git-lfs": "a Git LFS pointer, and not the data; run git lfs pull",
+}
+# The text with which a format begins. The first two outweigh the suffix of a table.
+_MARKS = {
+    "gct": r'\s*"?#1[.,][23]"?[ \t,;"]*\n',
+    "geo": r'\s*"?(!Series_\w+"?[\t,;]|!series_matrix_table_begin|\^(DATABASE|DATASET|SERIES) = )',
+    "mtx": r"(?i)\s*%%MatrixMarket",
+    "json": r"\s*(\{|\[\s*\[)",
+    "edges": r"% bip\b|([ \t]*(#.*)?\n)*+.+[ \t,;|]\{('.*)?\}[ \t]*(\n|$)",
+    "qbsolv": r"(\s*c[^\n]*\n)*+\s*p[ \t]+qubo\b",
+}
+_LOOK_ALIKES = (
+    "it could be a table or a list of entries, and those look alike; set `format` to one of "
+    "table, edges, gset, ising or biqmac"
+)
+_LIST = (
+    "it looks like a list of pairs, and not a matrix; set `format` to edges for a list (two "
+    "columns of names, then any weights), or to table for a matrix"
+)
+_SETS = (
+    "its lines look like sets of items, and not the rows of a matrix; set `format` to "
+    "transactions for sets, or to table for a matrix"
+)
+
+
+def binary_format(source: Source) -> str | None:
+    """Of an unpacked file. One that we know and cannot read is refused by name."""
+    head = source.data[:1024]
+    for mark, advice in _FOREIGN.items():
+        if re.match(mark, head):
+            raise source.error(f"it is {advice}")
+    if members := containers.members(source):
+        return "npz" if members[0].filename.endswith(".npy") else "excel"
+    if _suffix(source) == ".mat" and head.count(0, 0, 20) >= 8:
+        return "mat"  # version 4 has no mark
+    return next((name for name, mark in _BINARY.items() if re.match(mark, head)), None)
+
+
+def _suffix(source: Source) -> str:
+    return next((s.lower() for s in reversed(source.suffixes) if s.lower() not in _PACKED), "")
+
+
+def called_a_list(source: Source) -> bool:
+    """By the user, through an option or the file's name."""
+    named = SUFFIXES.get(_suffix(source)) == "edges"
+    return named or source.columns is not None or source.undirected is not None
+
+
+def _sets_evidence(rows: Iterable[list[str]], delimiter: str, fimi: bool) -> Evidence:
+    sets = []
+    for cells in rows:
+        if not all(re.fullmatch("[0-9]{1,18}", cell) for cell in cells):
+            return Evidence.NONE
+        sets.append(list(map(int, cells)))
+        if sets[-1] != sorted(sets[-1]):
+            return Evidence.NONE
+    evidence = lookalikes.of_transactions(sets, fimi and delimiter == " ")
+    return evidence if delimiter == " " else Evidence(max(evidence - 1, 0))
+
+
+def _is_transactions(source: Source, rows: list[Row], delimiter: str) -> bool:
+    """Lines of many lengths settle it. One or two lengths could be a matrix, perhaps damaged."""
+    if source.grid is not None:
+        return False
+    lines = source.text[:2000].split("\n")[:-1]
+    fimi = _suffix(source) == ".dat" or (bool(lines) and all(line[-1:] == " " for line in lines))
+    sets = [cells for _, cells in rows if not cells[0].startswith("@")]
+    evidence = _sets_evidence(sets, delimiter, fimi)
+    widths = len(set(map(len, sets)))
+    if evidence == Evidence.STRONG and widths > 2:
+        return True
+    source.doubt(_SETS, evidence if widths == 1 else Evidence(2 * bool(evidence)))
+    return False
+
+
+def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
+    rows = edges.without_titles(rows)[0]
+    width = len(rows[len(rows) // 2][1]) if rows else 0
+    if not 2 <= width <= lookalikes.WIDEST_LIST:
+        return False
+    if not sure and width == 3 and len(rows[0][1]) == 2 and all(map(str.isdigit, rows[0][1])):
+        raise source.error(_LOOK_ALIKES)
+    if len(rows[0][1]) == width - 1 or rows[0][1][0].startswith("+"):
+        return False  # a header as R writes it over row names, or numbers as we write them
+    header = rows[0][1] if len(rows) > 1 and edges.is_header(source, rows) else None
+    body = [cells for _, cells in rows[header is not None :] if len(cells) == width]
+    if not body or (header and len(header) != width):
+        return False
+    columns = [as_column(cells) for cells in zip(*body, strict=True)]
+    if header and roles.ends_by_header(header, columns):
+        return True
+    if header and header[0] and (headings.is_corner(header[0]) or headings.heads_names(header[0])):
+        unique = distinct(columns[0]) == len(body)
+        if header[0] == "label" or (unique and not all(map(is_text, columns[:2]))):
+            return False
+    elif header and not header[0]:
+        return False
+    length = len(source.grid.rows) if source.grid else source.text.count("\n") + 1
+    numbered = width <= 3 and all(could_name(end) and not is_text(end) for end in columns[:2])
+    if (numbered and not sure) or lookalikes.of_entries(
+        columns, length if len(rows) > SAMPLE / 2 else len(body)
+    ):
+        raise source.error(_LOOK_ALIKES)
+    source.doubt(_LIST, lookalikes.of_list(columns))
+    return False
+
+
+def text_format(source: Source) -> str:
+    """Of a file, or a sheet, for which the user has named no format."""
+    named = "table" if source.grid else SUFFIXES.get(_suffix(source))
+    if named not in (None, "table"):
+        return named
+    for name, mark in _MARKS.items():
+        applies = source.grid is None and (named is None or name in ("gct", "geo"))
+        if applies and re.match(mark, source.text[:100_000]):
+            return name
+    if source.columns is not None or source.undirected:
+        return "edges"
+    if source.row_names or source.corner:
+        return "table"
+    delimiter, rows, _ = peek(source, SAMPLE)
+    if rows and _is_transactions(source, rows, delimiter):
+        return "transactions"
+    return "edges" if rows and _is_list(source, rows, named is not None) else "table"
