@@ -69,9 +69,10 @@ def is_header(source: Source, rows: list[Row]) -> bool:
         return True
     if any(map(is_number, cells[:2])) and not any(map(is_words, cells[2:])):
         return False
-    over_numbers = [is_words(a) for a, b in zip(cells, below, strict=False) if is_number(b)]
-    if any(over_numbers[2:]) and not is_number(cells[0]):
+    stacked = list(zip(cells, below[len(below) == len(cells) + 1 :], strict=False))
+    if any(is_words(a) and is_number(b) for a, b in stacked[2:]) and not is_number(cells[0]):
         return True
+    over_numbers = [is_words(a) for a, b in stacked if is_number(b)]
     if over_numbers and all(over_numbers) and not any(map(is_number, cells)):
         seen = {cell for _, row in rows[1:] for cell in row}
         return seen.isdisjoint(filter(None, cells))
@@ -80,13 +81,25 @@ def is_header(source: Source, rows: list[Row]) -> bool:
     return sum(map(headings.heads_names, cells)) > 1 and not headings.heads_names(below[0])
 
 
-def _is_counts(cells: list[str], below: list[list[str]]) -> bool:
+def _is_counts(cells: list[str], below: list[list[str]], alone: bool) -> bool:
     """Is it a line of whole numbers that cannot be a pair like those below?"""
     cells, below = cells[: _filled(cells)], [row[: _filled(row)] for row in below]
     if len(cells) > 3 or not below or not all(map(plain_integer, cells)):
         return False
     named = all(is_text(row[0]) or is_text(row[1 % len(row)]) for row in below)
-    return (named and len(below) > 1) or all(len(row) != len(cells) for row in below)
+    return alone or (named and len(below) > 1) or all(len(row) != len(cells) for row in below)
+
+
+def _take_counts(rows: list[Row]) -> tuple[Row | None, list[Row]]:
+    """The counts stand on one line, or each on its own."""
+    if not rows:
+        return None, rows
+    alone = next((k for k, (_, cells) in enumerate(rows) if _filled(cells) > 1), 0)
+    cells = [row[0] for _, row in rows[:alone]] or rows[0][1]
+    below = rows[alone or 1 :]
+    if _is_counts(cells, [row for _, row in below], bool(alone)):
+        return (rows[0][0], cells), below
+    return None, rows
 
 
 def _lay_out(source: Source, rows: list[Row], sure: bool) -> _Layout:
@@ -95,8 +108,8 @@ def _lay_out(source: Source, rows: list[Row], sure: bool) -> _Layout:
         titled, margin = without_titles(rows)
         note_skipped(source, "title", rows[: len(rows) - len(titled)])
         rows = titled
-    if rows and source.header is None and _is_counts(rows[0][1], [c for _, c in rows[1:]]):
-        counts, rows = rows[0], rows[1:]
+    if source.header is None:
+        counts, rows = _take_counts(rows)
     if rows and (own or is_header(source, rows)):
         source.notes.append(f"a header on line {rows[0][0]}")
         header, rows = rows[0][1], rows[1:]
@@ -238,10 +251,9 @@ def _check_counts(source: Source, layout: _Layout, found: list[Any]) -> None:
 
 def _from_networkx(source: Source) -> bool:
     """Put the weights in place of the dictionaries that networkx writes."""
-    lines = (
-        line for line in source.text[:100_000].split("\n") if line.strip() and not is_comment(line)
-    )
-    first = None if source.grid else _ATTRIBUTES.search(next(lines, ""))
+    head = "" if source.grid else source.text[:100_000]
+    lines = (line for line in head.split("\n") if line.strip() and not is_comment(line))
+    first = _ATTRIBUTES.search(next(lines, ""))
     if first is None:
         return False
     weighted = "'weight':" in source.text

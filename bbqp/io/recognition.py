@@ -128,21 +128,27 @@ def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
         return False
     if not sure and width == 3 and len(rows[0][1]) == 2 and all(map(str.isdigit, rows[0][1])):
         raise source.error(_LOOK_ALIKES)
-    if len(rows[0][1]) == width - 1 or rows[0][1][0].startswith("+"):
-        return False  # a header as R writes it over row names, or numbers as we write them
-    header = rows[0][1] if len(rows) > 1 and edges.is_header(source, rows) else None
+    if rows[0][1][0].startswith("+"):
+        return False  # numbers as we write them
+    if len(rows[0][1]) == width - 1:  # a header as R writes it over row names
+        header: list[str] | None = ["", *rows[0][1]]
+    else:
+        header = rows[0][1] if len(rows) > 1 and edges.is_header(source, rows) else None
     body = [cells for _, cells in rows[header is not None :] if len(cells) == width]
     if not body or (header and len(header) != width):
         return False
     columns = [as_column(cells) for cells in zip(*body, strict=True)]
     if header and roles.ends_by_header(header, columns):
         return True
-    if header and header[0] and (headings.is_corner(header[0]) or headings.heads_names(header[0])):
+    if not (header or body[0])[0]:  # an empty corner, over names or over the numbers of the rows
+        below = [column[header is None :] for column in columns]
+        if len(below[0]) and not is_text(below[0]) and could_name(below[0]):
+            source.doubt(_LIST, lookalikes.of_list(below[1:]))
+        return False
+    if header and (headings.is_corner(header[0]) or headings.heads_names(header[0])):
         unique = distinct(columns[0]) == len(body)
         if header[0] == "label" or (unique and not all(map(is_text, columns[:2]))):
             return False
-    elif header and not header[0]:
-        return False
     length = len(source.grid.rows) if source.grid else source.text.count("\n") + 1
     numbered = width <= 3 and all(could_name(end) and not is_text(end) for end in columns[:2])
     if (numbered and not sure) or lookalikes.of_entries(

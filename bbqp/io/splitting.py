@@ -53,7 +53,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 def find_delimiter(lines: list[str], names: int) -> str:
     """The one under which most lines are some names followed by numbers."""
-    if lines and (quoted := re.match(r'"\w+"([\t;,])"', lines[0])):
+    if lines and (quoted := re.match(r'"\w+"([\t;,])', lines[0])):
         return quoted[1]
     for mark in "\t;|":  # these stand in no number, so a few on every line are no accident
         counts = {line.count(mark) for line in lines[-10:]}
@@ -62,10 +62,11 @@ def find_delimiter(lines: list[str], names: int) -> str:
             return mark
     lines = [line[:4000] for line in lines[:10] + lines[-10:]]
 
-    def merit(delimiter: str) -> tuple[int, int]:
+    def merit(delimiter: str) -> tuple[int, int, int]:
         rows = [cells for line in lines if len(cells := split_line(line, delimiter)) > 1]
-        sound = (all(is_number(c) or is_missing(c) for c in row[names:][:20]) for row in rows)
-        return sum(sound), len(rows)
+        sound = [r for r in rows if all(is_number(c) or is_missing(c) for c in r[names:][:20])]
+        numbered = sum(len(row) > names or all(map(is_number, row)) for row in sound)
+        return numbered, len(rows), len(sound)
 
     best = max(DELIMITERS, key=merit)
     # A title's spaces do not make a single column into several.

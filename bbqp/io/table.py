@@ -31,6 +31,7 @@ from bbqp.problem.tables import headings, lookalikes, roles
 from bbqp.problem.tables.labels import Labels, Repeating
 
 CORNER = "label"
+_OTHERWISE = "; set `format` to edges for pairs of names, or to transactions for sets of items"
 
 
 def _counts(cells: Sequence[str], least: int) -> bool:
@@ -45,7 +46,9 @@ def _like_headings(cells: Sequence[str], below: Sequence[str]) -> bool:
     years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells) and len(cells) > 1
     years = years and list(cells) == sorted(set(cells)) and not all(len(c) == 4 for c in below)
     numbers = _counts(cells, 3 if cells[:1] == ["0"] else 6) and cells[0] in ("0", "1")
-    return bool(below) and (years or (numbers and not _counts(below, 2)))
+    steady = all(map(plain_integer, below)) and len(set(np.diff(list(map(int, below))))) == 1
+    steady = steady and int(below[0]) < int(below[1])  # as in a multiplication table
+    return bool(below) and (years or (numbers and not steady))
 
 
 def trim(rows: list[Row]) -> list[Row]:
@@ -71,7 +74,7 @@ def _without_titles(source: Source, rows: list[Row], width: int, delimiter: str)
             break
         count += 1
     if count == len(rows):
-        raise source.error("it holds no table of numbers", rows[0][0])
+        raise source.error(f"it holds no table of numbers{_OTHERWISE}", rows[0][0])
     cells = rows[count - 1][1] if count else []
     heads = sum(map(bool, cells)) > 1 or (bool(cells) and not cells[0]) or width == 1
     if count and heads and (delimiter != " " or len(cells) in (width, width - (not unnamed))):
@@ -80,6 +83,20 @@ def _without_titles(source: Source, rows: list[Row], width: int, delimiter: str)
     count = next((k for k in range(count) if all(map(is_missing, rows[k][1]))), count)
     note_skipped(source, "title", rows[:count])
     return rows[count:]
+
+
+def _from_last_heading(source: Source, rows: list[Row], width: int) -> list[Row]:
+    """A header of several lines, of which some are numbers, is cut down only when asked."""
+    for k, (line, cells) in enumerate(rows[:5]):
+        words = k and len(cells) == width > 3 and all(map(is_words, cells[1:]))
+        if words and k + 1 < len(rows) and sum(map(is_number, rows[-1][1])) > width / 2:
+            if not source.header:
+                raise source.error(
+                    "it looks like a header, under lines of numbers; `header` skips those", line
+                )
+            note_skipped(source, "heading", rows[:k])
+            return rows[k:]
+    return rows
 
 
 def _text_columns(source: Source, rows: list[Row], width: int) -> dict[int, int]:
@@ -240,7 +257,7 @@ def from_rows(
     ids = [] if own else ids
     names, data = roles.of_table(source, heads, width, column, text, ids, row_names, source.ignore)
     if not data:
-        raise source.error("it holds no numbers; for a list of pairs, set `format` to edges")
+        raise source.error(f"it holds no numbers{_OTHERWISE}")
     whole = data == list(range(data[0], width))
     body = [(line, cells[data[0] :] if whole else [cells[k] for k in data]) for line, cells in rows]
     Q = parse_rows(source, body, len(data), delimiter)
@@ -315,7 +332,7 @@ def read_table(source: Source) -> Contents:
     width = max(reversed(widths), key=widths.__getitem__, default=1)
     if len(widths) == 2 and not is_text(rows[-1][1][0]) and max(widths.values()) == 1:
         width = next(iter(widths))
-    rows = _without_titles(source, rows, width, delimiter)
+    rows = _from_last_heading(source, _without_titles(source, rows, width, delimiter), width)
     header = None
     if delimiter != " " and _is_data(rows[0][1]):
         header = _header_in_comment(source, rows, comments, width)

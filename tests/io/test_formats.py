@@ -146,7 +146,7 @@ def test_qbsolv_is_recognised_and_its_repeats_are_noted():
 
 
 @pytest.mark.parametrize("layout", [np.array, sparse.coo_array])
-@pytest.mark.parametrize("dtype", [np.uint32, np.uint64, np.int8, float])
+@pytest.mark.parametrize("dtype", [np.uint32, np.uint64, np.int16, float])
 def test_what_mmwrite_writes(layout, dtype):
     A = np.arange(9).reshape(3, 3) ** 2
     for B in (A, A[:2], A + A.T, *([A - A.T] if np.dtype(dtype).kind != "u" else [])):

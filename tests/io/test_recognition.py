@@ -116,6 +116,9 @@ GENES = "7157,1.5,2.5\n672,-2.5,-1\n1956,1,0.5\n4609,-1.5,-2\n"
         ("Ann,tea,3\nAnn,milk,4\nBo,tea,1\n", "format"),
         ("Ann,tea\nAnn,milk\nBo,tea\n", "format"),
         ("Ann,10,3\nAnn,20,4\nBo,10,1\nBo,30,1\nCy,20,2\n", "format"),
+ (",a,b,c\n0,Ann,tea,3\n1,Ann,milk,4\n2,Bo,tea,1\n", "format"),
+ (",0,1,2,3\n" + as_text(np.c_[np.arange(400), _ratings(400)]), "format"),
+ ("milk,rye bread,tea\ntea\nmilk,tea\nfigs,jam,milk,tea\n", "format"),
         ("user,item,price,size\n1,7,3,1\n1,9,5,2\n2,7,4,3\n", "columns"),
     ],
 )
@@ -176,6 +179,7 @@ def test_a_header_settles_a_list(text):
     "text",
     [
         "2 2 3\n1 7\n1 9\n2 7\n",
+        "4\n3\n1 7\n1 9\n2 7\n",
         "3\n1 7\n1 9\n2 7\n",
         "4 3\n1 7 1\n1 9 1\n2 7 1\n",
         "1 7 {}\n1 9 {'colour': 'dark red'}\n2 7 {}\n",
@@ -240,6 +244,14 @@ def test_columns_of_names_and_notes_in_any_place(text, left_out):
 def test_bad_cells_are_errors(text, message):
     with pytest.raises(ValueError, match=message):
         matrix(text)
+
+
+def test_a_header_of_several_lines():
+    text = "node,1,1,2\nside,left,right,top\n,,,\n0,1.5,2,3\n1,4,5,6\n"
+    with pytest.raises(ValueError, match="line 2: .*`header` skips"):
+        matrix(text)
+    values, labels, _ = matrix(text, header=True, row_names=True)
+    assert (values.tolist(), labels[1]) == ([[1.5, 2, 3], [4, 5, 6]], ("left", "right", "top"))
 
 
 def test_transactions():
