@@ -67,6 +67,11 @@ def is_words(cell: str) -> bool:
     return is_text(cell) and not (_DRESSED.fullmatch(cell[:60]) and not _DATE.fullmatch(cell))
 
 
+def is_unit(cell: str) -> bool:
+    """Could it stand in a line of units, under a header, and never in a line of data?"""
+    return re.fullmatch(r"[-\u2013\u2014=%]*|\(\D*\)|\[\D*\]", cell) is not None
+
+
 def as_column(cells: Sequence[str], text: bool | None = None) -> Vector:
     """To judge a column by: its text if it is mostly that, or else numbers, or NaN."""
     clean = None if text else scan("\n".join(cells).encode(errors="replace"), 0, ord("|"), 1)

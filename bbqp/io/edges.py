@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbqp.io._scan import scan
-from bbqp.io.cells import as_column, is_number, is_text, is_words, parse_rows, plain_integer
+from bbqp.io.cells import as_column, is_number, is_text, is_unit, is_words, parse_rows, plain_integer
 from bbqp.io.names import escape_all, is_own, own_name, read_names
 from bbqp.io.source import Contents, Row, Source, is_comment
 from bbqp.io.splitting import note_delimiter, note_skipped, peek, split
@@ -41,16 +41,25 @@ def _filled(cells: list[str]) -> int:
     return max(k for k, cell in enumerate(cells) if cell) + 1
 
 
+def _headings(cells: list[str]) -> int:
+    """How many are known words of a header. None are, in a line that has numbers."""
+    known = sum(headings.heads_names(cell) or headings.is_weight(cell) for cell in cells[:20])
+    return 0 if any(map(is_number, cells[:20])) else known
+
+
 def without_titles(rows: list[Row]) -> tuple[list[Row], int]:
     """The list itself, with no empty column on either side, and how many stood on its left.
 
-    A title is one cell, or words that are split into more cells than any pair has.
+    A title is one cell, words that are split into more cells than any pair has, or a line above
+    a header.
     """
     width = max((_filled(cells) for _, cells in rows[len(rows) // 2 :]), default=0)
     for k, (_, cells) in enumerate(rows[:10]):
         prose = _filled(cells) > width and is_words(cells[0]) and is_number(rows[-1][1][0])
         prose = prose and not any(map(headings.heads_names, cells[:2]))
-        if (sum(map(bool, cells)) > 1 and not prose) or is_number(cells[0]):
+        below = rows[k + 1][1] if k + 1 < len(rows) else []
+        over = _headings(below) > max(_headings(cells), 1) and any(map(is_number, rows[-1][1]))
+        if (sum(map(bool, cells)) > 1 and not (prose or over)) or is_number(cells[0]):
             rows = rows[k:]
             break
     margin = min((next(k for k, c in enumerate(cells) if c) for _, cells in rows), default=0)
@@ -79,6 +88,18 @@ def is_header(source: Source, rows: list[Row]) -> bool:
     if len(rows) == 1 and len(cells) > 2 and headings.is_weight(cells[2]):
         return True
     return sum(map(headings.heads_names, cells)) > 1 and not headings.heads_names(below[0])
+
+
+def columns_of(header: list[str] | None, body: list[list[str]]) -> list[Vector]:
+    """To judge a list by. Under a heading such as ISBN, a few letters or gaps make all text."""
+    columns = []
+    for k, cells in enumerate(zip(*body, strict=True)):
+        column = as_column(cells)
+        known = column[column == column]
+        mixed = len(known) < len(column) and lookalikes.could_name(known) and known.max(initial=0) > 1
+        named = mixed and header and headings.heads_names(header[k])
+        columns.append(as_column(cells, True) if named else column)
+    return columns
 
 
 def _is_counts(cells: list[str], below: list[list[str]], alone: bool) -> bool:
@@ -113,6 +134,8 @@ def _lay_out(source: Source, rows: list[Row], sure: bool) -> _Layout:
     if rows and (own or is_header(source, rows)):
         source.notes.append(f"a header on line {rows[0][0]}")
         header, rows = rows[0][1], rows[1:]
+        if rows and not own and all(map(is_unit, rows[0][1])):
+            note_skipped(source, "heading", [rows.pop(0)])
     elif source.header is None:
         source.notes.append("no header line; `header` sets one")
     if not rows:
@@ -128,7 +151,7 @@ def _lay_out(source: Source, rows: list[Row], sure: bool) -> _Layout:
         header = ["", *header]  # R writes no heading over its row numbers
     header = header if header and len(header) == width and not all(map(is_number, header)) else None
     body = [cells[:width] for _, cells in rows if len(cells) >= width]
-    columns = [as_column(cells) for cells in zip(*body, strict=True)]
+    columns = columns_of(header, body)
     choice = source.columns or ((1, 2, 3) if own else None)
     if (
         choice is None

@@ -8,8 +8,7 @@ import numpy as np
 
 from bbqp.io.source import SIDE_LIMIT, Contents, Source
 from bbqp.io.triplets import Triplets, format_triplets, terms_comment
-from bbqp.problem import Problem, model_of, signed
-from bbqp.problem.conversions import cut_to_binary
+from bbqp.problem import Problem, from_cut, model_of, signed
 from bbqp.problem.graphs import biadjacency
 from bbqp.problem.model import Vector
 from bbqp.problem.validation import Labels, as_matrix, number
@@ -37,7 +36,7 @@ def read_gset(source: Source) -> Contents:
     lines.note_repeats(i, j)
     sign, sense, offset = lines.terms("max")
     W, labels, _, _ = _graph(size, i, j, sign * weights)
-    p = Problem(*cut_to_binary("the weights", W), offset=offset, sense=sense, labels=labels)
+    p = from_cut("the weights", W, offset=offset, sense=sense, labels=labels)
     return Contents(W, labels, p)
 
 

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable
 
 from bbqp.io import containers, edges
-from bbqp.io.cells import as_column
+from bbqp.io.cells import is_number
 from bbqp.io.source import Row, Source
 from bbqp.io.splitting import peek
 from bbqp.problem.tables import headings, lookalikes, roles
@@ -123,6 +123,10 @@ def _is_transactions(source: Source, rows: list[Row], delimiter: str) -> bool:
 
 def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
     rows = edges.without_titles(rows)[0]
+    # Of several lines of words above the numbers, any may be the header.
+    stacked = next((k for k, (_, c) in enumerate(rows[:5]) if any(map(is_number, c))), 0)
+    if stacked > 1:
+        return any(_is_list(source, [row, *rows[stacked:]], sure) for row in rows[:stacked])
     width = len(rows[len(rows) // 2][1]) if rows else 0
     if not 2 <= width <= lookalikes.WIDEST_LIST:
         return False
@@ -135,9 +139,11 @@ def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
     else:
         header = rows[0][1] if len(rows) > 1 and edges.is_header(source, rows) else None
     body = [cells for _, cells in rows[header is not None :] if len(cells) == width]
-    if not body or (header and len(header) != width):
+    if not body or (len(rows) == 1 and not any(map(is_number, body[0]))):
         return False
-    columns = [as_column(cells) for cells in zip(*body, strict=True)]
+    if (header and len(header) != width):
+        return False
+    columns = edges.columns_of(header, body)
     if header and roles.ends_by_header(header, columns):
         return True
     if not (header or body[0])[0]:  # an empty corner, over names or over the numbers of the rows

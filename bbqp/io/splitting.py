@@ -60,7 +60,7 @@ def find_delimiter(lines: list[str], names: int) -> str:
         even = len(lines) > 1 and len(counts) == 1 and counts.pop() > 1
         if even and all(any(map(is_number, line.split(mark))) for line in lines[-9:][1:]):
             return mark
-    lines = [line[:4000] for line in lines[:10] + lines[-10:]]
+    lines = [line[:4000] for line in lines[:10] + lines[10:][-10:]]
 
     def merit(delimiter: str) -> tuple[int, int, int]:
         rows = [cells for line in lines if len(cells := split_line(line, delimiter)) > 1]
@@ -68,7 +68,14 @@ def find_delimiter(lines: list[str], names: int) -> str:
         numbered = sum(len(row) > names or all(map(is_number, row)) for row in sound)
         return numbered, len(rows), len(sound)
 
+    def even(delimiter: str) -> bool:
+        rows = [split_line(line, delimiter) for line in lines[-10:]]
+        numbered = len(rows) > 1 and all(any(map(is_number, row)) for row in rows[1:])
+        return numbered and len(set(map(len, rows))) == 1 and len(rows[0]) > 2
+
     best = max(DELIMITERS, key=merit)
+    if best == " " and even(",") and not even(" "):  # the spaces stand within names or notes
+        return ","
     # A title's spaces do not make a single column into several.
     return best if 2 * merit(best)[1] >= len(lines) > 0 else "\t"
 

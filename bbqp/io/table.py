@@ -17,6 +17,7 @@ from bbqp.io.cells import (
     is_missing,
     is_number,
     is_text,
+    is_unit,
     is_words,
     parse_rows,
     plain_integer,
@@ -64,8 +65,12 @@ def _is_data(cells: list[str]) -> bool:
     return any(map(is_number, cells[1:] or cells))
 
 
+def _is_gaps(cells: list[str]) -> bool:
+    return all(map(is_missing, cells[1:] or cells))
+
+
 def _without_titles(source: Source, rows: list[Row], width: int, delimiter: str) -> list[Row]:
-    """Of the lines before the numbers, keep the last if it could be a header."""
+    """Of the lines before the numbers, keep the one that is most like a header, if any is."""
     unnamed = not is_text(rows[-1][1][0])
     count = 0
     for _, cells in rows:
@@ -75,14 +80,32 @@ def _without_titles(source: Source, rows: list[Row], width: int, delimiter: str)
         count += 1
     if count == len(rows):
         raise source.error(f"it holds no table of numbers{_OTHERWISE}", rows[0][0])
-    cells = rows[count - 1][1] if count else []
-    heads = sum(map(bool, cells)) > 1 or (bool(cells) and not cells[0]) or width == 1
-    if count and heads and (delimiter != " " or len(cells) in (width, width - (not unnamed))):
-        count -= 1
-    # Lines of missing cells are data.
-    count = next((k for k in range(count) if all(map(is_missing, rows[k][1]))), count)
-    note_skipped(source, "title", rows[:count])
-    return rows[count:]
+
+    def merit(k: int) -> tuple[int, int]:
+        cells = rows[k][1]
+        fits = delimiter != " " or len(cells) in (width, width - (not unnamed))
+        names = {cell for cell in cells if not is_missing(cell) and not is_unit(cell)}
+        heads = not _is_gaps(cells) and (len(names) > 1 or not cells[0] or width == 1)
+        # A single word under a header is more likely a bad cell than another header.
+        return len(names) * (fits and heads), -k if width == 2 else k
+
+    best = max(range(count), key=merit, default=0)
+    if not count or not merit(best)[0]:  # a title leaves its cells empty, and does not write NA
+        lines = (cells for _, cells in rows[:count])
+        gaps = (k for k, c in enumerate(lines) if _is_gaps(c) and (any(c[1:]) or is_missing(c[0])))
+        best = next(gaps, count)
+        note_skipped(source, "title", rows[:best])
+        return rows[best:]
+    more = [
+        (line, cells)
+        for line, cells in rows[best + 1 : count]
+        if not _is_gaps(cells)
+        and (all(map(is_unit, cells[not unnamed :])) or all(map(is_words, cells[1:])))
+        and (width > 2 or not is_words(cells[0]) or is_unit(cells[-1]))
+    ]
+    note_skipped(source, "title", rows[:best])
+    note_skipped(source, "heading", more)
+    return [row for row in rows[best:count] if row not in more] + rows[count:]
 
 
 def _from_last_heading(source: Source, rows: list[Row], width: int) -> list[Row]:
@@ -182,9 +205,13 @@ def _header_in_comment(
 
 
 def _refuse_totals(source: Source, Q: Vector, name: str, line: int) -> None:
-    named = len(Q) > 1 and re.fullmatch(r"(?i)(grand )?(totals?|sum|all)", name)
-    if named and np.allclose(Q[:-1].sum(0), Q[-1], rtol=1e-6, atol=0):
+    if len(Q) < 2 or not re.fullmatch(r"(?i)(grand )?(totals?|sum|all):?", name):
+        return
+    known = Q[-1] == Q[-1]
+    if np.allclose(np.nansum(Q[:-1], 0)[known], Q[-1, known], rtol=1e-6, atol=0):
         raise source.error(f"{name!r} is the sum of the others; delete it", line)
+    if "total" in name.lower():
+        source.doubt(f"{name!r} is taken for data, though it may be a sum of the others")
 
 
 def _note_repeats(source: Source, labels: Labels) -> None:
@@ -267,6 +294,8 @@ def from_rows(
         raise source.error(f"{message}; set `row_names`", rows[0][0])
     if not (known or own or body[0][1][0].startswith("+")):
         _doubt_text(source, heads, rows, found if source.ignore is None else {})
+        if len(data) == 1 < len({*text, *ids}) and source.ignore is None and row_names is None:
+            source.doubt("only one column is data; for a list of pairs, `columns` names its ends")
         early = [k for k in found if k < min(4, data[-1])]
         _doubt_lines(source, Q, header, data, max(early, default=0))
     if header is None and names is None:
@@ -274,8 +303,8 @@ def from_rows(
     sides: list[tuple[Hashable, ...]] = [tuple(range(size)) for size in Q.shape]
     if names is not None:
         sides[0] = read_names([cells[names] for _, cells in rows], own)
-        if not own:
-            _refuse_totals(source, Q, rows[-1][1][names], rows[-1][0])
+        for k in () if own else {0, names}:
+            _refuse_totals(source, Q, rows[-1][1][k], rows[-1][0])
     if header is not None:
         sides[1] = read_names([header[1][k] for k in data], own)
         source.notes.append(f"column names on line {header[0]}")

@@ -134,6 +134,8 @@ def test_a_strong_doubt_names_the_option_that_settles_it(text, option):
         ("1,70,3\n1,90,5\n2,70,4\n2,90,1\n3,90,2\n", "a.csv", "list of pairs"),
         ("1 3 5 7\n1 3 6 7\n2 3 5 8\n1 4 5 7\n", "a.txt", "sets of items"),
         ("g,a,ok\nx,1,yes\ny,2,no\n", "a.csv", "'ok' is not read as data"),
+        ("g,a,b\nx,.3,1\ny,.3,2\nTotal,.7,3\n", "a.csv", "'Total' is taken for data"),
+        ("id,a,b,c\n1,x,p,3\n2,x,q,4\n3,y,p,4\n", "a.csv", "only one column is data"),
         ("Ann,tea\nann,milk\n", "a.edges", "'Ann' and 'ann'"),
         ("a,caf\u00e9\nb,cafe\u0301\n", "a.edges", "different vertices"),
         ("a,b\nb,c\n", "a.edges", "1 names stand in both"),
@@ -164,6 +166,8 @@ def test_what_we_write_is_never_doubted(tmp_path):
         ",person,drink,count\n0,Ann,tea,3\n1,Ann,milk,5\n2,Bo,tea,4\n",
         '"user","item","rating"\n"1","Ann","tea",3\n"2","Ann","milk",5\n"3","Bo","tea",4\n',
         "Survey,,,\n,User-ID,ItemId,Score\n,Ann,tea,3\n,Ann,milk,5\n,Bo,tea,4\n",
+        "who,,what\nuser,item,rating\n,,(stars)\nAnn,tea,3\nAnn,milk,5\nBo,tea,4\n",
+        "user,item,rating,day\nAnn,tea,3,1 May 2020\nAnn,milk,5,2 May 2020\nBo,tea,4,9 May 2020\n",
         "source;target;weight;\nAnn;tea;3,0;\nAnn;milk;5,0;\nBo;tea;4,0;\n",
     ],
 )
@@ -234,6 +238,10 @@ def test_columns_of_names_and_notes_in_any_place(text, left_out):
     [
         ("g,a,b\nx,1,2\ny,oops,4\nz,5,6\n", "line 3: 'oops'"),
         ("g,a,b\nx,1,2\ny,oops,4\n", "line 3: 'oops'"),
+        ("id,g,a,b\n1,x,1,2\n2,y,3,4\n3,z,3,4\nTotal,,7,10\n", "line 5: 'Total' is the sum"),
+        ("g,a\nx,oops\ny,1\nz,2\n", "line 2: 'oops'"),
+        ("g,a,b\nx,oops,NA\ny,1,2\nz,2,3\n", "line 2: 'oops'"),
+        ("userId,movieId,rating\nno.,no.,stars\n1,7,3\n1,9,5\n2,7,4\n", "line 2: 'stars'"),
         ("g,a,b\nx,1,5%\ny,2,6%\n", "line 2: '5%'"),
         ("g,a,b\nx,1,1.5 kg\ny,2,3 kg\n", "line 2: '1.5 kg'"),
         ("#1.2\n3\t1\nName\tDescription\tS1\ng1\ta\t1\n", "line 2: it says 3 x 1, but 1 x 1"),
@@ -244,6 +252,25 @@ def test_columns_of_names_and_notes_in_any_place(text, left_out):
 def test_bad_cells_are_errors(text, message):
     with pytest.raises(ValueError, match=message):
         matrix(text)
+
+
+@pytest.mark.parametrize(
+    "header", ["gene_id,a,b\n,-,-\n", "gene_id,a,b\n,kg,m\n", ",ill,ill\ngene_id,a,b\n[-],[m],\n"]
+)
+def test_units_and_groups_are_not_the_names(header):
+    values, labels, _ = matrix(header + "71,1,2\n90,3,4\n")
+    assert (values.tolist(), labels) == ([[1, 2], [3, 4]], ((71, 90), ("a", "b")))
+
+
+@pytest.mark.parametrize("top", ["g,a,b\nx,NA,NA\n", "g,a,b\nx,,\n", "Title,,\nx,NA,NA\n"])
+def test_a_first_row_of_missing_cells_is_data(top):
+    values, labels, _ = matrix(top + "y,1,2\nz,3,4\n", missing=True)
+    assert labels[0] == ("x", "y", "z") and np.isnan(values[0]).all()
+
+
+def test_names_that_are_mostly_numbers():
+    values, labels, _ = matrix("User-ID;ISBN;Book-Rating\n7;0345;3\n7;104X;5\n9;0345;4\n")
+    assert (values.toarray().tolist(), labels) == ([[3, 5], [4, 0]], ((7, 9), ("0345", "104X")))
 
 
 def test_a_header_of_several_lines():

@@ -36,7 +36,7 @@ class Remarks:
     ) -> None:
         if evidence == Evidence.STRONG:
             raise self.error(message, line)
-        if evidence:
+        if evidence and message not in self.doubts:
             self.notes.append(message)
             self.doubts.append(message)
 
