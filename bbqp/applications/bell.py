@@ -119,15 +119,24 @@ def _on_true_terms(M: Vector, result: Result) -> Result:
         optimal, tolerance = bound <= best.value, 2.0**-52 * scale
     else:
         bound, optimal = best.value if result.optimal else result.bound, result.optimal
-    status = "stalled" if result.status == "optimal" and not optimal else result.status
+    status = "precision" if result.status == "optimal" and not optimal else result.status
     figures = {"bound": max(bound, best.value), "optimal": optimal, "tolerance": tolerance}
     return replace(result, **vars(best), **figures, status=status, solutions=solutions)
 
 
 def _translate(notation: str, M: Vector | None, result: Result) -> LocalBoundResult:
-    return LocalBoundResult(
-        **vars(result if M is None else _on_true_terms(M, result)), notation=notation
-    )
+    fields = vars(result if M is None else _on_true_terms(M, result))
+    translated = object.__new__(LocalBoundResult)  # __init__ would take as long as a small solve
+    vars(translated).update(fields, notation=notation)
+    return translated
+
+
+def _from_correlators(request: Request) -> Problem:
+    try:
+        return Problem.from_spins(request.matrix, labels=request.labels)
+    except ValueError:
+        require_finite("M", request.matrix)  # under the name that the user knows
+        raise
 
 
 def local_bound(
@@ -168,11 +177,12 @@ def local_bound(
         cells = _as_probabilities(M)
     elif getattr(M, "ndim", 2) == 4:
         raise ValueError('M has four axes; for M[a, b, x, y], set notation="probabilities"')
-    request = Request("local_bound", "M", M if cells is None else cells[0, 0], labels, options)
+    table, plain = M if cells is None else cells[0, 0], notation == "correlators"
+    request = Request("local_bound", "M", table, labels, options, finite=not plain)
     if cells is not None:
         p = _from_probabilities(cells, request)
-    elif notation == "correlators":
-        p = Problem.from_spins(request.matrix, labels=request.labels)
+    elif plain:
+        p = _from_correlators(request)
     else:
         p = _bordered(request, notation)
     return request.solve(p, partial(_translate, notation, cells))

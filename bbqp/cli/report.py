@@ -20,8 +20,9 @@ from bbqp.results import Result, Solution
 Answer = Result | Factorization
 
 FIELDS = (
-    "value", "error", "bound", "gap", "optimal", "status", "elapsed", "rounds", "sign", "x", "y",
-    "a", "b", "notation", "left", "right", "rows", "cols", "row_labels", "col_labels", "factors", "labels",
+    "value", "error", "bound", "gap", "optimal", "status", "elapsed", "rounds", "rank",
+    "rank_bound", "feasible", "tolerance", "share_done", "time_left", "sign", "x", "y", "a", "b",
+    "notation", "left", "right", "rows", "cols", "row_labels", "col_labels", "factors", "labels",
     "history", "bounds", "solutions",
 )  # fmt: skip
 

@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbqp.io._scan import scan
-from bbqp.io.cells import as_column, is_number, is_text, is_unit, is_words, parse_rows, plain_integer
+from bbqp.io.cells import (
+    as_column,
+    is_number,
+    is_text,
+    is_unit,
+    is_words,
+    parse_rows,
+    plain_integer,
+)
 from bbqp.io.names import escape_all, is_own, own_name, read_names
 from bbqp.io.source import Contents, Row, Source, is_comment
 from bbqp.io.splitting import note_delimiter, note_skipped, peek, split
@@ -96,7 +104,9 @@ def columns_of(header: list[str] | None, body: list[list[str]]) -> list[Vector]:
     for k, cells in enumerate(zip(*body, strict=True)):
         column = as_column(cells)
         known = column[column == column]
-        mixed = len(known) < len(column) and lookalikes.could_name(known) and known.max(initial=0) > 1
+        mixed = (
+            len(known) < len(column) and lookalikes.could_name(known) and known.max(initial=0) > 1
+        )
         named = mixed and header and headings.heads_names(header[k])
         columns.append(as_column(cells, True) if named else column)
     return columns

@@ -141,7 +141,7 @@ def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
     body = [cells for _, cells in rows[header is not None :] if len(cells) == width]
     if not body or (len(rows) == 1 and not any(map(is_number, body[0]))):
         return False
-    if (header and len(header) != width):
+    if header and len(header) != width:
         return False
     columns = edges.columns_of(header, body)
     if header and roles.ends_by_header(header, columns):

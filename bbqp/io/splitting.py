@@ -68,13 +68,13 @@ def find_delimiter(lines: list[str], names: int) -> str:
         numbered = sum(len(row) > names or all(map(is_number, row)) for row in sound)
         return numbered, len(rows), len(sound)
 
-    def even(delimiter: str) -> bool:
+    def regular(delimiter: str) -> bool:
         rows = [split_line(line, delimiter) for line in lines[-10:]]
         numbered = len(rows) > 1 and all(any(map(is_number, row)) for row in rows[1:])
         return numbered and len(set(map(len, rows))) == 1 and len(rows[0]) > 2
 
     best = max(DELIMITERS, key=merit)
-    if best == " " and even(",") and not even(" "):  # the spaces stand within names or notes
+    if best == " " and regular(",") and not regular(" "):  # the spaces stand within names or notes
         return ","
     # A title's spaces do not make a single column into several.
     return best if 2 * merit(best)[1] >= len(lines) > 0 else "\t"

@@ -51,6 +51,9 @@ def _with_advice(message: str) -> str:
 def as_matrix(name: str, A: Any) -> tuple[Any, Labels | None]:
     """A 2-D ndarray or canonical csr_array, and the labels it brings. Never to be written to."""
     labels = None
+    plain = type(A) is np.ndarray and A.ndim == 2 and A.dtype.char in "?bBhHiIlLqQefd"
+    if plain and 0 < A.size <= SIDE_LIMIT:
+        return A, None
     if not (isinstance(A, np.ndarray) or is_sparse(A)):
         A, labels = _unwrap(name, A)
     if not is_sparse(A):

@@ -79,6 +79,7 @@ def test_the_marginals_labels_are_no_settings():
         (GAME * 2**62, "probabilities", r"2\^60"),
         (np.where(GAME, np.nan, 0), "probabilities", r"M\[0, 0, 0, 0\] is nan"),
         (np.zeros((0, 2)), "marginals", "first row and column"),
+        ([[1, np.inf]], "correlators", r"M\[0, 1\] is inf"),
         (CH, "cg", "'collins-gisin'"),
     ],
 )

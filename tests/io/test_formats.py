@@ -139,6 +139,17 @@ def test_a_graph_keeps_its_vertices_or_shows_an_odd_cycle():
     assert sorted(caught.value.cycle) == [2, 3, 4]
 
 
+def test_a_penalty_in_a_gset_file_does_not_widen_the_tolerance():
+    W = np.random.default_rng(0).normal(size=(8, 9))
+    W[0, 0] = -1e15
+    lines = [f"{i + 1} {j + 9} {W[i, j]!s}" for i in range(8) for j in range(9)]
+    result = bbqp.solve(read("\n".join(["17 72", *lines]), "gset"))
+    sides = (np.arange(2**17)[:, None] >> np.arange(17) & 1).astype(bool)
+    best = ((sides[:, :8, None] != sides[:, None, 8:]) * W).sum((1, 2)).max()
+    assert result.value <= best + 1e-9 <= result.bound + 2e-9
+    assert not result.optimal or result.value == pytest.approx(best)
+
+
 def test_qbsolv_is_recognised_and_its_repeats_are_noted():
     source = open_source(io.StringIO("c a\n p \t qubo 0 2 0 3\n0 1 -1\n0 1 -1\n1 0 -1\n"))
     assert bbqp.solve(load(source).problem).value == -3
