@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from bbqp._core import Watch
 from bbqp.presolve._enumerate import solve_components
@@ -64,6 +63,8 @@ class Components:
         if self.count == 1:
             return Part(model, rows, cols)
         if Q.sparse:
+            from scipy.sparse import csr_array
+
             lengths = Q.indptr[rows + 1] - Q.indptr[rows]
             indptr = np.concatenate([[0], np.cumsum(lengths)])
             at = np.arange(indptr[-1]) + np.repeat(Q.indptr[rows] - indptr[:-1], lengths)

@@ -1,9 +1,10 @@
-"""Relaxations: the paper's two LPs, and a semidefinite one."""
+"""Upper bounds: the paper's two LPs, and semidefinite, spectral and counting ones."""
 
 from bbqp.relaxation.counting import counting_bound
 from bbqp.relaxation.lp import Relaxation, lp_point, relax
 from bbqp.relaxation.programs import IntegerProgram, linearize
 from bbqp.relaxation.semidefinite import semidefinite_bound
+from bbqp.relaxation.spectral import spectral_bound
 
 __all__ = [
     "IntegerProgram",
@@ -13,4 +14,5 @@ __all__ = [
     "lp_point",
     "relax",
     "semidefinite_bound",
+    "spectral_bound",
 ]

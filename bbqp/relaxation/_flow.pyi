@@ -4,6 +4,12 @@ from bbqp._core import Matrix, Watch
 
 class Network:
     def __init__(
-        self, matrix: Matrix, excess: np.ndarray, scale: float, one_way: bool, watch: Watch
+        self,
+        matrix: Matrix,
+        excess: np.ndarray,
+        scale: float,
+        one_way: bool,
+        watch: Watch,
+        lift: float = 1,
     ) -> None: ...
     def solve(self) -> np.ndarray | None: ...

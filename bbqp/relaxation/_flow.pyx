@@ -27,6 +27,7 @@ cdef struct Graph:
     bint sparse
     bint one_way             # negative entries start empty in one direction, not half full
     double scale             # turns entries into whole capacities; 0 takes them as they are
+    double lift              # a second factor, where one would overflow
     int storage
     const void* data
     int flow_bytes
@@ -65,7 +66,7 @@ cdef inline int64_t weight(const Graph* g, int64_t position) noexcept nogil:
         if g.scale == 0:
             return whole
         q = whole
-    return <int64_t>copysign(min(fabs(q) * g.scale, LARGEST_CAPACITY), q)
+    return <int64_t>copysign(min(fabs(q) * g.lift * g.scale, LARGEST_CAPACITY), q)
 
 
 cdef inline int64_t degree(const Graph* g, int64_t v) noexcept nogil:
@@ -170,7 +171,8 @@ cdef class Network:
     cdef int32_t[::1] skip                # v if node v is unvisited, else some later node
     cdef int32_t[::1] order
 
-    def __init__(self, Matrix Q, int64_t[::1] excess, double scale, bint one_way, Watch watch):
+    def __init__(self, Matrix Q, int64_t[::1] excess, double scale, bint one_way, Watch watch,
+                 double lift=1):
         cdef int64_t m = Q.m, n = Q.n
         if 2 * (m + n) >= CUT_OFF:
             raise ValueError(f"the LP relaxation needs m + n below 2^30, not {m + n}")
@@ -182,7 +184,7 @@ cdef class Network:
             (5, self.size + 1), np.int32
         )
         self.g.m, self.g.n, self.g.sparse = m, n, Q.sparse
-        self.g.one_way, self.g.scale = one_way, scale
+        self.g.one_way, self.g.scale, self.g.lift = one_way, scale, lift
         self.g.storage, self.g.data = Q.kind, Q.rows.data
         self.g.row_starts, self.g.columns = Q.rows.indptr, Q.rows.indices
         self.g.flow_bytes = self.flows.itemsize

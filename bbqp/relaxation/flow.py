@@ -9,6 +9,10 @@ Eliminating the extra variables leaves a concave function on the box, with κ = 
 Its linear coefficients h are terminal capacities, and its absolute values are arcs of capacity
 κ|q|. For every flow it is at most its value at (½, ½) plus half the excess that the flow leaves,
 with equality for a maximum flow. Everything is counted in units of κ, to stay in whole numbers.
+
+Whole data is taken as it is. Floats flow on a rounded copy, on a grid of 2^-59 of their mass. Its
+capacities are rounded toward zero, so each of its flows is a flow of the true network, and the
+rounding of h is added to the bound.
 """
 
 import math
@@ -22,6 +26,16 @@ from bbqp.relaxation._flow import Network
 
 UNITS = {"ilp1": 2, "ilp2": 4}  # 1/κ
 EPSILON = 2.0**-52
+TINY, LIFT = 2.0**-800, 400  # floats of less mass are first multiplied by 2^LIFT, which is exact
+
+
+def unscale(bound: float, exponent: int) -> float:
+    """At least bound / 2^exponent. Only a result near the subnormal range has to be rounded."""
+    try:
+        result = math.ldexp(bound, -exponent)
+    except OverflowError:
+        return math.inf
+    return math.nextafter(result, math.inf) if bound and abs(result) < 2.0**-1021 else result
 
 
 def minimum_cut(
@@ -35,6 +49,14 @@ def minimum_cut(
     linear = np.concatenate([model.c, model.d])
     positive = np.concatenate([matrix.row_positive, matrix.col_positive], dtype=linear.dtype)
     negative = np.concatenate([matrix.row_negative, matrix.col_negative], dtype=linear.dtype)
+    mass, lift = model.positive_mass, 0
+    if not model.exact:
+        losses = 0 if formulation == "ilp1" else -float(negative.sum() + linear.clip(max=0).sum())
+        if mass + losses < TINY:  # beside so little, a penalty of 1 is as good as a larger one
+            lift, mass = LIFT, math.ldexp(mass, LIFT)
+            linear, positive, negative = (
+                np.ldexp(np.maximum(part, -1), lift) for part in (linear, positive, negative)
+            )
     gain = positive[: model.m].sum().item()
 
     one_way = False
@@ -42,9 +64,9 @@ def minimum_cut(
         if not model.exact:
             # A variable that costs more than it can ever gain stays 0 at a lower cost too,
             # and then does not drown the other coefficients in its rounding error.
-            if model.positive_mass == 0:
+            if mass == 0:
                 return np.zeros(linear.size), 0.0, True
-            linear = np.maximum(linear, -1.5 * positive - model.positive_mass / linear.size / 8)
+            linear = np.maximum(linear, -1.5 * positive - mass / linear.size / 8)
         # Starting with the negative arcs full one way takes them out of h. That leaves far less
         # to move when they are penalties, and far more when they balance the positive ones.
         h = 2 * linear + positive
@@ -60,7 +82,9 @@ def minimum_cut(
         h = np.rint(h * scale).astype(np.int64)
     excess = np.empty(2 * h.size, np.int64)
     excess[0::2], excess[1::2] = h, -h
-    doubled = None if watch.stopped else Network(matrix, excess, scale, one_way, watch).solve()
+    doubled = None
+    if not watch.stopped:
+        doubled = Network(matrix, excess, scale, one_way, watch, 2.0**lift).solve()
     left = int(np.maximum(excess, 0, out=excess).sum())
 
     at_half = linear.sum().item() + gain  # twice the value at (½, ½)
@@ -69,7 +93,7 @@ def minimum_cut(
         bound = Fraction(units * at_half + left, 2 * units)
     else:
         rounding = (h.size + 8) * EPSILON * magnitude / 2 + h.size / scale
-        bound = at_half / 2 + (left / scale / 2 + rounding) / units + model.slack
+        bound = unscale(at_half / 2 + (left / scale / 2 + rounding) / units, lift) + model.slack
     if doubled is None:
         return np.full(h.size, 0.5), bound, False
     return doubled / 2, bound, True

@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
 
 from bbqp.problem import Problem, model_of, to_user
 from bbqp.problem.model import Model
 from bbqp.problem.validation import choose
-from bbqp.relaxation.flow import EPSILON
+from bbqp.relaxation.flow import EPSILON, unscale
 
 
 @dataclass(frozen=True)
@@ -124,6 +123,8 @@ def linearize(p: Problem, formulation: str = "ilp1") -> IntegerProgram:
 
 def build_program(model: Model, formulation: str) -> tuple[np.ndarray, Any, np.ndarray, np.ndarray]:
     """Return (objective, A, lower, upper): maximise objective·v with lower ≤ Av ≤ upper."""
+    import scipy.sparse
+
     form = FORMULATIONS[formulation]
     entries = scipy.sparse.coo_array(model.matrix.array(np.float64))
     nonzero = entries.data != 0
@@ -173,7 +174,7 @@ def solve_with_highs(model: Model, formulation: str) -> tuple[np.ndarray, float]
     errors = roundings * EPSILON * (np.abs(objective) + abs(A).T @ np.abs(prices))
     terms = np.concatenate([prices * upper, np.maximum(reduced + errors, 0)])
     bound = math.fsum(terms) + 2 * EPSILON * np.abs(terms).sum()
-    return without_noise(found.x[: model.m + model.n]), math.ldexp(bound, -exponent) + model.slack
+    return without_noise(found.x[: model.m + model.n]), unscale(bound, exponent) + model.slack
 
 
 def without_noise(point: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ where C is Q with a last row for the linear terms of t. For any positive mu, wha
 
 and s'Gs <= theta sum(lambda) if no eigenvalue of diag(lambda)^-1/2 G diag(lambda)^-1/2 passes
 theta. That holds for any lambda and mu. Good ones are the lengths of the fields when the spins are
-relaxed to unit vectors; those are found roughly, in float32. Only theta has to be proven.
+relaxed to unit vectors; those are found roughly, in float32. Only theta has to be proven, and
+that is done on the true coefficients, in float64, with an allowance for each rounding.
 """
 
 from __future__ import annotations
@@ -17,24 +18,23 @@ import time
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg.blas import dsymv
-from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from bbqp._core import Watch
 from bbqp.problem.model import Model, Vector
-from bbqp.relaxation.certificate import PANEL, is_below, reaches
-from bbqp.relaxation.flow import EPSILON
+from bbqp.relaxation.certificate import (
+    FLOPS,
+    PANEL,
+    WIDEST,
+    OutOfTime,
+    add_gram,
+    check,
+    eigenvalue_limit,
+    reaches,
+)
+from bbqp.relaxation.flow import EPSILON, unscale
 
-WIDEST = 8192  # rows of the factorisation held at once: half a gigabyte
 MOST_PRODUCTS = 2 * 10**7  # in a sparse G
-FLOPS = 2e10  # a modest rate, for telling whether the proof fits the time that is left
 MOMENTUM = 0.8
-
-
-class OutOfTime(Exception):
-    pass
 
 
 def _lengths(vectors: Vector) -> Vector:
@@ -51,14 +51,18 @@ class _SpinForm:
         if Q.m > Q.n:
             u, v, self.columns = v, u, Q.array()
         largest = max(Q.largest, np.abs(u).max(), np.abs(v).max())
-        self.scale = math.ldexp(1, min(-math.frexp(largest)[1], 1000))
-        self.u, self.v, self.size = u * self.scale, v * self.scale, len(u) + 1
+        self.exponent = -math.frexp(largest)[1]
+        self.u, self.v = (np.ldexp(side.astype(float), self.exponent) for side in (u, v))
+        self.size = len(u) + 1
         self.flops = self.size**2 * (len(v) + self.size / 3.0)
         self.banded = False
         if Q.sparse:
             self._try_a_band()
 
     def _try_a_band(self) -> None:
+        from scipy import sparse
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
         if 1000 * self.columns.nnz / FLOPS > self.watch.remaining():
             raise OutOfTime
         self.columns = sparse.csr_array(self.columns)
@@ -74,14 +78,16 @@ class _SpinForm:
             self.banded, self.flops = True, 1000 * products + 2 * PANEL * (widths**2.0).sum()
             self.columns, self.u = self.columns[:, order], self.u[order]
 
-    def check(self) -> None:
-        if self.watch.expired():
-            raise OutOfTime
-
     def block(self, part: slice, dtype: type[np.floating[Any]]) -> Any:
         """Some columns of C, as rows."""
-        self.check()
-        block, last = self.columns[part].astype(np.float64) * self.scale, self.v[part, None]
+        from scipy import sparse
+
+        check(self.watch)
+        block, last = self.columns[part].astype(np.float64), self.v[part, None]
+        entries = block.data if sparse.issparse(block) else block
+        if self.exponent > 1000:  # the factor itself would overflow
+            entries *= 2.0**1000
+        entries *= 2.0 ** (self.exponent - 1000 * (self.exponent > 1000))
         if sparse.issparse(block):
             return sparse.hstack([block, sparse.csr_array(last)], "csr").astype(dtype)
         return np.concatenate([block, last], axis=1, dtype=dtype)
@@ -91,7 +97,7 @@ class _SpinForm:
 
     def relax(self, enough: float, reserve: float) -> tuple[Vector, Vector] | None:
         """(lambda, mu). None once it is clear that 2F cannot be bounded below `enough`."""
-        entries = self.columns.nnz if sparse.issparse(self.columns) else self.columns.size
+        entries = self.columns.size  # those stored
         parts = self.parts(2**19 * len(self.v) // max(entries, 1))
         blocks = [self.block(part, np.float32) for part in parts]
         rank = 8 * min(max(math.ceil(math.sqrt(self.size) / 8), 1), 6)
@@ -102,7 +108,7 @@ class _SpinForm:
             began = time.perf_counter()
             field, lengths = np.vstack([np.outer(u, U[-1]), u @ U[:-1]]), []
             for block in blocks:
-                self.check()
+                check(self.watch)
                 V = block @ U
                 lengths.append(_lengths(V) + tiny)
                 field += block.T @ (V / lengths[-1][:, None])
@@ -123,6 +129,8 @@ class _SpinForm:
 
     def gram(self, lam: Vector, mu: Vector) -> Any:
         """G, scaled by lambda on both sides. If dense, only its lower triangle."""
+        from scipy import sparse
+
         left, right = lam**-0.5, mu**-0.5
         border = self.u * left[:-1] * left[-1]
         if self.banded:
@@ -134,29 +142,9 @@ class _SpinForm:
         for part in self.parts(max(512, 2**19 // self.size)):
             B = self.block(part, np.float64)
             B = (B.toarray() if sparse.issparse(B) else B) * right[part, None] * left
-            for top in range(0, self.size, PANEL):
-                self.check()
-                G[top : top + PANEL, : top + PANEL] += (
-                    B[:, top : top + PANEL].T @ B[:, : top + PANEL]
-                )
+            add_gram(G, B, self.watch)
         G[-1, :-1] += border
         return G
-
-    def top_eigenvalue(self, G: Any) -> tuple[float, float]:
-        """An estimate, which may be low, and a first guess at its relative error."""
-        if self.size <= 300:
-            return float(np.linalg.eigvalsh(G.toarray() if self.banded else G)[-1]), 1e-9
-
-        def multiply(vector: Vector) -> Vector:
-            self.check()
-            return G @ vector if self.banded else dsymv(1.0, G.T, vector)
-
-        operator = LinearOperator(G.shape, multiply, dtype=np.float64)
-        start = np.random.default_rng(0).standard_normal(self.size)
-        try:
-            return float(eigsh(operator, 1, which="LA", v0=start, tol=2e-3)[0][0]), 1e-3
-        except ArpackError:
-            return 1.0, 1e-3
 
 
 def _twice_f(form: _SpinForm, enough: float) -> float:
@@ -167,19 +155,9 @@ def _twice_f(form: _SpinForm, enough: float) -> float:
     if lengths is None:
         return math.inf
     lam, mu = lengths
-    G = form.gram(lam, mu)
-    estimate, error = form.top_eigenvalue(G)
-    while error < 4:
-        theta = max(estimate, 1e-9) * (1 + error)
-        if is_below(G, theta, form.watch):
-            # The rounding errors of forming G, and of its factorisation.
-            border = np.abs(form.u / np.sqrt(lam[:-1] * lam[-1])).sum()
-            sizes = theta * form.size + G.diagonal().sum() + border
-            theta += 4 * (form.size + len(mu) + 8) * EPSILON * sizes
-            return float(mu.sum() + theta * lam.sum())
-        form.check()
-        error = max(3 * error, 1e-5)
-    return math.inf
+    border = float(np.abs(form.u / np.sqrt(lam[:-1] * lam[-1])).sum())
+    theta = eigenvalue_limit(form.gram(lam, mu), len(mu), form.watch, border)
+    return float(mu.sum() + theta * lam.sum())
 
 
 def semidefinite_bound(model: Model, watch: Watch, known: float = math.inf) -> float:
@@ -189,14 +167,17 @@ def semidefinite_bound(model: Model, watch: Watch, known: float = math.inf) -> f
         return known
     alpha, beta, gamma = model.sums()
     constant = alpha + 2 * beta + 2 * gamma
-    try:
-        form = _SpinForm(model, watch)
-        F = _twice_f(form, 2 * form.scale * (4 * known - constant)) / form.scale / 2
-    except OutOfTime:
-        return known
     mass = float((Q.row_positive - Q.row_negative).sum())
     mass += sum(np.abs(vector, dtype=float).sum() for vector in (model.c, model.d))
-    bound = (F + constant) / 4 + 2 * (Q.m + Q.n + 8) * EPSILON * (mass + F)
+    try:
+        form = _SpinForm(model, watch)
+        # F is far below 16 times the mass, which unlike `known` cannot overflow when scaled.
+        enough = min(4 * known - constant, 16 * mass)
+        F = unscale(_twice_f(form, math.ldexp(enough, form.exponent + 1)), form.exponent + 1)
+    except OutOfTime:
+        return known
+    # The rounding of u, v and the constant; and of this line, were it to underflow.
+    bound = unscale(F + constant, 2) + 2 * (Q.m + Q.n + 8) * EPSILON * (mass + F)
     if not bound < known:
         return known
     return math.floor(bound) if model.exact else float(bound)

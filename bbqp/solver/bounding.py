@@ -2,29 +2,110 @@
 
 from __future__ import annotations
 
+import copy
 import math
+
+import numpy as np
 
 from bbqp._core import Watch
 from bbqp.presolve import Presolved, lattice_step, round_down
 from bbqp.problem import Problem, model_of
+from bbqp.problem.model import Model
 from bbqp.problem.sizes import Sizes
 from bbqp.problem.types import Size
 from bbqp.problem.validation import seconds
 from bbqp.problem.valuation import first_valuation
 from bbqp.relaxation import semidefinite_bound
+from bbqp.relaxation.counting import every_size
+from bbqp.relaxation.spectral import envelopes
+from bbqp.search import improvements
+
+# How `tightened` shares out its time, set on benchmarks/test_bounds.py and the paper's families.
+SMALL_BLOCK, PLAINLY_SMALL_BLOCK = 1, 4  # the `_tilt` that earns the spectral bound half, and all
+COUNTING = 0.3  # the share that counting may take of that
+SHRUNK = 0.75  # the share of cells left by fixing, below which the spectral bound starts afresh
+SEARCH, SEARCH_ROUNDS = 0.1, 8  # for the value that `bound` fixes variables with
+
+
+def _share(watch: Watch, share: float) -> Watch:
+    return Watch(share * watch.remaining(), watch)
+
+
+def _tilt(model: Model) -> float:
+    """How much taking everything loses, beside what picking among the signs of noise gains."""
+    Q = model.matrix
+    mass = float((Q.row_positive - Q.row_negative).sum())
+    return mass and -2 * sum(model.sums()) / mass / (Q.m**-0.5 + Q.n**-0.5)
+
+
+def _is_closed(presolved: Presolved, value: float) -> bool:
+    return presolved.model.m + presolved.model.n == 0 or (
+        presolved.bound - value <= presolved.original.tolerance
+    )
+
+
+def _as_a_small_block(presolved: Presolved, watch: Watch, value: float) -> Presolved:
+    """Counting narrows the sizes, which tightens the spectral bound, which fixes variables."""
+    if value > -math.inf:
+        presolved.narrow(_share(watch, COUNTING), value)
+    while not _is_closed(presolved, value):
+        model, least = presolved.model, presolved.reduced_value(value)
+        # The optimum is worth `least` or more, so a bound within the window is a bound on it.
+        window = presolved.window or model.sizes or every_size(model)
+        for envelope in envelopes(model, watch, presolved.bound - presolved.constant, window):
+            bound = envelope.bound(window) + model.slack
+            presolved.tighten(math.floor(bound) if model.exact and bound < math.inf else bound)
+            if _is_closed(presolved, value):
+                return presolved
+            narrower = envelope.narrowed(window, least)
+            absent = envelope.absent(narrower, least, watch)
+            if absent is None or not absent.any():
+                continue
+            smaller = copy.copy(presolved)
+            smaller.narrow(watch, value, narrower, absent)
+            if smaller.model.m * smaller.model.n < SHRUNK * model.m * model.n:
+                presolved = smaller
+                break
+        else:
+            break
+    return presolved
+
+
+def tightened(presolved: Presolved, watch: Watch, value: float | None = None) -> Presolved:
+    """A copy with the lowest `bound` that the time allows, and perhaps with fewer variables.
+
+    `value` is that of some solution of the original.
+    """
+    presolved, value = copy.copy(presolved), -math.inf if value is None else value
+    tilt = _tilt(presolved.model)
+    if tilt > SMALL_BLOCK or presolved.model.sizes:
+        alone = tilt > PLAINLY_SMALL_BLOCK or (presolved.model.sizes and not presolved.relaxed)
+        presolved = _as_a_small_block(presolved, _share(watch, 1 if alone else 0.5), value)
+    # The other bounds know nothing of sizes. `free` is what is left once they are ignored.
+    free = presolved.relaxed if presolved.model.sizes else presolved
+    if free is not None and not _is_closed(presolved, value):
+        nested = free is not presolved
+        known = presolved.bound - presolved.constant - (free.constant if nested else 0)
+        if (bound := semidefinite_bound(free.model, watch, known)) < known:
+            presolved.tighten(free.original_bound(bound) if nested else bound)
+    presolved.bound = round_down(presolved.bound, lattice_step(presolved.original))
+    return presolved
 
 
 def best_bound(
     presolved: Presolved, watch: Watch, value: float | None = None, sizes: Sizes | None = None
 ) -> float:
-    """On the original model: the lower of the LP bound and the semidefinite one.
+    """The bound of `tightened`, on the original model. `sizes` are those of `presolved`."""
+    return tightened(presolved, watch, value).bound
 
-    `value` is the best value known on the original model. `sizes` are those of `presolved`.
-    """
-    known = presolved.bound - presolved.constant
-    bound = semidefinite_bound(presolved.model, watch, known)
-    bound = min(presolved.bound, presolved.original_bound(bound))
-    return round_down(bound, lattice_step(presolved.original))
+
+def _some_value(presolved: Presolved, watch: Watch) -> float | None:
+    """A good solution lets a small block's bound fix variables. The others have no use for one."""
+    model = presolved.model
+    if not (model.sizes or _tilt(model) > SMALL_BLOCK) or model.m * model.n == 0:
+        return None
+    found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), _share(watch, SEARCH))
+    return max((presolved.original.value(*presolved.lift(*each)) for each in found), default=None)
 
 
 def bound(
@@ -36,8 +117,8 @@ def bound(
 ) -> float:
     """A number that no solution is better than: whole if the data is whole.
 
-    It is the tighter of the LP bound and a certified semidefinite bound, after presolve. It is
-    valid however short `time_limit` is, only looser. `n_rows` and `n_cols` are as in `solve`.
+    It is the tightest of several certified bounds, after presolve. It is valid however short
+    `time_limit` is, only looser. `n_rows` and `n_cols` are as in `solve`.
 
     Examples
     --------
@@ -51,5 +132,5 @@ def bound(
     valuation = first_valuation(p, cap=sizes is None)
     model = valuation.model.within(sizes)
     presolved = Presolved(model, Watch(None if limit is None else limit / 2), sizes)
-    found = best_bound(presolved, watch, None, sizes)
+    found = best_bound(presolved, watch, _some_value(presolved, watch))
     return valuation.user_bound(math.floor(found) if model.exact else found)

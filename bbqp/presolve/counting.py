@@ -1,0 +1,86 @@
+"""Fix variables to 0 by counting. These are the rules that still hold when sizes are limited.
+
+They decide on limits that are computed from the true coefficients and rounded outward, and since
+nothing is fixed to 1, what is left is an exact copy of part of the model.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bbqp._core import Watch
+from bbqp.problem.model import Model, Vector
+from bbqp.problem.reduction import FREE
+from bbqp.problem.sizes import Range, Sizes
+from bbqp.relaxation.counting import (
+    TRANSPOSE_SECONDS,
+    best_sum,
+    every_size,
+    row_limits,
+    sum_up,
+)
+from bbqp.relaxation.flow import EPSILON
+
+
+def _gradient_ranges(
+    model: Model, watch: Watch, columns: Range, threshold: float
+) -> tuple[Vector, Vector]:
+    Q = model.matrix
+    losses = np.minimum(-Q.row_negative * (1 + Q.n * EPSILON), columns.high * float(Q.largest))
+    low = -sum_up(losses, columns.high * max(threshold, 0.0), -model.c.astype(float))
+    high = row_limits(model, watch, columns, threshold)
+    return (np.ceil(low), np.floor(high)) if model.exact and threshold % 1 == 0 else (low, high)
+
+
+def _dominated(low: Vector, high: Vector, allowed: Range) -> Vector:
+    """Rows that some optimum does without, if each gradient lies between its `low` and `high`.
+
+    Choose rows as if every gradient were at its lowest. A row that can never beat a chosen one
+    can be swapped for any of them that a solution lacks. A solution that lacks none is too large
+    if the chosen fill the size, and otherwise may just drop a row that gains nothing.
+    """
+    chosen = allowed.reply(low).view(bool)
+    cut = low[chosen].min(initial=math.inf)
+    return ~chosen & (high <= (cut if chosen.sum() == allowed.high else min(cut, 0)))
+
+
+def _sizes_worth(high: Vector, size: Range, rest: float, value: float) -> Range:
+    """The numbers of rows whose best gradients, with the `rest`, can add up to `value`."""
+    ranked = np.r_[0, np.sort(high)[::-1][: size.high]]
+    errors = (len(ranked) + 2) * EPSILON * np.cumsum(np.abs(ranked))
+    enough = np.flatnonzero(sum_up(np.cumsum(ranked), errors, rest)[size.low :] >= value)
+    return Range(size.low + int(enough[0]), size.low + int(enough[-1])) if len(enough) else size
+
+
+def fix_by_counting(
+    model: Model,
+    watch: Watch,
+    value: float = -math.inf,
+    window: Sizes | None = None,
+    threshold: float = 0,
+) -> tuple[Vector, Vector, Sizes]:
+    """One round, on x'(Q - threshold)y + cx + dy. What it fixes may let another fix more.
+
+    The optimum must be worth at least `value`, and `window` must admit every solution that is.
+    Returns x and y as int8, each 0 or FREE, with which some optimum agrees, and a narrower window.
+    """
+    allowed = model.sizes or every_size(model)
+    ranges = list(window or allowed)
+    marks = [np.full(size, FREE, np.int8) for size in (model.m, model.n)]
+    for side in (0, 1):
+        if watch.expired() or side * TRANSPOSE_SECONDS * model.matrix.data.size > watch.remaining():
+            break
+        view = model.transposed() if side else model
+        low, high = _gradient_ranges(view, watch, ranges[1 - side], threshold)
+        dropped = _dominated(low, high, allowed[side])
+        if value > -math.inf:
+            rest = best_sum(view.d, ranges[1 - side])
+            least, most = ranges[side] = _sizes_worth(high, ranges[side], rest, value)
+            # A row is useless if even the best company that it could have leaves it short.
+            company = best_sum(high, Range(max(least - 1, 0), max(most - 1, 0)))
+            dropped |= (sum_up(high, company, rest) < value) | (most == 0)
+        if len(dropped) - dropped.sum() >= ranges[side].low:
+            marks[side][dropped] = 0
+    return marks[0], marks[1], Sizes(*ranges)

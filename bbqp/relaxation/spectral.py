@@ -1,0 +1,130 @@
+"""A certified bound for problems whose answer is a small block; `envelope` has the argument."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from bbqp._core import Watch
+from bbqp.problem.model import Model
+from bbqp.problem.sizes import Sizes
+from bbqp.relaxation.certificate import FLOPS, WIDEST, OutOfTime
+from bbqp.relaxation.counting import best_sum, every_size, sum_up
+from bbqp.relaxation.envelope import Envelope
+from bbqp.relaxation.flow import EPSILON
+from bbqp.relaxation.majorant import Majorant
+
+# Set on the six problems of benchmarks/test_bounds.py, and on the paper's families.
+TUNED_CELLS = 2**25  # the descent holds 12 bytes for each
+SPARSE_CELLS, CELLS_PER_ENTRY = 2**21, 16  # a sparse matrix is read densely up to the larger
+PROMISE = 1.5  # give up if the first estimate is this many times the bound in hand
+HOPE = 4.0  # and if the first proven one is: the descent seldom gains so much
+FIRST_STEPS, MOST_STEPS = 64, 1024  # the steps between two certificates double
+WORTHWHILE = 0.01  # the descent ends when doubling its steps gains a smaller share
+CELL_SECONDS = 1e-8  # to read a cell for a certificate
+ENTRY_SECONDS = 2e-8  # for each entry of a sparse matrix, in a step that nothing interrupts
+
+
+def _perron(model: Model, watch: Watch, sizes: Sizes, threshold: float) -> Iterator[Envelope]:
+    """For P = A - threshold, where A holds the positive entries of a sparse Q, and a = b = 1.
+
+    Then M is A, which stays sparse. No eigenvalue of a matrix without negative entries passes
+    the largest ratio (AA'v)_i / v_i, whichever positive v is taken (Collatz and Wielandt).
+    """
+    Q = model.matrix
+    seconds = ENTRY_SECONDS * (Q.data.size + Q.m + Q.n)
+    if 2 * seconds > watch.remaining():
+        return
+    linear = float(sum_up(best_sum(model.c, sizes.rows), best_sum(model.d, sizes.cols)))
+    exponent = -math.frexp(max(Q.data.max(initial=0), abs(threshold), abs(linear)))[1]
+    A = Q.array()
+    A.data = np.maximum(Q.data, 0, dtype=float)
+    np.ldexp(A.data, exponent, out=A.data)
+    v, square = np.ones(Q.m), math.inf
+    for _ in range(100):
+        w = A @ (A.T @ v)
+        square = min(square, float((w / v).max()))
+        attained = (v * w).sum() / (v * v).sum()
+        if square <= 1.001 * attained + 1e-100 or watch.expired() or seconds > watch.remaining():
+            break
+        v = w / w.max() + 1e-30
+    # The sums have no negative term, so their errors are relative, but for underflow.
+    sigma = math.sqrt(square * (1 + (Q.m + Q.n + 8) * EPSILON)) + 1e-100
+    a, b = (np.append(np.ones(size), 0) for size in (Q.m, Q.n))
+    curvature, constant = (math.ldexp(number, exponent) for number in (threshold, linear))
+    yield Envelope(sigma, curvature, constant, exponent, a, b)
+
+
+def _dense(
+    model: Model, watch: Watch, known: float, sizes: Sizes, threshold: float
+) -> Iterator[Envelope]:
+    short, cells = min(model.m, model.n), model.m * model.n
+    if short > WIDEST or cells * (CELL_SECONDS + short / FLOPS) > watch.remaining():
+        return
+    majorant = Majorant(model, sizes, threshold, watch)
+    if majorant.estimate > known + (PROMISE - 1) * abs(known):
+        return
+    majorant.centre()
+    descent, steps, last = majorant.descend(), 0, math.inf
+    while True:
+        began = time.perf_counter()
+        envelope = majorant.certify()
+        reserve = 1.25 * (time.perf_counter() - began)
+        if envelope is None:
+            return
+        yield envelope
+        bound = envelope.bound(sizes)
+        stalled = steps > FIRST_STEPS and last - bound < WORTHWHILE * abs(bound)
+        hopeless = bound > known + (0 if steps else HOPE - 1) * abs(known) + 0.2 * abs(known)
+        if stalled or hopeless or steps >= MOST_STEPS or cells > TUNED_CELLS:
+            return
+        if watch.remaining() < (1.5 if steps else 2) * reserve:
+            return
+        last, goal = bound, max(2 * steps, FIRST_STEPS)
+        while steps < goal:
+            began, steps = time.perf_counter(), steps + 1
+            next(descent)
+            left = watch.remaining()
+            if left < reserve + 2 * (time.perf_counter() - began):
+                break
+            goal += steps == goal and left < 3 * reserve  # no time for two more certificates
+
+
+def envelopes(
+    model: Model, watch: Watch, known: float, sizes: Sizes, threshold: float = 0
+) -> Iterator[Envelope]:
+    """Proven envelopes, mostly ever lower, while there is time and a hope of beating `known`."""
+    Q = model.matrix
+    if not Q.m * Q.n or watch.expired():
+        return
+    if Q.sparse and (threshold > 0 or sizes != every_size(model)):
+        yield from _perron(model, watch, sizes, threshold)
+    if Q.m * Q.n <= max(SPARSE_CELLS, CELLS_PER_ENTRY * Q.data.size):
+        try:
+            yield from _dense(model, watch, known, sizes, threshold)
+        except (OutOfTime, np.linalg.LinAlgError):
+            return
+
+
+def spectral_bound(
+    model: Model,
+    watch: Watch,
+    known: float = math.inf,
+    *,
+    sizes: Sizes | None = None,
+    threshold: float = 0,
+) -> float:
+    """A bound on x'(Q - threshold)y + cx + dy within the sizes, or `known` if that is no worse.
+
+    More time makes it tighter. A large sparse Q takes memory linear in its entries. The bound is
+    whole if the model is exact and the threshold is whole.
+    """
+    sizes = sizes or model.sizes or every_size(model)
+    for envelope in envelopes(model, watch, known, sizes, threshold):
+        bound = envelope.bound(sizes) + model.slack
+        if bound < known:
+            known = math.floor(bound) if model.exact and threshold % 1 == 0 else bound
+    return known

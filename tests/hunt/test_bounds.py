@@ -1,0 +1,294 @@
+"""Hunts for a bound below the optimum, and for a reduction that loses it.
+
+Each step is called on its own, so that no other can hide its error, and is held to an enumeration
+in whole numbers. Float problems are whole ones times a power of two, so they have one too.
+"""
+
+import math
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from bbqp._core import Watch
+from bbqp.presolve import Presolved, fix_by_counting, fix_by_sign, lattice_step, round_down
+from bbqp.problem.model import Model
+from bbqp.problem.sizes import Sizes
+from bbqp.relaxation import counting_bound, lp_point, semidefinite_bound, spectral
+from bbqp.relaxation.counting import every_size
+from bbqp.solver.bounding import tightened
+from tests.oracles import all_vectors
+
+HUNT = int(os.environ.get("BBQP_HUNT", 1))
+
+
+def seeds(count):
+    return range(count * HUNT)
+
+
+def _noise(rng, m, n):
+    return rng.integers(-9, 10, (m, n)) - rng.integers(0, 5)
+
+
+def _ties(rng, m, n):
+    return rng.integers(-1, 2, (m, n))
+
+
+def _planted(rng, m, n):
+    block = np.outer(rng.random(m) < 0.4, rng.random(n) < 0.4)
+    return rng.integers(-3, 4, (m, n)) + np.where(block, rng.integers(2, 9), -rng.integers(1, 6))
+
+
+def _block(rng, m, n):
+    """The spectral bound is exact on these, so it has no room for any error."""
+    return np.outer(rng.random(m) < 0.6, rng.random(n) < 0.6) * 14 - 7 * rng.integers(0, 2)
+
+
+def _biclique(rng, m, n):
+    return np.where(rng.random((m, n)) < rng.uniform(0.3, 0.9), rng.integers(1, 4), -(10**9))
+
+
+def _rank_one(rng, m, n):
+    """And the semidefinite bound on these, once they are cuts."""
+    return np.outer(rng.integers(-5, 6, m), rng.integers(-5, 6, n))
+
+
+def _repeats(rng, m, n):
+    return rng.integers(-9, 7, (3, n))[rng.integers(3, size=m)]
+
+
+def _trends(rng, m, n):
+    return np.add.outer(rng.integers(-20, 20, m), rng.integers(-20, 20, n)) + _ties(rng, m, n)
+
+
+def _thin(rng, m, n):
+    return rng.integers(-9, 10, (m, n)) * (rng.random((m, n)) < rng.uniform(1, 5) / max(m, n, 1))
+
+
+def _mixed(rng, m, n):
+    return rng.integers(-3, 4, (m, n)) * 10 ** rng.choice([0, 0, 5, 12], (m, n))
+
+
+def _losses(rng, m, n):
+    return -rng.integers(0, 9, (m, n))
+
+
+DRAWS = (
+    _noise, _ties, _planted, _block, _biclique, _rank_one, _repeats, _trends, _thin, _mixed, _losses
+)  # fmt: skip
+EXPONENTS = (0, 0, 0, -7, -60, 80, -1060, -1074, 900)  # 0 is whole; two of them are subnormal
+
+
+@dataclass
+class Case:
+    """Whole data, and the model that is `unit` times as large."""
+
+    Q: np.ndarray
+    c: np.ndarray
+    d: np.ndarray
+    exponent: int = 0
+    is_sparse: bool = False
+    sizes: Sizes | None = None
+
+    @property
+    def unit(self):
+        return Fraction(2) ** self.exponent
+
+    @cached_property
+    def model(self):
+        Q, c, d = self.Q, self.c, self.d
+        if self.exponent:
+            Q, c, d = (np.ldexp(part.astype(float), self.exponent) for part in (Q, c, d))
+        return Model.build(sparse.csr_array(Q) if self.is_sparse else Q, c, d).within(self.sizes)
+
+    def table(self, threshold=0):
+        """Every x, its gradient, and its best value with each number of columns."""
+        X = all_vectors(len(self.c))
+        rows, cols = self.sizes or every_size(self.model)
+        X = X[(rows.low <= X.sum(1)) & (X.sum(1) <= rows.high)]
+        gradients = X @ (self.Q - threshold) + self.d
+        ranked = np.c_[X @ self.c, np.sort(gradients)[:, ::-1]]
+        return X, gradients, ranked.cumsum(1)[:, cols.low : cols.high + 1]
+
+    def optimum(self, threshold=0):
+        return int(self.table(threshold)[2].max()) * self.unit
+
+    def value(self, x, y):
+        x, y = np.asarray(x, int), np.asarray(y, int)
+        assert self.sizes is None or self.sizes.admits(x, y)
+        return int(x @ self.Q @ y + self.c @ x + self.d @ y) * self.unit
+
+    def number(self, value):
+        return int(value) if self.model.exact else float(value)
+
+    def loss(self, value):
+        """What a float reduction may lose."""
+        model = self.model
+        return 0 if model.exact else 4 * Fraction(model.slack) + max(-value, 0) / 10**13
+
+
+def draw(seed, sized=None, short=9, long=14, draws=DRAWS):
+    rng = np.random.default_rng(seed)
+    m, n = int(rng.integers(1, short + 1)), int(rng.integers(1, long + 1))
+    Q = draws[seed % len(draws)](rng, m, n)
+    c, d, kind = np.zeros(m, int), np.zeros(n, int), rng.integers(6)
+    if kind == 0:
+        Q, c, d = -2 * Q, Q.sum(1), Q.sum(0)
+        c[0] += rng.integers(2)
+    elif kind < 3:
+        c, d = (rng.integers(-12, 4 * kind, size) for size in (m, n))
+    if rng.random() < 0.2:
+        factor = rng.choice([2, 3, 6])
+        Q, c, d = Q * factor, c * factor, d * rng.choice([factor, factor, 2])
+    sizes = None
+    if sized or (sized is None and rng.random() < 0.5):
+        ends = (sorted(rng.integers(0, size + 1, 2).tolist()) for size in (m, n))
+        asked = (((k, k), (k, None), (None, j), (k, j))[rng.integers(4)] for k, j in ends)
+        sizes = Sizes.of((m, n), *asked)
+    return Case(Q, c, d, int(rng.choice(EXPONENTS)), bool(rng.integers(2)), sizes)
+
+
+def best_agreeing(case, marks, threshold=0):
+    """The optimum with the variables marked 0 or 1 fixed."""
+    x, y = marks
+    X, gradients, _ = case.table(threshold)
+    rows = ((x == X) | (x < 0)).all(1)
+    cols = (case.sizes or every_size(case.model)).cols.after_fixing(y)
+    first = X[rows] @ case.c + gradients[rows][:, y == 1].sum(1)
+    sums = np.c_[first, np.sort(gradients[rows][:, y < 0])[:, ::-1]].cumsum(1)
+    return int(sums[:, cols.low : cols.high + 1].max()) * case.unit
+
+
+def optimum_of(model):
+    """Of a reduced model, whose own data is still a whole multiple of a power of two."""
+    Q = model.matrix.array(model.c.dtype)
+    Q = Q.toarray() if model.matrix.sparse else Q
+    rows, cols = model.sizes or every_size(model)
+    X = all_vectors(model.m)
+    X = X[(rows.low <= X.sum(1)) & (X.sum(1) <= rows.high)]
+    gradients = X @ Q + model.d
+    sums = np.c_[X @ model.c, np.sort(gradients)[:, ::-1]].cumsum(1)[:, cols.low : cols.high + 1]
+    best = sums.max(1).argmax()
+    return X[best], cols.reply(gradients[best])
+
+
+def check_presolved(case, presolved):
+    best, model = case.optimum(), presolved.model
+    x, y = optimum_of(model)
+    assert best - case.value(*presolved.lift(x, y)) <= case.loss(best)
+    assert presolved.bound >= best
+    assert presolved.original_bound(model.value(x.astype(np.uint8), y)) >= best
+    if model.sizes:
+        assert all(0 <= low <= high for low, high in model.sizes)
+        assert model.sizes.rows.high <= model.m and model.sizes.cols.high <= model.n
+        anything = case.model.rxoy(np.ones(case.model.n, np.uint8))[:2]
+        assert model.sizes.admits(*presolved.project(*anything))
+
+
+def test_signs_keep_an_optimum():
+    for seed in seeds(400):
+        case = draw(seed, sized=False)
+        assert best_agreeing(case, fix_by_sign(case.model, Watch())) == case.optimum(), seed
+
+
+@pytest.mark.parametrize("formulation", ["ilp1", "ilp2"])
+def test_flows_bound_the_optimum_and_keep_it(formulation):
+    for seed in seeds(400):
+        case = draw(seed, sized=False)
+        best = case.optimum()
+        x, y, bound, _ = lp_point(case.model, Watch(None if seed % 5 else 0), formulation)
+        assert bound >= best, seed
+        if formulation == "ilp1":
+            marks = [np.where(side == 0.5, -1, side).astype(np.int8) for side in (x, y)]
+            assert best - best_agreeing(case, marks) <= case.loss(best), seed
+
+
+def test_the_semidefinite_bound_holds():
+    tight = 0
+    for seed in seeds(150):
+        case = draw(seed, sized=False, draws=(*DRAWS, _rank_one, _rank_one, _block))
+        bound, best = semidefinite_bound(case.model, Watch()), case.optimum()
+        assert bound >= best, seed
+        tight += bound <= best * Fraction(1001, 1000)
+    assert tight > 20
+
+
+def test_the_lattice_holds_every_value():
+    for seed in seeds(300):
+        case = draw(seed, sized=False)
+        case.exponent = 0
+        step, values = lattice_step(case.model), case.table()[2]
+        assert not (values % step).any(), seed
+        best = int(values.max())
+        assert [round_down(best + more, step) for more in (0, step - 1)] == [best, best], seed
+
+
+def test_counting_bounds_the_optimum_and_keeps_it():
+    fixed = 0
+    for seed in seeds(500):
+        case, threshold = draw(seed), (0, 0, 2, -1)[seed % 4]
+        model, best, shift = case.model, case.optimum(threshold), case.number(threshold * case.unit)
+        assert counting_bound(model, Watch(), case.sizes, shift) >= best, seed
+        value, window = (case.number(best), -math.inf)[seed % 5 == 0], None
+        for _ in range(3):
+            *marks, window = fix_by_counting(model, Watch(), value, window, shift)
+            assert best_agreeing(case, marks, threshold) == best, seed
+        fixed += sum((side == 0).sum() for side in marks)
+        if value == best:
+            X, _, values = case.table(threshold)
+            rows, cols = np.nonzero(values == values.max())
+            assert all(window.rows.admits(X[row]) for row in rows), seed
+            cols += case.sizes.cols.low if case.sizes else 0
+            assert window.cols.low <= cols.min() and cols.max() <= window.cols.high, seed
+    assert fixed > 800
+
+
+def test_spectral_envelopes_hold_and_keep_every_optimum(monkeypatch):
+    monkeypatch.setattr(spectral, "FIRST_STEPS", 12)
+    tight = absent = narrower = 0
+    for seed in seeds(160):
+        case, threshold = draw(seed, draws=(*DRAWS, _block, _planted)), (0, 0, 0, 5, -1)[seed % 5]
+        model, best, shift = case.model, case.optimum(threshold), case.number(threshold * case.unit)
+        sizes = case.sizes or every_size(model)
+        X, gradients, values = case.table(threshold)
+        rows, counts = np.nonzero(values == values.max())
+        counts += sizes.cols.low
+        # A column is in some optimum if it ties with the last one that the optimum takes.
+        last = np.c_[np.full(len(X), np.inf), np.sort(gradients)[:, ::-1]][rows, counts]
+        used = np.r_[X[rows].any(0), (gradients[rows] >= last[:, None]).any(0)]
+        for envelope in islice(spectral.envelopes(model, Watch(), math.inf, sizes, shift), 3):
+            assert envelope.bound(sizes) >= best, seed
+            window = envelope.narrowed(sizes, case.number(best))
+            assert all(window.rows.admits(X[row]) for row in rows), seed
+            assert window.cols.low <= counts.min() and counts.max() <= window.cols.high, seed
+            marks = envelope.absent(window, case.number(best), Watch())
+            assert marks is None or not (marks & used).any(), seed
+            tight += envelope.bound(sizes) <= best + abs(best) / 1000
+            absent += 0 if marks is None else marks.sum()
+            narrower += window != sizes
+    assert min(tight, absent, narrower) > 10
+
+
+def test_presolve_keeps_an_optimum():
+    reduced = 0
+    for seed in seeds(700):
+        case = draw(seed)
+        presolved = Presolved(case.model, Watch(), case.sizes)
+        check_presolved(case, presolved)
+        reduced += bool(case.sizes and presolved.steps)
+    assert reduced > 100
+
+
+def test_fixing_by_value_keeps_an_optimum(monkeypatch):
+    monkeypatch.setattr(spectral, "MOST_STEPS", 12)
+    monkeypatch.setattr(spectral, "FIRST_STEPS", 12)
+    for seed in seeds(200):
+        case = draw(seed)
+        presolved = Presolved(case.model, Watch(0), case.sizes)  # so that all is left to do
+        value = case.optimum() if seed % 3 else case.value(*case.model.above_average()[:2])
+        check_presolved(case, tightened(presolved, Watch(), case.number(value)))
