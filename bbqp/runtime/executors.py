@@ -1,4 +1,4 @@
-"""Workers in other processes: any concurrent.futures.Executor, and Dask."""
+"""Workers that the user lends: any concurrent.futures.Executor, and Dask."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import threading
 import uuid
 import warnings
 from collections.abc import Callable, Collection
-from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
 
 from bbqp._core import Watch
@@ -16,113 +16,120 @@ from bbqp.runtime.workers import POLL, Threads, Workers, call
 
 T = TypeVar("T")
 
-_received: dict[str, Any] = {}  # in a worker process: the last few shared objects
+KEPT_OBJECTS = 4  # by a worker process: those of a search and a proof, in two solves at once
+_received: dict[str, Any] = {}
 _receiving = threading.Lock()
 
 
-class _NotHere(Exception):
-    """This worker has not been sent the shared object yet."""
+class NotHere(NamedTuple):
+    """A task's result if its worker has not been sent the shared object."""
+
+    worker: str | None = None
 
 
-def _run(task: Callable[..., T], shared: Any, seconds: float, *args: Any) -> T:
-    return call(task, shared, Watch(seconds), *args)
-
-
-def _run_cached(task: Callable[..., T], name: str, parcel: bytes | None, *args: Any) -> T:
+def receive(name: str, parcel: bytes | None) -> Any:
+    """In a worker process: the shared object of this name."""
     with _receiving:
-        if name not in _received:
-            if parcel is None:
-                raise _NotHere
-            for old in list(_received)[:-1]:
+        if name not in _received and parcel is not None:
+            for old in list(_received)[: 1 - KEPT_OBJECTS]:
                 del _received[old]
             _received[name] = pickle.loads(parcel)
-        shared = _received[name]
-    return _run(task, shared, *args)
+        return _received.get(name, NotHere())
 
 
-class _Handle(NamedTuple):
+def run_cached(
+    task: Callable[..., T], name: str, parcel: bytes | None, seconds: float, *args: Any
+) -> T | NotHere:
+    shared = receive(name, parcel)
+    return shared if isinstance(shared, NotHere) else call(task, shared, Watch(seconds), *args)
+
+
+class Handle(NamedTuple):
     shared: Any
-    remote: Any
+    name: str = ""
+    parcel: bytes = b""
 
 
-class _Job(NamedTuple):
+class Job(NamedTuple):
     task: Callable[..., Any]
-    handle: _Handle
+    handle: Handle
     args: tuple[Any, ...]
 
 
 class Processes(Workers):
     """A user's Executor. A shared object goes with a task only after a worker has missed it.
 
-    A task whose worker is lost is run again in the calling thread, so no result goes missing.
+    A task that fails there in any way is run again in the calling thread. So no result goes
+    missing, however the executor words its end, and a fault of the task itself is raised here.
     """
 
     task_seconds = 0.25
-    lost: tuple[type[BaseException], ...] = (BrokenExecutor, CancelledError)
 
     def __init__(self, root: Watch, executor: Any) -> None:
         super().__init__(root)
-        self.executor, self.broken = executor, False
+        self.executor, self.broken, self.warned = executor, False, False
         self.count = getattr(executor, "_max_workers", None) or passes.usable_cores()
-        self._jobs: dict[Future[Any], tuple[_Job, Any]] = {}
+        self._jobs: dict[Future[Any], tuple[Job, Future[Any]]] = {}
         self._news = threading.Event()
 
-    def share(self, shared: Any) -> _Handle:
-        return _Handle(shared, (uuid.uuid4().hex, pickle.dumps(shared, 5)))
+    def share(self, shared: Any) -> Handle:
+        return Handle(shared, uuid.uuid4().hex, pickle.dumps(shared, 5))
 
-    def _send(self, job: _Job, again: bool) -> Any:
-        name, parcel = job.handle.remote
-        return self.executor.submit(
-            _run_cached, job.task, name, parcel if again else None, self.root.remaining(), *job.args
-        )
+    def _send(self, job: Job, missed: NotHere | None) -> Future[Any] | None:
+        """None if there is nobody to take it just now."""
+        _, name, parcel = job.handle
+        arguments = job.task, name, None if missed is None else parcel, self.root.remaining()
+        return self.executor.submit(run_cached, *arguments, *job.args)
 
-    def submit(self, task: Callable[..., T], handle: _Handle, *args: Any) -> Future[T]:
+    def _deserted(self) -> bool:
+        """Is there nobody left to finish the tasks that were sent?"""
+        return self.broken
+
+    def submit(self, task: Callable[..., T], handle: Handle, *args: Any) -> Future[T]:
         future: Future[T] = Future()
-        self._start(future, _Job(task, handle, args), False)
+        self._start(future, Job(task, handle, args), None)
         return future
 
-    def _start(self, future: Future[Any], job: _Job, again: bool) -> None:
-        if not self.broken:
-            try:
-                remote = self._send(job, again)
-            except self.lost as error:
-                self._give_up(error)
-            else:
-                self._jobs[future] = job, remote
-                remote.add_done_callback(lambda _: self._news.set())
-                return
-        future.set_result(job.task(job.handle.shared, Watch(None, self.root), *job.args))
+    def _start(self, future: Future[Any], job: Job, missed: NotHere | None) -> None:
+        try:
+            remote = None if self._deserted() else self._send(job, missed)
+        except Exception as error:
+            self._give_up(repr(error))
+            remote = None
+        if remote is None:
+            future.set_result(job.task(job.handle.shared, Watch(None, self.root), *job.args))
+        else:
+            self._jobs[future] = job, remote
+            remote.add_done_callback(lambda _: self._news.set())
 
-    def _give_up(self, error: BaseException) -> None:
-        if not self.broken:
-            self.broken = True
-            message = f"the workers were lost ({error!r}); the solve goes on in this process"
+    def _warn(self, cause: str) -> None:
+        if not self.warned:
+            self.warned = True
+            message = f"the workers were lost ({cause}); the solve goes on in this process"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    def _give_up(self, cause: str) -> None:
+        self.broken, self.count = True, 1
+        self._warn(cause)
 
     def _wait(self, futures: Collection[Future[T]]) -> set[Future[T]]:
         self._news.wait(POLL)
         self._news.clear()
         for future, (job, remote) in list(self._jobs.items()):
-            if not (self.broken or self._is_over(remote)):
+            if not (remote.done() or self._deserted()):
                 continue
             del self._jobs[future]
+            outcome = NotHere()
             try:
-                future.set_result(self._outcome(remote))
-            except _NotHere:
-                self._start(future, job, True)
-            except self.lost as error:
-                self._give_up(error)
-                self._start(future, job, True)
+                outcome = remote.result() if remote.done() else outcome
+            except Exception as error:
+                self._give_up(repr(error))
+            if isinstance(outcome, NotHere):
+                remote.cancel()
+                self._start(future, job, outcome)
+            else:
+                future.set_result(outcome)
         return {future for future in futures if future.done()}
-
-    def _is_over(self, remote: Any) -> bool:
-        return bool(remote.done())
-
-    def _outcome(self, remote: Any) -> Any:
-        if self.broken:
-            remote.cancel()
-            raise CancelledError
-        return remote.result()
 
     def close(self) -> None:
         super().close()
@@ -130,43 +137,35 @@ class Processes(Workers):
             remote.cancel()
 
 
-class Cluster(Processes):
-    """A Dask client. A shared object is sent to each worker once; Dask reruns lost tasks."""
+class LentThreads(Processes):
+    """A user's pool of threads. Nothing needs to travel, but the pool may still be shut down."""
 
-    def __init__(self, root: Watch, client: Any) -> None:
-        from distributed import KilledWorker
+    task_seconds = Workers.task_seconds
 
-        super().__init__(root, client)
-        self.count = max(sum(client.nthreads().values()), 1)
-        self.lost = (CancelledError, KilledWorker, OSError)
+    def __init__(self, root: Watch, executor: ThreadPoolExecutor) -> None:
+        super().__init__(root, executor)
+        self.local_threads = self.count
 
-    def share(self, shared: Any) -> _Handle:
-        try:
-            return _Handle(shared, self.executor.scatter([shared], broadcast=True, hash=False)[0])
-        except self.lost as error:
-            self._give_up(error)
-            return _Handle(shared, None)
+    def share(self, shared: Any) -> Handle:
+        return Handle(shared)
 
-    def _send(self, job: _Job, again: bool) -> Any:
-        # The arguments go as bytes: Dask would search their tuples for keys and tasks.
-        packed = pickle.dumps((job.task, self.root.remaining(), *job.args), 5)
-        return self.executor.submit(_run_packed, job.handle.remote, packed, pure=False)
+    def _send(self, job: Job, missed: NotHere | None) -> Future[Any]:
+        watch = Watch(None, self.root)
+        return self.executor.submit(call, job.task, job.handle.shared, watch, *job.args)
 
-    def _is_over(self, remote: Any) -> bool:
-        return remote.status not in ("pending", "lost")
-
-
-def _run_packed(shared: Any, packed: bytes) -> Any:
-    task, *args = pickle.loads(packed)
-    return _run(task, shared, *args)
+    def close(self) -> None:
+        super().close()
+        wait([remote for _, remote in self._jobs.values() if not remote.cancelled()])
 
 
 def make_workers(workers: Any, root: Watch) -> Workers:
     """The Workers for `solve`'s argument."""
     if isinstance(workers, ThreadPoolExecutor):
-        return Threads(root, workers._max_workers, workers)  # noqa: SLF001 (no public way)
+        return LentThreads(root, workers)
     client = getattr(workers, "_client", workers)  # as Client.get_executor() wraps it
     if hasattr(client, "scatter") and hasattr(client, "nthreads"):
+        from bbqp.runtime.cluster import Cluster
+
         return Cluster(root, client)
     if hasattr(workers, "submit"):
         return Processes(root, workers)

@@ -95,7 +95,7 @@ class Workers:
 
 
 class Threads(Workers):
-    """A pool of threads: our own, which ends with the solve, or the user's, which stays open."""
+    """A pool of threads. Our own ends with the solve, and a given one stays open."""
 
     def __init__(self, root: Watch, count: int, pool: ThreadPoolExecutor | None = None) -> None:
         super().__init__(root)

@@ -7,12 +7,13 @@ import signal
 import subprocess
 import sys
 import threading
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 from distributed import Client, LocalCluster
 
 import bbqp
+from bbqp.runtime import cluster as dask
 from bbqp.runtime import executors
 from bbqp.search.rounds import Landscape
 
@@ -29,13 +30,15 @@ def pool():
         yield executor
 
 
+def local_cluster(workers, processes=False):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    options["protocol"] = "tcp://"
+    return LocalCluster(n_workers=workers, threads_per_worker=1, processes=processes, **options)
+
+
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
-        Client(cluster) as connected,
-    ):
+    with local_cluster(2, True) as cluster, Client(cluster) as connected:
         yield connected
 
 
@@ -67,18 +70,22 @@ def test_the_problem_does_not_travel_with_each_task(client, monkeypatch):
     assert len(sent) == 1
 
 
-def kill_during_second_task(monkeypatch, victim):
+def during_second_task(monkeypatch, action):
     submit, calls = executors.Processes.submit, []
 
     def sabotaged(*arguments):
         future = submit(*arguments)
         calls.append(threading.get_ident())
         if len(calls) == 2:
-            os.kill(victim, signal.SIGKILL)
+            action()
         return future
 
     monkeypatch.setattr(executors.Processes, "submit", sabotaged)
     return calls
+
+
+def kill_during_second_task(monkeypatch, victim):
+    return during_second_task(monkeypatch, lambda: os.kill(victim, signal.SIGKILL))
 
 
 @pytest.mark.parametrize("work", [search, proof])
@@ -103,3 +110,53 @@ def test_a_killed_dask_worker_loses_nothing(client, work, monkeypatch):
     client.wait_for_workers(2)
     calls = kill_during_second_task(monkeypatch, client.submit(os.getpid, pure=False).result())
     assert work(client) == work(1) and len(calls) >= 2
+
+
+@pytest.mark.parametrize("work", [search, proof])
+@pytest.mark.parametrize("threads", [True, False])
+def test_a_pool_that_is_shut_down_loses_nothing(pool, threads, work, monkeypatch):
+    lent = ThreadPoolExecutor(1) if threads else pool
+    during_second_task(monkeypatch, lambda: lent.shutdown(cancel_futures=work is search))
+    with pytest.warns(RuntimeWarning, match="workers were lost"):
+        assert work(lent) == work(1)
+
+
+@pytest.mark.parametrize(("closed", "work"), [(0, search), (1, search), (0, proof), (1, proof)])
+def test_a_cluster_that_is_closed_loses_nothing(closed, work, monkeypatch):
+    with local_cluster(1) as cluster, Client(cluster, timeout=1) as connected:
+        during_second_task(monkeypatch, (cluster, connected)[closed].close)
+        with pytest.warns(RuntimeWarning, match="workers were lost"):
+            assert work(connected) == work(1)
+
+
+def test_a_cluster_with_no_workers_is_not_waited_for():
+    with local_cluster(0) as cluster, Client(cluster) as connected:
+        assert search(connected) == search(1) and proof(connected) == proof(1)
+    with pytest.warns(RuntimeWarning, match="client is closed"):
+        assert search(connected) == search(1)
+
+
+def test_workers_that_join_are_used_and_sent_the_problem_once(monkeypatch):
+    delivered, busy = [], set()
+    call = dask.Cluster._call
+
+    def spy(self, method, *arguments, **options):
+        if arguments[:1] == (dask._deliver,):
+            delivered.extend(options["workers"])
+        return call(self, method, *arguments, **options)
+
+    monkeypatch.setattr(dask.Cluster, "_call", spy)
+    with local_cluster(1) as cluster, Client(cluster) as connected:
+        during_second_task(monkeypatch, lambda: cluster.scale(4))
+        options = {"method": "search", "time_limit": 60, "max_rounds": 10**6, "rng": 0}
+        submit = executors.Processes.submit
+
+        def until_all_work(*arguments):
+            busy.update(w.address for w in cluster.workers.values() if w.state.executed_count)
+            if len(busy) == 4:
+                raise bbqp.results.Halt("callback")
+            return submit(*arguments)
+
+        monkeypatch.setattr(executors.Processes, "submit", until_all_work)
+        bbqp.solve(LARGE, workers=connected, **options)
+    assert len(busy) == 4 and sorted(delivered) == sorted(busy)
