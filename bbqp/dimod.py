@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from scipy import sparse
 from bbqp.problem import Problem
 from bbqp.problem.graphs import NotBipartite, biadjacency
 from bbqp.problem.model import Vector
+from bbqp.problem.problem import from_ising
 from bbqp.problem.types import Seed
 from bbqp.problem.validation import count
 from bbqp.results import Interrupted, Result, Solution
@@ -23,6 +25,7 @@ else:
     dimod = extras.require("dimod", "dimod")
 
 OPTIONS = "method", "time_limit", "max_rounds", "target", "workers", "checkpoint"
+REPEATS = 8  # solutions kept for each read where the variables are doubled, as many share an x
 
 
 def _pose(bqm: Any) -> tuple[Problem, Callable[[Solution], Vector]]:
@@ -36,13 +39,33 @@ def _pose(bqm: Any) -> tuple[Problem, Callable[[Solution], Vector]]:
         Q, rows, cols = biadjacency(size, heads, tails, biases)
     except NotBipartite:
         Q = sparse.coo_array((biases, (heads, tails)), shape=(size, size))
-        if spins:  # s = 2x - 1
-            options["offset"] += biases.sum() - linear.sum()
-            Q, linear = 4 * Q, 2 * (linear - Q.sum(0) - Q.sum(1))
-        return Problem.from_qubo(Q, linear, **options), lambda found: found.x
+        p = (from_ising if spins else Problem.from_qubo)(Q, linear, **options)
+        return p, lambda found: found.x
     p = (Problem.from_spins if spins else Problem)(Q, linear[rows], linear[cols], **options)
     places = np.argsort(np.concatenate([rows, cols]))
     return p, lambda found: np.concatenate([found.x, found.y])[places]
+
+
+def _with_neighbours(bqm: Any, samples: Vector, wanted: int) -> Vector:
+    """The best of these samples and of all that single flips lead to, best first."""
+    names, flip = list(bqm.variables), sum(bqm.vartype.value)  # v becomes flip - v
+    linear, (heads, tails, biases), _ = bqm.to_numpy_vectors(names)
+    J = sparse.coo_array((biases.astype(np.float64), (heads, tails)), (len(names),) * 2).tocsr()
+    J, energies = J + J.T, bqm.energies((samples, names)).tolist()
+    heap = [(energy, row.tobytes()) for energy, row in zip(energies, samples, strict=True)]
+    heapq.heapify(heap)
+    seen, best = {key for _, key in heap}, list[Vector]()
+    while heap and len(best) < wanted:
+        energy, key = heapq.heappop(heap)
+        best.append(np.frombuffer(key, np.int8))
+        changes = (flip - 2 * best[-1]) * (linear + J @ best[-1])
+        for k in np.argsort(changes)[:wanted].tolist():
+            neighbour = best[-1].copy()
+            neighbour[k] = flip - neighbour[k]
+            if (key := neighbour.tobytes()) not in seen:
+                seen.add(key)
+                heapq.heappush(heap, (energy + changes[k], key))
+    return np.array(best)
 
 
 class BipartiteSampler(dimod.Sampler):
@@ -70,24 +93,27 @@ class BipartiteSampler(dimod.Sampler):
     def sample(
         self, bqm: Any, *, num_reads: int = 1, seed: Seed | None = None, **options: Any
     ) -> Any:
-        """Up to `num_reads` of the best distinct samples, with bound, optimal and status in `info`.
+        """The `num_reads` best distinct samples found, with bound, optimal and status in `info`.
 
         `seed` is `solve`'s `rng`. The options are its method, time_limit, max_rounds, target,
-        workers and checkpoint.
+        workers and checkpoint. Any other gets a warning, as dimod's contract asks.
         """
-        for name in options.keys() - set(OPTIONS):
-            raise TypeError(f"{name!r} is no parameter; there are {', '.join(self.parameters)}")
+        options, wanted = self.remove_unknown_kwargs(**options), count("num_reads", num_reads, 1)
         p, bits_of = _pose(bqm)
+        doubled = sum(p.shape) > len(bqm.variables)
 
         def translate(result: Result) -> Any:
             distinct = {tuple(bits_of(each).tolist()): None for each in result.solutions}
             samples = np.array(list(distinct), np.int8)
             samples = 2 * samples - 1 if bqm.vartype is dimod.SPIN else samples
-            names = "bound", "gap", "optimal", "status", "elapsed"
+            if doubled and wanted > 1:
+                samples = _with_neighbours(bqm, samples, wanted)
+            names = "bound", "gap", "optimal", "status", "elapsed", "tolerance"
             info = {name: getattr(result, name) for name in names}
             return dimod.SampleSet.from_samples_bqm((samples, list(bqm.variables)), bqm, info=info)
 
         try:
-            return translate(solve(p, keep=count("num_reads", num_reads, 1), rng=seed, **options))
+            keep = wanted * (REPEATS if doubled and wanted > 1 else 1)
+            return translate(solve(p, keep=keep, rng=seed, **options))
         except Interrupted as stop:
             raise Interrupted(translate(stop.result)) from None

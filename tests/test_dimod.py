@@ -29,6 +29,28 @@ def test_against_dimods_enumeration(vartype, bipartite):
     assert found.info["optimal"] and found.info["bound"] == pytest.approx(energies[0])
 
 
-def test_a_misspelt_parameter_is_an_error():
-    with pytest.raises(TypeError, match="time_limt.*time_limit"):
-        BipartiteSampler().sample_ising({0: 1}, {}, time_limt=1)
+def test_an_unknown_parameter_is_a_warning():
+    with pytest.warns(dimod.exceptions.SamplerUnknownArgWarning, match="label"):
+        assert BipartiteSampler().sample_ising({0: 1}, {}, label="a").first.energy == -1
+
+
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+@pytest.mark.parametrize("size", [3, 5, 9, 14])
+def test_every_read_is_given_on_an_odd_cycle(vartype, size):
+    bqm = dimod.generators.gnp_random_bqm(size, 1, vartype, random_state=size)
+    found = BipartiteSampler().sample(bqm, num_reads=10, seed=0)
+    energies = np.sort(dimod.ExactSolver().sample(bqm).record.energy)
+    assert len(found.aggregate()) == len(found) == min(10, 2**size)
+    assert np.sort(found.record.energy) == pytest.approx(energies[:10])
+
+
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+def test_a_penalty_does_not_hide_the_answer(vartype):
+    rng = np.random.default_rng(0)
+    edges, weights = np.triu(rng.random((40, 40)) < 0.3, 1), rng.random(40).round(3)
+    bqm = dimod.BQM(1e12 * edges - np.diag(weights), "BINARY")
+    found = BipartiteSampler().sample(bqm.change_vartype(vartype, inplace=False), seed=0)
+    chosen = np.array([found.first.sample[k] > 0 for k in range(40)])
+    slack = 0.02 if vartype == "SPIN" else 1e-9  # dimod's own conversion rounds the weights
+    assert weights[chosen].sum() == pytest.approx(6.061, abs=slack)
+    assert not edges[np.ix_(chosen, chosen)].any() and found.info["bound"] < -6
