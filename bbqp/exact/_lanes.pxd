@@ -1,4 +1,4 @@
-from libc.stdint cimport int64_t
+from libc.stdint cimport int16_t, int32_t, int64_t
 
 
 # One level of the tree: partial sums w of `width` lanes each, and the slots still to be expanded.
@@ -12,18 +12,28 @@ cdef struct Level:
     int count
 
 
-# What choosing the next rows adds to a node: one vector and one scalar for each choice.
+# What choosing the next row adds to a node: one vector and one scalar for each of its two values.
 cdef struct Step:
     const char* vectors
     const int64_t* linear
     const char* ones
     Py_ssize_t width
     int lane_bytes
-    int choices
+
+
+# A plan's `endings`, and work space for two batches of nodes.
+cdef struct Endings:
+    const int16_t* table
+    const int32_t* biases
+    Py_ssize_t columns, count
+    int shift, top
+    int64_t base
+    int16_t* floors  # for each node, -w in the table's units
+    int32_t* totals  # for each node and ending
+    int64_t* rests  # for each node, the part of its value that no ending changes
 
 
 cdef void expand(const Step* step, const Level* parents, const int* slots, int count,
                  Level* children, int64_t need) noexcept nogil
-cdef void complete(const Step* step, const Level* parents, const int* slots, int count,
-                   int64_t* values) noexcept nogil
+cdef void sift(const Step* step, const Endings* endings, Level* nodes, int64_t need) noexcept nogil
 cdef void add_signs(const Step* step, const Level* nodes, int* signs) noexcept nogil

@@ -4,6 +4,7 @@ The plan guarantees that no lane overflows, and that a norm fits 32 bits unless 
 """
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint64_t
+from libc.string cimport memcpy
 
 from bbqp._core cimport AVX2, AVX512, avx2_void, avx512_void, baseline_void, level
 
@@ -26,7 +27,8 @@ ctypedef fused total:
 
 cdef enum:
     VECTOR_BYTES = 32
-    TILE_BYTES = 2048
+    GROUP = 8  # columns of endings that are summed in int16, as in plan.py
+    TILE_ENTRIES = 8192  # of endings: they stay in cache while every node is tried with them
 
 
 cdef inline total magnitude(lanes w, lanes step, lanes ones, Py_ssize_t j,
@@ -84,35 +86,61 @@ cdef inline void expand_lanes(const Step* step, const Level* parents, const int*
     children.count = kept
 
 
-cdef inline void pair(lanes w, lanes first, lanes second, lanes ones, Py_ssize_t width,
-                      int64_t* values, total zero) noexcept nogil:
-    cdef total first_norm = 0, second_norm = 0
-    cdef Py_ssize_t j
-    for j in range(width & -<Py_ssize_t>(VECTOR_BYTES // sizeof(w[0]))):
-        first_norm += magnitude(w, first, ones, j, zero)
-        second_norm += magnitude(w, second, ones, j, zero)
-    values[0] += first_norm
-    values[1] += second_norm
-
-
-cdef inline void complete_lanes(const Step* step, const Level* parents, const int* slots,
-                                int count, int64_t* values, lanes ones,
+cdef inline int64_t fill_floors(lanes w, Py_ssize_t width, const Endings* endings, lanes16 floors,
                                 total zero) noexcept nogil:
-    cdef Py_ssize_t size = step.width * sizeof(ones[0]), tile, start, width, k, choice
-    cdef const char* vectors
-    for k in range(count):
-        for choice in range(step.choices):
-            values[k * step.choices + choice] = parents.linear[slots[k]] + step.linear[choice]
-    # A tile of every node and every choice stays in cache while all their pairs are summed.
-    for tile in range((size + TILE_BYTES - 1) // TILE_BYTES):
-        start = tile * TILE_BYTES
-        width = min(<Py_ssize_t>TILE_BYTES, size - start) // sizeof(ones[0])
-        for choice in range(0, step.choices, 2):
-            vectors = step.vectors + choice * size + start
-            for k in range(count):
-                pair(<lanes>(parents.sums + slots[k] * size + start), <lanes>vectors,
-                     <lanes>(vectors + size), ones, width, values + k * step.choices + choice,
-                     zero)
+    """-w, clamped to the endings' range and rounded up. Returns sum(w + 2 (what was cut off))."""
+    cdef int shift = endings.shift
+    cdef total top = <total>endings.top << shift, up = (<total>1 << shift) - 1, rest = 0, u
+    cdef Py_ssize_t j
+    for j in range(width):
+        u = -w[j]
+        rest += max(u, top) - top - u + (max(u, top) - top)
+        floors[j] = <int16_t>((min(max(u, -top), top) + up) >> shift)
+    return rest
+
+
+cdef inline void add_group(lanes16 t, Py_ssize_t count, const int16_t* u,
+                           lanes32 totals) noexcept nogil:
+    """One ending to a lane, so that no sum runs across a vector."""
+    cdef int16_t u0 = u[0], u1 = u[1], u2 = u[2], u3 = u[3], u4 = u[4], u5 = u[5], u6 = u[6]
+    cdef int16_t u7 = u[7], part
+    cdef Py_ssize_t e
+    for e in range(count):
+        part = (
+            max(t[e], u0) + max(t[count + e], u1) + max(t[2 * count + e], u2)
+            + max(t[3 * count + e], u3) + max(t[4 * count + e], u4) + max(t[5 * count + e], u5)
+            + max(t[6 * count + e], u6) + max(t[7 * count + e], u7)
+        )
+        totals[e] += part
+
+
+cdef inline void sift_lanes(const Endings* endings, Py_ssize_t width, Level* nodes, int64_t need,
+                            lanes sums, total zero) noexcept nogil:
+    cdef Py_ssize_t count = endings.count, columns = endings.columns, first = 0, last, j, k, e
+    cdef int32_t* totals
+    cdef int32_t best
+    cdef int kept = 0
+    for k in range(nodes.count):
+        endings.rests[k] = nodes.linear[nodes.open[k]] + endings.base + fill_floors(
+            <lanes>(sums + nodes.open[k] * width), width, endings, endings.floors + k * columns,
+            zero)
+    while first < columns:
+        last = min(first + max(TILE_ENTRIES // count, <Py_ssize_t>GROUP), columns)
+        for k in range(nodes.count):
+            totals = endings.totals + (k * count if first or last < columns else 0)
+            if first == 0:
+                memcpy(totals, endings.biases, count * sizeof(int32_t))
+            for j in range(first // GROUP, last // GROUP):
+                add_group(<lanes16>endings.table + j * GROUP * count, count,
+                          endings.floors + k * columns + j * GROUP, totals)
+            if last == columns:
+                best = totals[0]
+                for e in range(count):
+                    best = max(best, totals[e])
+                nodes.open[kept] = nodes.open[k]
+                kept += best > (need - endings.rests[k] - 1) >> (endings.shift + 1)
+        first = last
+    nodes.count = kept
 
 
 cdef inline void add_signs_lanes(const Level* nodes, Py_ssize_t width, lanes sums,
@@ -126,7 +154,7 @@ cdef inline void add_signs_lanes(const Level* nodes, Py_ssize_t width, lanes sum
 
 cdef enum Job:
     EXPAND
-    COMPLETE
+    SIFT
     ADD_SIGNS
 
 cdef struct Call:
@@ -145,9 +173,9 @@ cdef inline void call_lanes(const Call* call, lanes ones, total zero) noexcept n
     if call.job == EXPAND:
         expand_lanes(call.step, call.parents, call.slots, call.count, call.children, call.need,
                      ones, &norms[0])
-    elif call.job == COMPLETE:
-        complete_lanes(call.step, call.parents, call.slots, call.count, <int64_t*>call.out, ones,
-                       zero)
+    elif call.job == SIFT:
+        sift_lanes(<const Endings*>call.out, call.step.width, call.children, call.need,
+                   <lanes>call.children.sums, zero)
     else:
         add_signs_lanes(call.parents, call.step.width, <lanes>call.parents.sums, <int*>call.out)
 
@@ -189,10 +217,9 @@ cdef void expand(const Step* step, const Level* parents, const int* slots, int c
     dispatch(Call(EXPAND, step, parents, slots, count, children, need, NULL))
 
 
-cdef void complete(const Step* step, const Level* parents, const int* slots, int count,
-                   int64_t* values) noexcept nogil:
-    """Write the value of each slot with each choice of the step, a slot's choices together."""
-    dispatch(Call(COMPLETE, step, parents, slots, count, NULL, 0, values))
+cdef void sift(const Step* step, const Endings* endings, Level* nodes, int64_t need) noexcept nogil:
+    """Close the nodes that no ending can bring up to `need`."""
+    dispatch(Call(SIFT, step, NULL, NULL, 0, nodes, need, <void*>endings))
 
 
 cdef void add_signs(const Step* step, const Level* nodes, int* signs) noexcept nogil:

@@ -1,11 +1,10 @@
 """Depth-first search of a plan's trees, a batch of nodes at a time."""
 
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from bbqp._core cimport Watch
-from bbqp.exact._lanes cimport Level, Step, add_signs, complete, expand
-from bbqp.kernels.compiler cimport popcount
+from bbqp._core cimport Watch, address
+from bbqp.exact._lanes cimport Endings, Level, Step, add_signs, expand, sift
 
 import numpy as np
 
@@ -29,7 +28,7 @@ cdef object aligned(shape, dtype):
     size = np.dtype(dtype).itemsize * shape[0] * shape[1]
     raw = np.empty(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
-    return raw[start:start + size].reshape(shape[0], -1)
+    return raw[start:start + size].view(dtype).reshape(shape)
 
 
 cdef class Stack:
@@ -65,12 +64,14 @@ cdef class Tree:
     """Work space for searching or sampling one plan. Use it from one thread at a time."""
 
     cdef Py_ssize_t m, width, size, batch, tail, reach
-    cdef uint8_t[:, ::1] steps, tail_steps, sums
+    cdef uint8_t[:, ::1] steps, sums
     cdef const uint8_t[::1] start, ones
     cdef const int64_t[:, ::1] gains
-    cdef const int64_t[::1] tail_gains, targets, shares
+    cdef const int64_t[::1] targets, shares
     cdef int64_t[:, :, ::1] scalars
-    cdef int64_t[::1] values
+    cdef Endings endings
+    cdef tuple owners
+    cdef int64_t sifting
     cdef int[:, :, ::1] slots
     cdef int lane_bytes
     cdef int most_ones, most_zeros
@@ -83,7 +84,7 @@ cdef class Tree:
         self.lane_bytes = plan.steps.itemsize
         self.size = self.width * self.lane_bytes
         self.batch, self.tail = batch, plan.tail
-        self.reach = min(self.m - self.tail, LEVELS)
+        self.reach = min(self.m, LEVELS)
         steps = aligned((2 * self.m, self.size), np.uint8)
         steps[:] = plan.steps.reshape(2 * self.m, -1).view(np.uint8)
         self.steps, self.gains = steps, plan.gains
@@ -91,9 +92,8 @@ cdef class Tree:
         self.ones = np.ones(self.width, plan.steps.dtype).view(np.uint8)
         self.targets = np.cumsum(np.concatenate([[0], plan.targets, plan.targets]))
         if self.tail:
-            vectors, self.tail_gains = plan.endings
-            self.tail_steps = vectors.view(np.uint8)
-            self.values = np.empty(batch << self.tail, np.int64)
+            self.hold_endings(plan.endings)
+            self.sifting = round(plan.sift_cost / plan.node_cost)
         self.sums = aligned((self.reach + 1, 2 * batch * self.size), np.uint8)
         self.scalars = np.empty((self.reach + 1, 3, 2 * batch), np.int64)
         self.slots = np.zeros((self.reach + 1, 2, 2 * batch), np.intc)
@@ -105,11 +105,28 @@ cdef class Tree:
                                    &self.scalars[k, 1, 0], &self.scalars[k, 2, 0],
                                    &self.slots[k, 0, 0], &self.slots[k, 1, 0], 0)
 
+    cdef int hold_endings(self, endings) except -1:
+        columns, count = endings.table.shape
+        floors = np.zeros((2 * self.batch, columns), np.int16)
+        totals = aligned((2 * self.batch, count), np.int32)
+        rests = np.empty(2 * self.batch, np.int64)
+        table = endings.table
+        if table.ctypes.data % 32:
+            table = aligned(table.shape, np.int16)
+            table[:] = endings.table
+        self.owners = table, endings.biases, floors, totals, rests
+        self.endings = Endings(
+            <int16_t*>address(table, table.size, 2), <int32_t*>address(endings.biases, count, 4),
+            columns, count, endings.shift, endings.top, endings.base,
+            <int16_t*>address(floors, floors.size, 2), <int32_t*>address(totals, totals.size, 4),
+            <int64_t*>address(rests, rests.size, 8))
+        return 0
+
     cdef inline Step step(self, Py_ssize_t rotation, Py_ssize_t depth) noexcept nogil:
         cdef Py_ssize_t row = rotation + depth
         row -= self.m if row >= self.m else 0
         return Step(<char*>&self.steps[2 * row, 0], &self.gains[row, 0], <char*>&self.ones[0],
-                    self.width, self.lane_bytes, 2)
+                    self.width, self.lane_bytes)
 
     cdef inline int64_t need(self, Py_ssize_t rotation, Py_ssize_t depth) noexcept nogil:
         return self.targets[rotation + depth] - self.targets[rotation] + self.shares[depth]
@@ -123,6 +140,15 @@ cdef class Tree:
                self.need(rotation, depth + 1))
         if self.sized:
             self.keep_to_size(depth + 1, parents, count, children)
+
+    cdef inline int64_t look_ahead(self, Py_ssize_t depth, Level* nodes) noexcept nogil:
+        """Where the tail begins, try all its endings at once. Returns the work, in nodes."""
+        if not self.tail or depth != self.m - self.tail:
+            return 0
+        cdef Step step = self.step(0, 0)
+        cdef int64_t work = nodes.count * self.sifting
+        sift(&step, &self.endings, nodes, self.need(0, self.m))
+        return work
 
     cdef inline bint fits(self, Py_ssize_t depth, int ones) noexcept nogil:
         return (ones <= self.most_ones) & (depth - ones <= self.most_zeros)
@@ -157,28 +183,6 @@ cdef class Tree:
             if not node.count:
                 return
 
-    cdef void finish(self, const int64_t* head, const uint8_t* choices, Py_ssize_t k, int count,
-                     Stack leaves) noexcept nogil:
-        """Value every ending of the last `count` open nodes of level k, and keep the good ones."""
-        cdef Level* nodes = &self.levels[k]
-        cdef Step step = Step(<char*>&self.tail_steps[0, 0], &self.tail_gains[0],
-                              <char*>&self.ones[0], self.width, self.lane_bytes, 1 << self.tail)
-        cdef int64_t need = self.need(0, self.m), path
-        cdef Py_ssize_t leaf
-        cdef int slot
-        nodes.count -= count
-        complete(&step, nodes, nodes.open + nodes.count, count, &self.values[0])
-        for leaf in range(count << self.tail):
-            if self.values[leaf] >= need:
-                slot = nodes.open[nodes.count + (leaf >> self.tail)]
-                if self.sized and not self.fits(
-                    self.m, nodes.ones[slot] + popcount(leaf % step.choices)
-                ):
-                    continue
-                path = nodes.path[slot]
-                leaves.push(head, choices, k + self.tail,
-                            (path << self.tail) | (leaf % step.choices), self.values[leaf])
-
     cdef void unload(self, const int64_t* head, const uint8_t* choices, Py_ssize_t k,
                      Stack stack) noexcept nogil:
         cdef Level* nodes = &self.levels[k]
@@ -201,14 +205,12 @@ cdef class Tree:
                 continue
             elif depth == self.m:
                 self.unload(head, choices, k, leaves)
-            elif depth == self.m - self.tail:
-                self.finish(head, choices, k, count, leaves)
-                work = count << (self.tail - 1)
             elif k == LEVELS:
                 break
             else:
                 self.grow(head[ROTATION], depth, &self.levels[k], count, &self.levels[k + 1])
                 k += 1
+                work += self.look_ahead(depth + 1, &self.levels[k])
             nodes += work
             if nodes >= budget or leaves.count >= ENOUGH_LEAVES or watch.tick(work * self.size):
                 break
@@ -224,8 +226,7 @@ cdef class Tree:
         """
         cdef Py_ssize_t room = 2 * self.batch * (self.reach + 1)
         cdef Stack stack = Stack(heads, choices, 2 * room)
-        cdef Stack leaves = Stack(heads[:0], choices[:0],
-                                  ENOUGH_LEAVES + (2 * self.batch << self.tail))
+        cdef Stack leaves = Stack(heads[:0], choices[:0], ENOUGH_LEAVES + 2 * self.batch)
         cdef uint8_t[::1] root = np.zeros(self.m, np.uint8)
         cdef int64_t[3] head
         cdef int64_t nodes = 0
@@ -257,7 +258,7 @@ cdef class Tree:
         cdef double nodes = 0, weight = 1
         cdef Level* here = &self.levels[0]
         cdef Step step = self.step(0, 0)
-        for depth in range(first, self.m - self.tail):
+        for depth in range(first, self.m):
             nodes += weight * here.count
             if watch.tick(here.count * self.size):
                 return COUNTLESS
@@ -269,6 +270,7 @@ cdef class Tree:
             if here.count > self.batch:
                 weight *= <double>here.count / self.batch
                 self.thin(here, seed)
+            nodes += weight * self.look_ahead(depth + 1, here)
             if pull != NULL:
                 memset(signs, 0, self.width * sizeof(int))
                 add_signs(&step, here, signs)
@@ -276,7 +278,7 @@ cdef class Tree:
                 for j in range(width):
                     pull[rotation * width + j] += weight * signs[j]
                     pull[(rotation + depth + 1) * width + j] -= weight * signs[j]
-        return nodes + (weight * (here.count << (self.tail - 1)) if self.tail else 0)
+        return nodes
 
     def sample(self, Py_ssize_t rotations, const int64_t[::1] shares, uint64_t seed, Watch watch,
                double[:, ::1] pull=None):

@@ -19,6 +19,7 @@ from bbqp.runtime.run import Run
 
 # The cost of an estimate against its noise: the nodes followed from depth 1, and how widely.
 SAMPLED_NODES, SAMPLE_BATCH = 128, 32
+LEAST_NODES = 2**14  # in a task
 
 
 class Target(Protocol):
@@ -105,7 +106,7 @@ class Frontier:
                     break
                 run.count_round()
                 # A task must also repay its work space, and the way back down to its nodes.
-                budget = max(int(seconds * RATE / plan.node_cost), 2**14 << bool(plan.tail))
+                budget = max(int(seconds * RATE / plan.node_cost), LEAST_NODES)
                 order = self.bundles[place], plan.shares(target.cutoff), budget
                 running[workers.submit(explore, handle, *order)] = place, budget
                 seconds = min(1.5 * seconds, workers.task_seconds)

@@ -110,6 +110,8 @@ class Optimum(Goal):
 
     def __init__(self, model: Model, x: Vector, y: Vector) -> None:
         super().__init__(model)
+        if not (model.m and model.n):  # a presolve that ran out of time can leave such parts
+            x, y = model.reply(0, model.c), model.reply(1, model.d)
         self.best = x, y, model.value(x, y)
         self.known_bound = model.simple_bound()
 
@@ -134,7 +136,8 @@ class Optimum(Goal):
 
     @property
     def finished(self) -> bool:
-        return self.known_bound <= self.cutoff or super().finished
+        alone = not (self.model.m and self.model.n)
+        return alone or self.known_bound <= self.cutoff or super().finished
 
     def bound(self) -> float:
         if self.frontier is None:

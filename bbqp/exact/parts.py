@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
@@ -16,7 +17,13 @@ from bbqp.relaxation import semidefinite_bound
 from bbqp.runtime.run import Run
 from bbqp.search import improvements
 
+# Set on benchmarks/test_proofs.py.
 LONG = 0.02  # seconds of branching that repay a longer search and a semidefinite bound
+FIRST_ROUNDS = (28, 1), (40, 3), (math.inf, 10)  # of search before a plan, up to each short side
+MORE_ROUNDS, SEARCH_SHARE = 200, 1 / 20  # before a long proof, within this share of its time
+PLAN_SHARE, BOUND_SHARE = 1 / 4, 1 / 4  # the most of the time left, and of the proof's time
+PLAN_SECONDS = 1e-7  # for each cell: a few passes over a dense int64 copy, which nothing interrupts
+FIRST_HOPE, LAST_HOPE = 20, 1.5  # times the time left: longer estimates end a budgeted proof
 
 
 class Parts:
@@ -84,25 +91,24 @@ def _prepare(goal: Optimum, run: Run, watch: Watch, budgeted: bool) -> Generator
     """Seed the goal by a search and plan its trees. Is it worth going on?"""
     model, short = goal.model, min(goal.model.m, goal.model.n)
     allowed = run.rounds_left() * run.workers.task_seconds  # what a round limit leaves
-    rounds = 1 if short <= 28 else 3 if short <= 40 else 10
+    rounds = next(count for longest, count in FIRST_ROUNDS if short <= longest)
     for found in improvements(model, rounds, run.rng, watch):
         yield goal.take(*found)
-    # A plan takes a few passes over a dense int64 copy, which nothing interrupts.
-    if not allowed or watch.expired() or 1e-7 * model.m * model.n > watch.remaining():
+    if not allowed or watch.expired() or PLAN_SECONDS * model.m * model.n > watch.remaining():
         return False
-    seconds = goal.plan(Watch(watch.remaining() / 4, watch))
-    if budgeted and seconds > 20 * watch.remaining() * run.workers.count:
+    seconds = goal.plan(Watch(PLAN_SHARE * watch.remaining(), watch))
+    if budgeted and seconds > FIRST_HOPE * watch.remaining() * run.workers.count:
         return False
     if seconds > LONG:
         cutoff = goal.cutoff
-        longer = Watch(min(seconds / 20, watch.remaining() / 2, allowed), watch)
-        for found in improvements(model, 200, run.rng, longer):
+        longer = Watch(min(SEARCH_SHARE * seconds, watch.remaining() / 2, allowed), watch)
+        for found in improvements(model, MORE_ROUNDS, run.rng, longer):
             yield goal.take(*found)
         if goal.cutoff > cutoff:
-            seconds = goal.plan(Watch(watch.remaining() / 4, watch))
+            seconds = goal.plan(Watch(PLAN_SHARE * watch.remaining(), watch))
         if budgeted:
-            return seconds < 1.5 * watch.remaining() * run.workers.count
-        spell = Watch(min(seconds / 4, watch.remaining() / 2, allowed), watch)
+            return seconds < LAST_HOPE * watch.remaining() * run.workers.count
+        spell = Watch(min(BOUND_SHARE * seconds, watch.remaining() / 2, allowed), watch)
         if model.sizes is None:
             goal.known_bound = semidefinite_bound(model, spell, goal.known_bound)
     return True

@@ -12,6 +12,9 @@ share k/m and between them miss nothing. That holds for any drifts and targets: 
 
 **Positive part.** One tree, in which each free row adds its positive entries to every column. A
 row's target is the most that its g_i can be, so a node needs the whole surplus.
+
+**Enumeration.** Where neither prunes, one tree lists the first rows, and each of its nodes is tried
+with all choices of the last rows at once: see `Endings`.
 """
 
 from __future__ import annotations
@@ -19,6 +22,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,9 +31,29 @@ from bbqp.problem.model import Bits, Vector
 from bbqp.problem.sizes import Range
 
 VECTOR_BYTES = 32
+NODE_BYTES, ENDING_BYTES = 128, 0.3  # what a node, and one entry of an ending, cost in lane bytes
 BATCH_BYTES = 2**13  # of nodes expanded together, so that they and their children stay in cache
 
 Nodes = tuple[Vector, Bits]  # for each node: (its tree, its depth, its value), and its choices
+
+GROUP = 8  # columns of endings that the kernel sums in int16
+
+
+class Endings(NamedTuple):
+    """What each choice e of the last rows adds, T_e to w and g_e to u.s, in a form that fits int16.
+
+    |w + t| = 2 max(t, -w) + w - t. So with T and -w both rounded up to units of 2^shift,
+
+        |w + T_e|_1 + g_e <= sum(w) + base + 2^(shift + 1) (biases_e + sum_j max(table_je, -w_j)).
+
+    A node that passes with some ending is expanded as any other, so the rounding loses nothing.
+    """
+
+    table: Vector  # (columns, endings)
+    biases: Vector
+    shift: int
+    top: int  # no entry of the table is larger in size
+    base: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +64,7 @@ class Plan:
     start: Vector
     targets: Vector
     cyclic: bool
-    tail: int  # this many last rows are enumerated without pruning
+    tail: int  # all choices of this many last rows are tried at once
     rounded: bool  # have digits of the data been given up to fit the lanes?
     scale: Scale
     ones: Range | None = None  # a node dies once its choices rule out all these counts of +1
@@ -59,19 +83,32 @@ class Plan:
 
     @property
     def node_cost(self) -> float:
-        """The work of expanding a node, in bytes of lanes. Endings are not stored, so cost less."""
-        return 128 + self.start.nbytes * (0.5 if self.tail else 1)
+        """The work of expanding a node, in bytes of lanes."""
+        return NODE_BYTES + self.start.nbytes
+
+    @property
+    def sift_cost(self) -> float:
+        """The same, of trying a node with every ending."""
+        return self.node_cost + ENDING_BYTES * (len(self.start) + GROUP) * 2**self.tail
 
     @cached_property
-    def endings(self) -> tuple[Vector, Vector]:
-        """The sum of the steps, and of the gains, for every choice of the tail."""
-        tables = []
-        for rows in (self.steps, self.gains):
-            table = rows[self.m - self.tail]
-            for pair in rows[self.m - self.tail + 1 :]:
-                table = (table[:, None] + pair).reshape(-1, *pair.shape[1:])
-            tables.append(table)
-        return tables[0], tables[1]
+    def endings(self) -> Endings:
+        steps, gains = self.steps[self.m - self.tail :], self.gains[self.m - self.tail :]
+        width = len(self.start)
+        sums, totals = np.zeros((width + -width % GROUP, 1), steps.dtype), np.zeros(1, np.int64)
+        for pair, gain in zip(
+            np.pad(steps, [(0, 0), (0, 0), (0, len(sums) - width)]), gains, strict=True
+        ):
+            sums = np.hstack([sums + step[:, None] for step in pair])
+            totals = np.add.outer(gain - pair.sum(1), totals).ravel()
+        largest = max(int(sums.max()), -int(sums.min()))
+        shift = max(largest.bit_length() - min(2**15 // GROUP, 2**29 // width).bit_length() + 1, 0)
+        shift += (-(-largest >> shift)) * GROUP >= 2**15
+        base = int(totals.max())
+        biases = np.maximum(-((base - totals) >> shift + 1), -(2**30)).astype(np.int32)
+        return Endings(
+            (-(-sums >> shift)).astype(np.int16), biases, shift, -(-largest >> shift), base
+        )
 
     def shares(self, cutoff: float) -> Vector:
         """What a node at each depth needs beyond its targets, if it is to beat `cutoff`."""
@@ -154,7 +191,9 @@ def positive_part_plan(spins: Spins, order: Vector, tail: int = 0) -> Plan:
     """
     M, u = spins.M[order], spins.u[order]
     drifts, cost = -np.abs(M), M.sum(1) - u
-    if cost.any() and not tail:
+    if tail and not (u.any() or spins.v.any() or spins.ones):
+        drifts[:] = 0  # it prunes less, but keeps the symmetry that halves the tree
+    elif cost.any() and not tail:
         spare = np.maximum(M * np.sign(cost)[:, None], 0)
         ranking = np.argsort(-spare, axis=1, kind="stable")
         spare = 2 * np.take_along_axis(spare, ranking, 1)

@@ -14,6 +14,8 @@ from bbqp.problem.sizes import Range
 # For each lane width in bytes: the most that a column's, and all, absolute values may sum to.
 # Each leaves as much again for the drifts of a plan.
 ROOM = {2: (2**14 - 1, 2**30 - 1), 4: (2**30 - 1, 2**30 - 1), 8: (2**59, 2**59)}
+SPECTRAL_CELLS = 2**6, 2**16  # between which a spectral bound on the rounding repays its cost
+ROUNDING = 2.0**-20
 
 
 class Scale(NamedTuple):
@@ -82,12 +84,26 @@ def to_spins(
         rounded, error = [part << -shift for part in exact], 0
     else:
         rounded = [(part + (1 << (shift - 1))) >> shift for part in exact]
-        error = sum(
-            int(np.abs(a - (b << shift)).sum()) for a, b in zip(exact, rounded, strict=True)
-        )
+        E, *rest = (a - (b << shift) for a, b in zip(exact, rounded, strict=True))
+        error = _most_between_spins(E) + sum(int(np.abs(part).sum()) for part in rest)
     M, u, v = rounded
     scale, ones = Scale(unit, shift, constant + error), model.sizes and model.sizes.rows
     return Spins(M, u, v, scale, lane_bytes, error / 2.0**shift, ones)
+
+
+def _most_between_spins(E: Vector) -> int:
+    """At least s'Et for all spins. Errors of rounding cancel, which their absolute sum cannot see.
+
+    s'Et <= sqrt(mn) sigma(E), and sigma^8 is at most the Frobenius norm of (EE')^4. Each product
+    errs by a few units in the last place for each line, which `ROUNDING` far exceeds.
+    """
+    total = int(np.abs(E).sum())
+    if not (total and SPECTRAL_CELLS[0] <= E.size <= SPECTRAL_CELLS[1]):
+        return total
+    A = E / total
+    gram = A @ A.T if len(A) <= len(A.T) else A.T @ A
+    sigma = np.linalg.norm(np.linalg.matrix_power(gram, 4)) ** (1 / 8)
+    return min(total, math.ceil(total * sigma * math.sqrt(E.size) * (1 + ROUNDING)))
 
 
 def _whole(model: Model, margin: float) -> tuple[Vector, Vector, Vector, Fraction]:

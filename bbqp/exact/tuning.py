@@ -13,8 +13,19 @@ from bbqp.exact.plan import Plan, cyclic_plan, positive_part_plan
 from bbqp.exact.spins import Spins, to_spins
 from bbqp.problem.model import Model, Vector
 
+# Set on benchmarks/frontier.py and benchmarks/test_proofs.py.
 RATE = 9e9  # of Plan.node_cost in a second, on one core: enough to tell cheap from hopeless
 TRIFLE = 1.5e-3  # seconds, below which a better plan cannot repay the look for it
+WORTH_TUNING, HOPELESS = 0.03, 1e9  # seconds between which a cyclic plan is improved
+CYCLIC_ROWS, PRUNABLE_COLUMNS = 160, 2**14  # beyond them, sampling a plan costs more than it saves
+LOPSIDED = 8  # the ratio of the sides from which little can be pruned
+ENUMERABLE_ROWS = 6, 48  # between them, enumeration is sampled too
+TAIL, WIDE_TAIL, WIDE = 8, 6, 2**10  # rows tried at once: more is faster, until the cache is full
+CHAIN_MEMORY = 0.9  # how far back the order keeps rows from being parallel
+MOST_STEPS, TILTING_SHARE, TARGETS_SHARE = 200, 1 / 5, 1 / 40  # of the proof's time, for descent
+STEP_SECONDS = 3e-4  # of a step, beside its sampling
+BATCHES = 32, 128  # of sampled nodes, for a proof of under and of over a second: noise against time
+STRIDE, STRIDE_DECAY, TILT_STRIDE = 0.04, 8, 0.8  # in row norms; steps to halve it; for the drifts
 
 
 class Choice(NamedTuple):
@@ -51,7 +62,7 @@ def _chain(spins: Spins, norms: Vector) -> Vector:
     overlap = np.square(units @ units.T)
     order, recent = [int(norms.argmax())], np.zeros(len(norms))
     for _ in range(len(norms) - 1):
-        recent = 0.9 * recent + overlap[order[-1]]
+        recent = CHAIN_MEMORY * recent + overlap[order[-1]]
         recent[order[-1]] = math.inf
         order.append(int(recent.argmin()))
     return np.array(order)
@@ -64,11 +75,12 @@ def _descend(spins: Spins, best: Choice, cutoff: float, watch: Watch) -> Choice:
     tilts, targets = np.zeros((m, n)), best.plan.targets.astype(float)
     # Tilts would undo the mirror symmetry, which halves the trees.
     tilting = spins.u.any() or spins.v.any()
+    share = TILTING_SHARE if tilting else TARGETS_SHARE
     plan: Plan | None = best.plan
-    batch = 32 if best.seconds < 1 else 128
-    cost = 3e-4 + m * m * batch * best.plan.node_cost / RATE
-    for step in range(200):
-        if plan is None or step * cost > best.seconds / (5 if tilting else 40) or watch.expired():
+    batch = BATCHES[best.seconds >= 1]
+    cost = STEP_SECONDS + m * m * batch * best.plan.node_cost / RATE
+    for step in range(MOST_STEPS):
+        if plan is None or step * cost > share * best.seconds or watch.expired():
             break
         pull = np.zeros((2 * m, len(plan.start) + 1))
         seconds = estimate(plan, cutoff, watch, batch, pull)
@@ -77,9 +89,9 @@ def _descend(spins: Spins, best: Choice, cutoff: float, watch: Watch) -> Choice:
         pull = pull.cumsum(0)
         pull = pull[:m] + pull[m:]
         pull = (pull - pull.mean(0)) / max(pull[:, -1].mean(), 1)
-        stride = 0.04 * size / (1 + step / 8)
+        stride = STRIDE * size / (1 + step / STRIDE_DECAY)
         targets += stride * pull[:, -1]
-        tilts -= tilting * stride * 0.8 / math.sqrt(n) * pull[:, :n]
+        tilts -= tilting * stride * TILT_STRIDE / math.sqrt(n) * pull[:, :n]
         plan = cyclic_plan(spins, order, tilts, targets)
     return best
 
@@ -109,15 +121,23 @@ def choose(
     def cyclic(order: Vector) -> Plan | None:
         return cyclic_plan(spins, order, np.zeros(spins.M.shape), targets[order])
 
-    if model.n > 8 * m and m > 6:  # little can be pruned, so the last rows are just enumerated
-        consider(positive_part_plan(spins, falling, min(m // 2, 5)))
-    if model.n < 2**14 and m <= 160:
+    def enumeration() -> Plan:
+        return positive_part_plan(
+            spins, falling, min(m // 2, TAIL if model.n <= WIDE else WIDE_TAIL)
+        )
+
+    lopsided = model.n > LOPSIDED * m and m > ENUMERABLE_ROWS[0]
+    if lopsided:
+        consider(enumeration())
+    if model.n < PRUNABLE_COLUMNS and m <= CYCLIC_ROWS:
         consider(cyclic(falling))
-    if best is None or (best.seconds > TRIFLE and model.n < 2**14):
+    if best is None or (best.seconds > TRIFLE and model.n < PRUNABLE_COLUMNS):
         consider(positive_part_plan(spins, falling))
     assert best is not None
-    if best.plan.cyclic and best.seconds > 20 * TRIFLE:
+    if best.seconds > TRIFLE and not lopsided and ENUMERABLE_ROWS[0] < m <= ENUMERABLE_ROWS[1]:
+        consider(enumeration())
+    if best.plan.cyclic and best.seconds > WORTH_TUNING:
         consider(cyclic(_chain(spins, norms)))
-        if best.seconds < 1e9:
+        if best.seconds < HOPELESS:
             best = _descend(spins, best, cutoff, watch)
     return best

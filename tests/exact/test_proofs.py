@@ -7,21 +7,12 @@ from scipy.optimize import milp
 
 import bbqp
 from bbqp._core import Watch
-from bbqp.exact import frontier, parts, proof, tuning
+from bbqp.exact import frontier, tuning
 from bbqp.exact.plan import cyclic_plan, positive_part_plan
 from bbqp.exact.spins import to_spins
 from tests import oracles
 
 kinds = pytest.mark.parametrize("kind", oracles.KINDS)
-
-
-@pytest.fixture
-def trees_alone(monkeypatch):
-    """Neither enumeration nor the search helps: the trees must find the optimum themselves."""
-    monkeypatch.setattr(bbqp.exact, "is_tiny", lambda model: False)
-    monkeypatch.setattr(proof, "is_tiny", lambda model: not (model.m and model.n))
-    monkeypatch.setattr(bbqp.presolve.components, "enumerable", lambda short, long: short < 2)
-    monkeypatch.setattr(parts, "improvements", lambda *_: ())
 
 
 def check(p, result, best):
@@ -201,3 +192,34 @@ def test_the_certificate_tells_above_from_below(band):
 def test_a_plan_is_chosen_even_with_no_time():
     model = bbqp.generate("random", 30, 30, rng=0)._model
     assert tuning.choose(model, 0, 1, 2, Watch(0)).plan.m == 30
+
+
+@pytest.mark.usefixtures("simd")
+@pytest.mark.parametrize("lane_bytes", [2, 4, 8])
+@pytest.mark.parametrize("n", [5, 40, 700])
+def test_the_look_ahead_keeps_a_solution_that_just_passes(lane_bytes, n):
+    for seed, top in enumerate([1, 9, 10**3, 10**6, 10**12]):
+        rng = np.random.default_rng(seed)
+        p = bbqp.Problem.from_spins(rng.integers(-top, top + 1, (10, n)), [seed % 2] * 10)
+        best = oracles.optimum(p) - p.offset
+        plan = positive_part_plan(to_spins(p._model, 2, lane_bytes), np.arange(10), 5)
+        nodes, found = plan.roots(False), []
+        while len(nodes[0]):
+            nodes, leaves = frontier.explore(plan, Watch(), nodes, plan.shares(best - 1), 10**4)
+            found += [p.c @ x + p.gradient_y(x).clip(0).sum() for x in plan.solutions(*leaves)]
+        assert max(found) == best
+
+
+@pytest.mark.long
+def test_a_long_proof_tells_how_far_it_has_come(monkeypatch):
+    monkeypatch.setattr(bbqp.runtime.run, "PROGRESS_SECONDS", 0)
+    p = bbqp.Problem.from_spins(np.random.default_rng(0).normal(size=(58, 58)))
+
+    def watch(result):
+        if result.share_done is not None:
+            raise StopIteration
+
+    watch.wants_progress = True
+    result = bbqp.solve(p, method="exact", callback=watch, rng=0)
+    assert 0 < result.share_done < 1 and result.time_left > 0 and result.bound > result.value
+    assert bbqp.solve(bbqp.Problem([[1]])).share_done == 1
