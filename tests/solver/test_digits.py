@@ -1,0 +1,68 @@
+"""Problems on which rounding once gave a false proof, each with its right value."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bbqp
+
+g = np.random.default_rng
+NEARLY_SYMMETRIC = bbqp.Problem.from_spins(
+    g(38).integers(-(10**4), 10**4, (20, 20)), [1] + [0] * 19
+)
+
+
+@pytest.mark.parametrize("callback", [None, lambda _: None], ids=["plain", "with a callback"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_term_too_small_for_the_lanes_breaks_the_symmetry(seed, callback):
+    result = bbqp.solve(NEARLY_SYMMETRIC, rng=seed, callback=callback)
+    assert (result.value, result.bound, result.optimal, result.tolerance) == (
+        678203,
+        678203,
+        True,
+        0,
+    )
+
+
+@pytest.mark.usefixtures("trees_alone")
+def test_a_checkpoint_with_half_its_tree_dropped(tmp_path):
+    stored = Path(__file__).parent.parent / "formats" / "checkpoint-1-halved.npz"
+    (path := tmp_path / "proof").write_bytes(stored.read_bytes())
+    options = {"method": "exact", "checkpoint": path, "rng": 0}
+    opened = bbqp.solve(NEARLY_SYMMETRIC, time_limit=0, **options)
+    assert (opened.value, opened.optimal) == (678201, False)
+    assert bbqp.solve(NEARLY_SYMMETRIC, **options).value == 678203
+
+
+@pytest.mark.parametrize("penalty", [1e9, 1e15, 1e250])
+def test_a_penalty_in_a_cut(penalty):
+    W = g(0).normal(size=(24, 30))
+    W[0, 0] = -penalty
+    result = bbqp.max_cut(W, rng=0)
+    assert result.optimal and result.tolerance < 1e-8
+    assert result.value == pytest.approx(95.33, abs=0.005)
+
+
+def test_subnormal_floats():
+    p = bbqp.Problem(g(0).normal(size=(20, 30)) * 1e-309)
+    result = bbqp.solve(p, rng=0)
+    assert result.optimal and result.value == pytest.approx(69.94e-309, rel=1e-4, abs=0)
+    assert min(bbqp.bound(p), bbqp.relax(p).bound) >= result.value
+
+
+def test_too_few_digits_are_not_called_a_proof():
+    """Huge terms that cannot all be met cancel, and leave the answer in digits far below theirs."""
+    huge = np.array([[-1, -1], [-1, 1]]) * 1e30
+    W = np.block([[huge, g(0).normal(size=(2, 8))], [g(1).normal(size=(8, 10))]])
+    result = bbqp.max_cut(W, method="exact", rng=0)
+    W[:2, :2] = huge / 1e27
+    best = bbqp.max_cut(W).value
+    assert result.bound >= best - 1e-9
+    assert result.status == "precision" or result.value + result.tolerance >= best
+
+
+def test_a_series_is_aligned():
+    p = bbqp.Problem(pd.DataFrame([[1, 2], [30, 40]], ["a", "b"], ["u", "v"]))
+    assert p.value(pd.Series({"b": 1, "a": 0}), pd.Series({"v": 1, "u": 0})) == 40
