@@ -8,6 +8,7 @@ from bbqp.applications import (
     CutNormResult,
     Factorization,
     LocalBoundResult,
+    blocks,
     cut_norm,
     factorize,
     local_bound,
@@ -23,6 +24,7 @@ from bbqp.paper.rounding import best_corner, rxoy, ryox, starting_point
 from bbqp.problem import Fixed, Problem
 from bbqp.problem.graphs import NotBipartite
 from bbqp.problem.state import State
+from bbqp.problem.tables.remarks import DataWarning
 from bbqp.relaxation import IntegerProgram, Relaxation, linearize, relax
 from bbqp.results import Interrupted, Result, Solution
 from bbqp.runtime.workers import threads
@@ -30,12 +32,13 @@ from bbqp.solver import bound, solve
 
 __version__: str
 __all__ = [
-    "CutNormResult", "Dominance", "Factorization", "Fixed", "IntegerProgram", "Interrupted",
-    "LocalBoundResult", "NotBipartite", "Problem", "Relaxation", "Result", "Solution", "State",
-    "alternate", "alternate_from_corners", "best_corner", "bound", "cut_norm", "dominance",
-    "factorize", "flip_search", "float_search", "generate", "get_include", "instances",
-    "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix", "median", "read",
-    "read_matrix", "relax", "rxoy", "ryox", "simd", "solve", "starting_point", "threads", "write",
+    "CutNormResult", "DataWarning", "Dominance", "Factorization", "Fixed", "IntegerProgram",
+    "Interrupted", "LocalBoundResult", "NotBipartite", "Problem", "Relaxation", "Result",
+    "Solution", "State", "alternate", "alternate_from_corners", "best_corner", "blocks", "bound",
+    "cut_norm", "dominance", "factorize", "flip_search", "float_search", "generate", "get_include",
+    "instances", "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix", "median",
+    "read", "read_matrix", "relax", "rxoy", "ryox", "simd", "solve", "starting_point", "threads",
+    "write",
 ]  # fmt: skip
 
 def get_include() -> str: ...

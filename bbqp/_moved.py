@@ -41,7 +41,7 @@ MODULES = {
 NAMES = {
     "applications.direct": {
         "LocalBoundResult": "applications.LocalBoundResult",
-        "local_bound": "applications.local_bound",
+        "local_bound": "applications.local_bound", "max_submatrix": "applications.max_submatrix",
     },
     "applications.posing": {
         "Question": "Request", "Lists": "problem.storage.Lists",
@@ -49,7 +49,7 @@ NAMES = {
     },
     "exact.proof": {"prove_tiny": "exact.prove_tiny"},
     "kernels.passes": {"threads": "runtime.workers.threads"},
-    "runtime.executors": {"hire": "make_workers"},
+    "runtime.executors": {"hire": "make_workers", "Cluster": "runtime.cluster.Cluster"},
     "runtime.run": {"user_bound": "problem.valuation.user_bound"},
     "search": {"spread": "keep_neighbours"},
     "search._flip_float": {"Floating": "FlipFloat"},

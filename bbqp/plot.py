@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,10 @@ Figure = extras.require("matplotlib.figure", "plot").Figure
 
 PIXELS = 300  # a longer side is averaged down to about this many
 MOST_NAMES = 30
+OUTLINES = "black", "limegreen", "darkviolet", "gold", "deepskyblue", "deeppink", "grey", "teal"
+GAP = np.nan, np.nan  # lifts the pen
+
+Drawable = Result | Factorization | Sequence[Result]
 
 
 def _axes(ax: Any) -> Any:
@@ -42,45 +47,81 @@ def progress(result: Result | Factorization, ax: Any = None) -> Any:
     return ax
 
 
-def _bins(chosen: Vector, size: int) -> tuple[Any, int]:
-    """A matrix that averages lines into pixels, the chosen first; and how many those take."""
+def _bins(chosen: Vector, size: int) -> tuple[Any, Vector]:
+    """A matrix that averages lines into pixels, the chosen first; and the pixel of each line."""
     rest = np.setdiff1d(np.arange(size), chosen)
     pixels = len(chosen)
     if size > PIXELS:  # a small block in a large matrix is enlarged, so that it can be seen
-        pixels = min(pixels, max(PIXELS * pixels // size, PIXELS // 10))
+        pixels = min(pixels, max(PIXELS * pixels // size, PIXELS // 3))
     others = min(len(rest), max(PIXELS - pixels, 1))
-    groups = [np.arange(len(chosen)) * pixels // max(len(chosen), 1)]
-    groups.append(pixels + np.arange(len(rest)) * others // max(len(rest), 1))
-    places = np.concatenate(groups)
-    entries = 1 / np.bincount(places)[places], (places, np.concatenate([chosen, rest]))
-    return sparse.csr_array(entries, shape=(pixels + others, size)), pixels
+    places = np.empty(size, np.intp)
+    places[chosen] = np.arange(len(chosen)) * pixels // max(len(chosen), 1)
+    places[rest] = pixels + np.arange(len(rest)) * others // max(len(rest), 1)
+    entries = 1 / np.bincount(places)[places], (places, np.arange(size))
+    return sparse.csr_array(entries, shape=(pixels + others, size)), places
 
 
-def _members(result: Result | Factorization) -> list[Vector]:
-    """The chosen rows and columns; those of a factorisation, grouped by their factors."""
-    if not isinstance(result, Factorization):
-        return [result.rows, result.cols]
-    pairs = (result.rows, result.left), (result.cols, result.right.T)
-    return [chosen[np.lexsort(-side[chosen].T[::-1])] for chosen, side in pairs]
+def _memberships(result: Drawable) -> list[Vector]:
+    """For the rows and for the columns: whether each line is in each block."""
+    if isinstance(result, Factorization):
+        return [result.left != 0, result.right.T != 0]
+    results = result if isinstance(result, Sequence) else [result]
+    return [np.column_stack(side) != 0 for side in zip(*((r.x, r.y) for r in results), strict=True)]
 
 
-def block(A: MatrixLike | Problem, result: Result | Factorization, ax: Any = None) -> Any:
-    """Draw a matrix or a Problem with the result's rows and columns first; return the Axes."""
-    ax = _axes(ax)
-    A = signed(A, model_of(A).matrix.array()) if isinstance(A, Problem) else as_matrix("A", A)[0]
+def _grouped(member: Vector) -> Vector:
+    """The chosen lines. Those in the same blocks stand together, in the order of a Gray code."""
+    chosen = np.flatnonzero(member.any(1))
+    code = np.logical_xor.accumulate(member[chosen], axis=1)
+    return chosen[np.lexsort(~code.T[::-1])] if len(chosen) else chosen
+
+
+def _runs(pixels: Vector) -> list[tuple[float, float]]:
+    """The two edges of each stretch of adjacent pixels."""
+    pixels = np.unique(pixels)
+    stretches = np.split(pixels, np.flatnonzero(np.diff(pixels) > 1) + 1)
+    return [(each[0] - 0.5, each[-1] + 0.5) for each in stretches if len(each)]
+
+
+def _outline(ax: Any, rows: Vector, cols: Vector, color: str, label: str | None = None) -> None:
+    """Around the cells in these pixels, which may lie in several pieces."""
+    corners = [
+        corner
+        for top, bottom in _runs(rows)
+        for left, right in _runs(cols)
+        for corner in [(left, top), (right, top), (right, bottom), (left, bottom), (left, top), GAP]
+    ]
+    xs, ys = np.array(corners[:-1] or [GAP]).T
+    ax.plot(xs, ys, color, linewidth=2, label=label, clip_on=False, scalex=False, scaley=False)
+
+
+def block(A: MatrixLike | Problem, result: Drawable, ax: Any = None) -> Any:
+    """Draw a matrix or a Problem with the result's rows and columns first; return the Axes.
+
+    `result` may be the list that `bbqp.blocks` gives. Each block is then outlined in a colour.
+    """
+    ax, several = _axes(ax), isinstance(result, Sequence)
+    A, labels = (
+        (signed(A, model_of(A).matrix.array()), A.labels)
+        if isinstance(A, Problem)
+        else as_matrix("A", A)
+    )
+    first = next(iter(result), None) if isinstance(result, Sequence) else result
+    labels = labels if first is None else first.labels
     sides = (
-        (result.left, result.right.T) if isinstance(result, Factorization) else (result.x, result.y)
+        [np.zeros((size, 0), bool) for size in A.shape] if first is None else _memberships(result)
     )
     if A.shape != tuple(map(len, sides)):
         raise ValueError(f"A has shape {A.shape}, but the result is for {tuple(map(len, sides))}")
-    members = _members(result)
+    members = list(map(_grouped, sides))
     ax.set_title(
         f"{len(members[0])} of {A.shape[0]} rows, {len(members[1])} of {A.shape[1]} columns"
     )
     if 0 in A.shape:
         return ax
-    (rows, height), (cols, width) = map(_bins, members, A.shape)
-    image = rows @ (A if is_sparse(A) or A.dtype.kind != "f" else np.nan_to_num(A)) @ cols.T
+    bins, places = zip(*map(_bins, members, A.shape), strict=True)
+    height, width = (int(places[side][members[side]].max(initial=-1)) + 1 for side in (0, 1))
+    image = bins[0] @ (A if is_sparse(A) or A.dtype.kind != "f" else np.nan_to_num(A)) @ bins[1].T
     image = np.nan_to_num(image.toarray() if is_sparse(image) else image)
     # The colours follow the block and the typical cell, or penalties would wash them out.
     parts = [np.abs(part[part != 0]) for part in (image[:height, :width], image.clip(0))]
@@ -89,16 +130,28 @@ def block(A: MatrixLike | Problem, result: Result | Factorization, ax: Any = Non
         image, "RdBu_r", aspect="auto", interpolation="nearest", vmin=-limit, vmax=limit
     )
     ax.figure.colorbar(shown, ax=ax, label="entry" if image.shape == A.shape else "mean of entries")
-    xs, ys = np.array([[0, width, width, 0, 0], [0, 0, height, height, 0]]) - 0.5
-    ax.plot(xs, ys, "k", linewidth=2, clip_on=False, scalex=False, scaley=False)
-    for side, (axis, bins, edge) in enumerate([(ax.yaxis, rows, height), (ax.xaxis, cols, width)]):
+    if not several:
+        _outline(ax, np.arange(height), np.arange(width), "k")
+    for k, each in enumerate(result if isinstance(result, Sequence) else ()):
+        label = f"{k + 1}: {len(each.rows)} × {len(each.cols)}, adds {each.value:.6g}"
+        _outline(ax, places[0][each.rows], places[1][each.cols], OUTLINES[k % len(OUTLINES)], label)
+        if k < len(OUTLINES):
+            ax.legend(loc="lower right", fontsize="small")
+    for side, (axis, edge) in enumerate([(ax.yaxis, height), (ax.xaxis, width)]):
         size = A.shape[side]
         if size > MOST_NAMES:
-            axis.set_ticks([edge - 0.5, bins.shape[0] - 0.5], [len(members[side]), size])
+            axis.set_ticks([edge - 0.5, image.shape[side] - 0.5], [len(members[side]), size])
         else:
-            names = [str(result.labels[side][k] if result.labels else k)[:24] for k in bins.indices]
+            names = [str(labels[side][k] if labels else k)[:24] for k in np.argsort(places[side])]
             axis.set_ticks(range(size), names, rotation=90 * side, parse_math=False)
     return ax
+
+
+def _gains(results: Sequence[Result], ax: Any) -> None:
+    numbers = range(1, len(results) + 1)
+    colours = [OUTLINES[k % len(OUTLINES)] for k in range(len(results))]
+    ax.bar(numbers, [float(each.value) for each in results], color=colours or None)
+    ax.set(xlabel="block", ylabel="value that it adds", xticks=numbers[:: len(numbers) // 20 + 1])
 
 
 def format_for(path: str | os.PathLike[str]) -> str:
@@ -109,14 +162,20 @@ def format_for(path: str | os.PathLike[str]) -> str:
 
 def save(
     path: str | os.PathLike[str],
-    result: Result | Factorization,
+    result: Drawable,
     A: MatrixLike | Problem | None = None,
 ) -> None:
-    """Save `progress` to a file, beside `block` if the matrix or the Problem is given."""
+    """Save `progress` to a file, beside `block` if the matrix or the Problem is given.
+
+    For a list of blocks, what each adds takes the place of `progress`.
+    """
     format, panels = format_for(path), 1 + (A is not None)
     figure = Figure(figsize=(5.5 * panels, 4.4), layout="constrained")
     axes = figure.subplots(1, panels, squeeze=False)[0]
-    progress(result, axes[0])
+    if isinstance(result, Sequence):
+        _gains(result, axes[0])
+    else:
+        progress(result, axes[0])
     if A is not None:
         block(A, result, axes[1])
     with atomic.replacing(path) as file:

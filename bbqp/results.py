@@ -105,6 +105,16 @@ class Result:
         """The labels of `cols`, or the indices if the problem has none."""
         return [self.labels[1][j] if self.labels else j for j in self.cols.tolist()]
 
+    def block(self, table: Any, **options: Any) -> Any:
+        """The chosen rows and columns of the table that was solved, in that table's own type.
+
+        A frame keeps its columns of names, a long frame gives the pairs within the block, and a
+        graph gives a subgraph. `options` are those that `read_matrix` needed for it, if any.
+        """
+        from bbqp.problem.objects import block_of
+
+        return block_of(table, (len(self.x), len(self.y)), self.rows, self.cols, **options)
+
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a solve. `result` holds the best answer so far."""

@@ -68,8 +68,11 @@ def test_exact_sizes(benchmark, shape, k):
 
 
 def heavy_tailed_graph(n, edges, rng, k=80, density=0.7):
-    """Degrees that fall as rank^-0.6, and a block on random vertices. Also the block's edges."""
-    i, j = (rng.permutation(n)[(n * rng.random(edges) ** 2.5).astype(int)] for _ in range(2))
+    """Degrees that fall as rank^-0.4, and a block on random vertices. Also the block's edges.
+
+    With a heavier tail the largest star would be worth more than the block, and is easy to find.
+    """
+    i, j = (rng.permutation(n)[(n * rng.random(edges) ** (1 / 0.6)).astype(int)] for _ in range(2))
     rows, cols = rng.permutation(n)[:k], rng.permutation(n)[:k]
     a, b = np.nonzero(rng.random((k, k)) < density)
     ends = np.r_[i, rows[a]], np.r_[j, cols[b]]

@@ -39,3 +39,17 @@ def test_a_missing_extra_says_how_to_install_it(extra, package):
     code = f"import sys; sys.modules['{package}'] = None; import bbqp; bbqp.{extra}"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert f'pip install ".[{extra}]"' in done.stderr
+
+
+@pytest.mark.parametrize("size", [12, 400])
+def test_each_block_is_outlined(size, tmp_path):
+    A = np.zeros((size, size))
+    A[:4, :4], A[3:9, 6:9] = 9, 3
+    found = bbqp.blocks(A, 3, threshold=2.5, rng=0)
+    ax = bbqp.plot.block(A, found)
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels == ["1: 4 × 4, adds 104", "2: 6 × 3, adds 9"]
+    assert [np.ptp(line.get_ydata()) for line in ax.lines] == [4, 6]
+    for name, each in {"some": found, "none": []}.items():
+        bbqp.plot.save(tmp_path / f"{name}.png", each, A)
+        assert (tmp_path / f"{name}.png").stat().st_size > 1000

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +12,7 @@ from bbqp.applications.posing import Request
 from bbqp.problem import Problem, derive, model_of
 from bbqp.problem.model import Model
 from bbqp.problem.storage import store
-from bbqp.problem.types import LabelsLike, MatrixLike
+from bbqp.problem.types import LabelsLike, MatrixLike, Size
 from bbqp.results import Result
 from bbqp.solver import solve
 from bbqp.solver.options import SolveOptions
@@ -37,9 +38,11 @@ class _Both:
 
     def __init__(self, request: Request, problems: dict[int, Problem]) -> None:
         self.request, self.keep = request, request.options.get("keep", 1)
-        start = request.options.get("start")
+        first: dict[str, Any] = {
+            name: request.options.get(name) for name in ("start", "n_rows", "n_cols")
+        }
         self.results = {
-            sign: solve(p, time_limit=0, start=start, rng=0) for sign, p in problems.items()
+            sign: solve(p, time_limit=0, rng=0, **first) for sign, p in problems.items()
         }
         self.history = [(request.elapsed(), each.value) for each in self.results.values()]
         self.bounds: list[tuple[float, float]] = []
@@ -59,6 +62,9 @@ class _Both:
             best,
             bound=bound,
             optimal=bound == best.value,
+            tolerance=max(result.tolerance, other.tolerance),
+            share_done=result.share_done,
+            time_left=result.time_left,
             status=result.status,
             elapsed=now,
             rounds=result.rounds + other.rounds,
@@ -70,12 +76,18 @@ class _Both:
 
 
 def cut_norm(
-    A: MatrixLike, *, labels: LabelsLike | None = None, **options: Unpack[SolveOptions]
+    A: MatrixLike,
+    *,
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
+    labels: LabelsLike | None = None,
+    **options: Unpack[SolveOptions],
 ) -> CutNormResult:
     """The largest absolute sum of the entries in some rows and columns, with an upper bound.
 
-    It is not divided by the matrix's size. `options` are those of `solve`. A and -A are solved in
-    turn: they share `time_limit`, each gets `max_rounds`, and -A's checkpoint ends in ".negative".
+    It is not divided by the matrix's size. `n_rows`, `n_cols` and `options` are those of `solve`.
+    A and -A are solved in turn: they share `time_limit`, each gets `max_rounds`, and -A's
+    checkpoint ends in ".negative".
 
     Examples
     --------
@@ -85,18 +97,21 @@ def cut_norm(
     (7, -1, [1])
     """
     request = Request("cut_norm", "A", A, labels, options)
+    request.options.update(n_rows=n_rows, n_cols=n_cols)
     plus = Problem(request.matrix, labels=request.labels)
     model = model_of(plus)
     negated = Model(store("A", request.matrix, negate=True), model.c, model.d, model.exact)
     problems = {1: plus, -1: derive(plus, negated, 0, plus.labels)}
     both, statuses = _Both(request, problems), []
-    shown, callback = [-1.0], request.callback
+    shown, callback = [-math.inf], request.callback
+    wants_progress = getattr(callback, "wants_progress", False)
 
     def show_improvements(result: CutNormResult) -> None:
-        if result.value > shown[0]:
+        if result.value > shown[0] or wants_progress:
             shown[0] = result.value
             callback(result)
 
+    vars(show_improvements)["wants_progress"] = wants_progress
     request.callback = callback and show_improvements
     for share, sign in zip(
         (0.5, 1), sorted(problems, key=lambda s: -both.results[s].value), strict=True

@@ -43,24 +43,25 @@ def resolve_start(
 ) -> tuple[Vector, Vector]:
     """Any form of start as two checked vectors, uint8 where they are binary."""
     if not isinstance(start, str):
-        given: Any = start
-        try:
-            x, y = (given.x, given.y) if hasattr(given, "x") else given
-        except (AttributeError, TypeError, ValueError):
-            raise TypeError(
-                f"start must be one of {', '.join(map(repr, STARTS))}, a pair (x, y), or have "
-                ".x and .y"
-            ) from None
-    elif choose(name, start, STARTS) == "half":
+        return given_point(start, (model.m, model.n), labels)
+    if choose(name, start, STARTS) == "half":
         return np.full(model.m, 0.5), np.full(model.n, 0.5)
-    elif start == "lp":
-        x, y, _, _ = lp_point(model, watch or Watch())
-    else:
-        rng = np.random.default_rng(rng)
-        x = _random_side(start, model.c + model.row_sums, rng)
-        return x, _random_side(start, model.d + model.col_sums, rng)
+    if start == "lp":
+        return given_point(lp_point(model, watch or Watch())[:2], (model.m, model.n), None)
+    rng = np.random.default_rng(rng)
+    x = _random_side(start, model.c + model.row_sums, rng)
+    return x, _random_side(start, model.d + model.col_sums, rng)
+
+
+def given_point(start: Any, shape: tuple[int, int], labels: Labels | None) -> tuple[Vector, Vector]:
+    try:
+        x, y = (start.x, start.y) if hasattr(start, "x") else start
+    except (AttributeError, TypeError, ValueError):
+        raise TypeError(
+            f"start must be one of {', '.join(map(repr, STARTS))}, a pair (x, y), or have .x and .y"
+        ) from None
     rows, cols = labels or (None, None)
-    return as_point("start x", x, model.m, rows), as_point("start y", y, model.n, cols)
+    return as_point("start x", x, shape[0], rows), as_point("start y", y, shape[1], cols)
 
 
 def binary_start(model: Model, x: Vector, y: Vector) -> tuple[Vector, Vector]:

@@ -36,6 +36,8 @@ class Model:
     With `sizes`, only solutions that they admit count, and `reply` and `rxoy` keep to them.
     """
 
+    threshold: float = 0  # taken from every cell of Q; only a ThresholdModel has one
+
     def __init__(
         self, matrix: Matrix, c: Vector, d: Vector, exact: bool, sizes: Sizes | None = None
     ) -> None:

@@ -24,6 +24,17 @@ class Table(Protocol):
     def to_numpy(self) -> Any: ...
 
 
+class ArrowTable(Protocol):
+    @property
+    def column_names(self) -> list[str]: ...
+
+
+class Graph(Protocol):
+    """One of networkx's."""
+
+    def is_directed(self) -> bool: ...
+
+
 class HasPoint(Protocol):
     """A Solution, a Result, a Relaxation or the like."""
 
@@ -44,7 +55,7 @@ class HasFactors(Protocol):
     def right(self) -> ArrayLike: ...
 
 
-MatrixLike: TypeAlias = ArrayLike | SparseMatrix | Table
+MatrixLike: TypeAlias = ArrayLike | SparseMatrix | Table | ArrowTable | Graph | tuple[Any, Any]
 LabelsLike: TypeAlias = tuple[Iterable[Hashable], Iterable[Hashable]]
 Size: TypeAlias = int | tuple[int | None, int | None]  # exactly so many, or (low, high)
 StartKind: TypeAlias = Literal["half", "type1", "type2", "lp"]

@@ -155,7 +155,8 @@ class Run:
         if self.model.exact and math.isfinite(bound):
             bound = math.floor(bound)
             if self.kept and bound > self.value:  # only then is the lattice worth a pass over Q
-                self._lattice = lattice_step(self.model) if self._lattice is None else self._lattice
+                if self._lattice is None:
+                    self._lattice = math.gcd(lattice_step(self.model), int(self.model.threshold))
                 bound = round_down(bound, self._lattice)
         if bound < self.bound:
             self.bound = bound if self.model.exact else float(bound)

@@ -1,0 +1,185 @@
+"""Blocks that stand out from a threshold: the best one, or several."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from bbqp.applications.posing import Request, unchanged
+from bbqp.paper.rounding import given_point
+from bbqp.problem import Problem, validation
+from bbqp.problem.sizes import Range
+from bbqp.problem.threshold import subtract
+from bbqp.problem.types import LabelsLike, MatrixLike, Size, Vector
+from bbqp.problem.validation import Labels, is_sparse, number
+from bbqp.results import Interrupted, Result, Solution
+from bbqp.solver.options import SolveOptions
+from bbqp.solver.windows import solve_in_windows
+
+# A sparse matrix less a threshold is written out if it has at most this many cells, once its empty
+# lines are gone, or this many for each entry. Then it has all the dense bounds and proofs.
+DENSE_CELLS, CELLS_AN_ENTRY = 2**22, 4
+MOST_COVERED = 2**27  # cells of a sparse matrix that one of several blocks may fill in
+
+
+def _needed_lines(A: Any, threshold: float, sizes: list[Range], keep: int) -> list[Vector]:
+    """Masks of the rows and the columns that hold the `keep` best blocks.
+
+    Empty lines are all alike, and under a positive threshold they can only lose. So a few are
+    enough: those that make up the least size, and `keep` more to tell runners-up apart.
+    """
+    masks = [np.diff(A.indptr) > 0, np.zeros(A.shape[1], bool)]
+    masks[1][A.indices] = True
+    for mask, size in zip(masks, sizes, strict=True):
+        mask[np.flatnonzero(~mask)[: size.low + keep if threshold > 0 else None]] = True
+    return masks
+
+
+def _placed(masks: list[Vector], labels: Labels | None) -> Callable[[Result], Result]:
+    """From a result on the masked lines to one on all of them."""
+
+    def place(found: Solution) -> Solution:
+        x, y = (np.zeros(len(mask), np.int64) for mask in masks)
+        x[masks[0]], y[masks[1]] = found.x, found.y
+        return Solution(x, y, found.value)
+
+    def translate(result: Result) -> Result:
+        solutions = list(map(place, result.solutions))
+        best = solutions[0]
+        return replace(result, x=best.x, y=best.y, solutions=solutions, labels=labels)
+
+    return translate
+
+
+def _best_block(request: Request, A: Any, threshold: float, **changes: Any) -> Result:
+    labels, options = request.labels, request.options | changes
+    if not threshold or not is_sparse(A):
+        Q = subtract(A, threshold) if threshold else A
+        return request.solve(Problem(Q, labels=labels), unchanged, **changes)
+    sizes = [
+        Range.of(name, changes[name], A.shape[s]) for s, name in enumerate(["n_rows", "n_cols"])
+    ]
+    masks = _needed_lines(A, threshold, sizes, validation.count("keep", options.get("keep", 1), 1))
+    start = options.get("start")
+    if start is not None and not isinstance(start, str):
+        x, y = given_point(start, A.shape, labels)
+        masks = [masks[0] | (x > 0), masks[1] | (y > 0)]
+        start = x[masks[0]], y[masks[1]]
+    if int(masks[0].sum()) * int(masks[1].sum()) > max(DENSE_CELLS, CELLS_AN_ENTRY * A.nnz):
+        p = Problem(A, labels=labels)
+        return request.solve(p, unchanged, solve_in_windows, threshold=threshold, **changes)
+    Q = subtract(A[np.flatnonzero(masks[0])][:, np.flatnonzero(masks[1])].toarray(), threshold)
+    changes["start"] = start
+    return request.solve(Problem(Q), _placed(masks, labels), **changes)
+
+
+def max_submatrix(
+    A: MatrixLike,
+    *,
+    threshold: float = 0,
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
+    labels: LabelsLike | None = None,
+    **options: Unpack[SolveOptions],
+) -> Result:
+    """The rows and columns whose entries, each less `threshold`, have the largest sum.
+
+    That is a bicluster, and the heaviest induced subgraph of a bipartite graph. `A` is an array,
+    a sparse matrix or a table. A large sparse one stays sparse: with ones for edges, and a
+    threshold between 0 and 1, the answer is a near-biclique. `n_rows`, `n_cols` and `options` are
+    those of `solve`.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> result = bbqp.max_submatrix([[4, -9, 2], [-8, 1, -3], [3, -9, 1]])
+    >>> result.value, result.rows.tolist(), result.cols.tolist()
+    (10, [0, 2], [0, 2])
+    >>> bbqp.max_submatrix([[4, -9, 2], [-8, 1, -3], [3, -9, 1]], threshold=2, n_cols=2).value
+    2
+    """
+    request, threshold = (
+        Request("max_submatrix", "A", A, labels, options),
+        number("threshold", threshold),
+    )
+    return _best_block(request, request.matrix, threshold, n_rows=n_rows, n_cols=n_cols)
+
+
+def _covered(A: Any, found: Result, threshold: float) -> Any:
+    """A copy in which the block's cells are at the threshold, and so count for nothing."""
+    if not is_sparse(A):
+        A = A.copy()
+        A[np.ix_(found.rows, found.cols)] = 0
+        return A
+    from scipy.sparse import coo_array
+
+    rows, cols, A = found.rows, found.cols, A.tocoo()
+    if threshold and len(rows) * len(cols) > max(MOST_COVERED, CELLS_AN_ENTRY * A.nnz):
+        raise ValueError(
+            f"a block of {len(rows)} x {len(cols)} is too large to mark as covered in a sparse "
+            "matrix; raise the threshold, or limit n_rows and n_cols"
+        )
+    rows, cols = (rows, cols) if threshold else (rows[:0], cols[:0])
+    outside = (found.x[A.row] & found.y[A.col]) == 0
+    places = (
+        np.r_[A.row[outside], rows.repeat(len(cols))],
+        np.r_[A.col[outside], np.tile(cols, len(rows))],
+    )
+    level = np.full(len(rows) * len(cols), threshold if threshold % 1 else int(threshold))
+    return coo_array((np.concatenate([A.data[outside], level]), places), shape=A.shape).tocsr()
+
+
+def blocks(
+    A: MatrixLike,
+    count: int,
+    threshold: float = 0,
+    *,
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
+    labels: LabelsLike | None = None,
+    **options: Unpack[SolveOptions],
+) -> list[Result]:
+    """Up to `count` blocks of A - threshold. A cell counts only in the first block that covers it.
+
+    Each is `max_submatrix` of what the earlier ones left, so its value is what it adds, and its
+    bound and `optimal` speak of that step alone. Blocks may share rows and columns. The list ends
+    early when no block is found that adds anything.
+
+    The blocks share `time_limit`. `start` is for the first, and the other options are for each.
+    At Ctrl-C, `Interrupted.result` is the list so far.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> found = bbqp.blocks([[9, 8, 0], [7, 9, 0], [0, 0, 6]], 3, threshold=4)
+    >>> [(each.value, each.rows.tolist(), each.cols.tolist()) for each in found]
+    [(17, [0, 1], [0, 1]), (2, [2], [2])]
+    """
+    request = Request("blocks", "A", A, labels, options)
+    count, threshold = validation.count("count", count, 1), number("threshold", threshold)
+    if options.get("checkpoint") is not None:
+        raise ValueError("a checkpoint holds the proof of one block; use max_submatrix for that")
+    left, found = request.matrix, list[Result]()
+    if not is_sparse(left):
+        left, threshold = subtract(left, threshold), 0
+    rng = np.random.default_rng(options.get("rng"))
+    try:
+        while len(found) < count:
+            changes: dict[str, Any] = {"n_rows": n_rows, "n_cols": n_cols, "rng": rng} | (
+                {"start": None} if found else {}
+            )
+            limit = request.remaining(1 / (count - len(found)))
+            left = _covered(left, found[-1], threshold) if found else left
+            block = _best_block(request, left, threshold, time_limit=limit, **changes)
+            if block.value <= (block.tolerance if block.optimal else 0):
+                break
+            found.append(block)
+            if block.status == "callback":
+                break
+    except KeyboardInterrupt as stop:
+        last = [stop.result] if isinstance(stop, Interrupted) and stop.result.value > 0 else []
+        raise Interrupted(found + last) from None
+    return found

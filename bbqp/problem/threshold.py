@@ -1,0 +1,116 @@
+"""A matrix less a threshold: written out if it is dense, and left implicit if it is sparse."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bbqp._core import add_rows
+from bbqp.problem.model import Model, pick_sum
+from bbqp.problem.problem import Problem, model_of
+from bbqp.problem.sizes import Sizes
+from bbqp.problem.types import Bits, Vector
+from bbqp.problem.validation import INTEGER_LIMIT, too_large
+from bbqp.problem.valuation import RESOLUTION, Valuation
+
+
+def subtract(A: Vector, threshold: float) -> Vector:
+    """A - threshold as a new array: exact for whole numbers, and otherwise rounded once."""
+    if A.dtype.kind == "f" or threshold % 1:
+        with np.errstate(over="ignore"):  # Problem refuses what overflows
+            return np.subtract(A, threshold, dtype=np.float64)
+    whole = int(threshold)
+    ends = (int(A.min()), int(A.max())) if A.size else (whole, whole)
+    largest = max(abs(end - whole) for end in ends)
+    if largest >= INTEGER_LIMIT:
+        raise too_large("A - threshold")
+    # Each difference fits the type, so arithmetic that wraps on the way still ends right.
+    dtype = np.dtype(np.int16 if largest < 2**15 else np.int64)
+    return A.astype(dtype) - np.array(whole % 2**64, np.uint64).astype(dtype)
+
+
+class ThresholdModel(Model):
+    """Maximise x'(Q - threshold)y for a sparse Q. A gradient reads only the chosen lines."""
+
+    def __init__(self, plain: Model, threshold: float, sizes: Sizes | None = None) -> None:
+        Q = plain.matrix
+        mass = (Q.row_positive - Q.row_negative).sum().item() + abs(threshold) * Q.m * Q.n
+        exact = plain.exact and threshold % 1 == 0 and mass < INTEGER_LIMIT
+        if not mass < 2.0**1000:
+            raise ValueError(
+                "the absolute values of A - threshold sum past 2^1000; scale them down"
+            )
+        super().__init__(Q, plain.c, plain.d, exact, sizes)
+        self.plain, self.threshold = plain, int(threshold) if exact else float(threshold)
+
+    def within(self, sizes: Sizes | None) -> Model:
+        return ThresholdModel(self.plain, self.threshold, sizes)
+
+    @cached_property
+    def row_sums(self) -> Vector:
+        return self.plain.row_sums - self.threshold * self.n
+
+    @cached_property
+    def col_sums(self) -> Vector:
+        return self.plain.col_sums - self.threshold * self.m
+
+    def degrees(self, side: int, other: Vector) -> Vector:
+        """Qy (side 0) or Q'x, in the type that is exact for Q."""
+        lines = self.matrix if side else self.matrix.transposed()
+        sums = add_rows(lines, other, self.plain.field_type, 0, lines.m)
+        return sums.astype(np.int64) if sums.dtype.kind == "i" else sums
+
+    def gradient_x(self, y: Vector) -> Vector:
+        return self.degrees(0, y) - self.threshold * y.sum().item()
+
+    def gradient_y(self, x: Vector) -> Vector:
+        return self.degrees(1, x) - self.threshold * x.sum().item()
+
+    def value(self, x: Vector, y: Vector) -> float:
+        cells = int(np.count_nonzero(x)) * int(np.count_nonzero(y))
+        value = Fraction(pick_sum(self.degrees(1, x), y)) - Fraction(self.threshold) * cells
+        return int(value) if self.exact else float(value)
+
+    def rxoy(self, y: Vector) -> tuple[Bits, Bits, float]:
+        x = self.reply(0, self.gradient_x(y))
+        y = self.reply(1, self.gradient_y(x))
+        return x, y, self.value(x, y)
+
+    def above_average(self) -> tuple[Bits, Bits, float]:
+        """With no linear terms, every y = l/n with l > 0 has the same best reply."""
+        x = self.reply(0, self.row_sums)
+        y = self.reply(1, self.gradient_y(x))
+        return x, y, self.value(x, y)
+
+    @cached_property
+    def positive_mass(self) -> float:
+        return self.plain.positive_mass + max(-self.threshold, 0) * self.m * self.n
+
+    @property
+    def slack(self) -> float:
+        terms = 8 if self.plain.exact else self.m + self.n + 8
+        return 0 if self.exact else terms * 2.0**-52 * self.positive_mass
+
+    def gains(self) -> Vector:
+        """What each stored entry is worth, where that is positive."""
+        return subtract(self.matrix.data, self.threshold).clip(0)
+
+    def simple_bound(self) -> float:
+        """Every cell that is above the threshold."""
+        gains, zeros = self.gains(), self.m * self.n - self.matrix.data.size
+        total: Any = gains.sum(dtype=self.c.dtype).item() + max(-self.threshold, 0) * zeros
+        return total if self.exact else total + 4 * self.slack  # NumPy sums pairwise
+
+
+class ThresholdValuation(Valuation):
+    def __init__(self, p: Problem, threshold: float) -> None:
+        self.problem, self.model = p, ThresholdModel(model_of(p), threshold)
+
+    def tolerance(self, x: Vector, y: Vector, value: float) -> float:
+        return self.model.tolerance
+
+    def resolves(self, x: Vector, y: Vector, value: float) -> bool:
+        return self.model.tolerance <= RESOLUTION * abs(value)

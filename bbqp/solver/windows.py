@@ -1,0 +1,211 @@
+"""A sparse matrix less a threshold, too large to write out: cut dense windows, and search those.
+
+The first windows hold the densest core, which peeling finds. Later ones are grown from a vertex
+that peeling spared for long, or surround the best block. Each answer is finished by best replies
+on the whole matrix.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bbqp.paper.rounding import binary_start, resolve_start
+from bbqp.problem import Problem
+from bbqp.problem.sizes import Range, Sizes
+from bbqp.problem.threshold import ThresholdModel, ThresholdValuation, subtract
+from bbqp.problem.types import Bits, Size, Start, Vector
+from bbqp.relaxation import spectral_bound
+from bbqp.results import Halt, Result
+from bbqp.runtime.run import Run
+from bbqp.search import keep_neighbours
+from bbqp.solver.solving import check_method, run_engine, solve
+
+# Set on the graphs of benchmarks/test_blocks.py.
+PEELED_SHARE = 0.3  # of each side at a step: more is quicker, and may take the block with it
+CORE_SIDES = 256, 2048  # of the first windows: the small one answers at once
+LOCAL_SIDE = 256  # of the others
+WINDOW_ROUNDS = 12  # of the dense search in each
+AROUND_BEST = 4  # one window in so many surrounds the best block
+PATIENCE = 48  # windows without progress after which a search with no limit stalls
+BOUND = 0.2, 1.0  # the bound's share of the time limit, and its seconds without one
+
+
+class _Windows:
+    def __init__(self, run: Run, model: ThresholdModel) -> None:
+        self.run, self.model, self.A = run, model, model.matrix.array()
+        self.lengths = model.m, model.n
+        self.depths: list[Vector] = []  # how long each vertex outlasts the peeling
+        self.rankings: list[Vector] = []
+
+    def only(self, side: int, chosen: Any) -> Bits:
+        bits = np.zeros(self.lengths[side], np.uint8)
+        bits[chosen] = 1
+        return bits
+
+    def finish(self, y: Bits) -> None:
+        """Alternate on the whole matrix."""
+        x, y, value = self.model.rxoy(y)
+        while self.run.remaining() and (further := self.model.rxoy(y))[2] > value:
+            x, y, value = further
+        self.run.offer(x, y)
+
+    def stars(self) -> None:
+        """The best single row, and the best single column."""
+        Q, gains = self.model.matrix, self.model.gains()
+        starts = np.flatnonzero(np.diff(Q.indptr))
+        if len(starts):
+            row = starts[np.add.reduceat(gains, Q.indptr[starts], dtype=float).argmax()]
+            self.finish(self.model.reply(1, self.model.gradient_y(self.only(0, row))))
+            self.finish(self.only(1, np.bincount(Q.indices, gains).argmax()))
+
+    def peel(self) -> None:
+        """Drop the vertices of least degree, again and again, which leaves the densest core."""
+        alive = [np.arange(length) for length in self.lengths]
+        self.depths = [np.zeros(length) for length in self.lengths]
+        while max(map(len, alive)) > CORE_SIDES[0]:
+            self.run.check()
+            degrees = [
+                self.model.degrees(side, self.only(1 - side, alive[1 - side]))[alive[side]]
+                for side in (0, 1)
+            ]
+            for side in (0, 1):
+                if len(alive[side]) > CORE_SIDES[0]:
+                    cut = int(PEELED_SHARE * len(alive[side]))
+                    alive[side] = alive[side][np.argpartition(degrees[side], cut)[cut:]]
+                    self.depths[side][alive[side]] += 1
+        self.rankings = [
+            np.argsort(-depth.astype(np.int16), kind="stable") for depth in self.depths
+        ]
+
+    def width(self, side: int, least: int) -> int:
+        low = self.model.sizes[side].low if self.model.sizes else 0
+        return min(max(least, 2 * low), self.lengths[side])
+
+    def top(self, side: int, scores: Vector) -> Vector:
+        """A local window's lines: the best scores, with ties going to the deeper vertices."""
+        ranking = self.rankings[side]
+        ranked, width = scores[ranking], self.width(side, LOCAL_SIDE)
+        above = np.flatnonzero(ranked > ranked[-1])  # as a rule few, which makes this quick
+        if len(above) < width:
+            above = np.union1d(above, np.arange(width))
+        return ranking[above[np.argsort(-ranked[above], kind="stable")[:width]]]
+
+    def from_a_seed(self) -> None:
+        rng, model = self.run.rng, self.model
+        side = int(rng.integers(2))
+        seed = self.rankings[side][int((self.lengths[side] + 1) ** rng.random()) - 1]
+        near = self.top(1 - side, model.degrees(1 - side, self.only(side, seed)))
+        chosen = self.only(1 - side, near)
+        chosen &= model.degrees(1 - side, self.only(side, seed)) > 0
+        lines = [near, near]
+        lines[side] = self.top(side, model.degrees(side, chosen))
+        closest = self.only(side, lines[side][: LOCAL_SIDE // 4])
+        lines[1 - side] = self.top(1 - side, model.degrees(1 - side, closest))
+        self.search(lines[0], lines[1])
+
+    def around_the_best(self) -> None:
+        """Free the vertices that are least firmly in the block, or least firmly out of it."""
+        run, model, lines = self.run, self.model, []
+        for side, gradient in enumerate([model.gradient_x(run.y), model.gradient_y(run.x)]):
+            price = model.sizes[side].price(gradient) if model.sizes else 0
+            lines.append(self.top(side, -np.abs(gradient - price)))
+        self.search(lines[0], lines[1], (run.x, run.y))
+
+    def search(self, rows: Vector, cols: Vector, around: tuple[Bits, Bits] | None = None) -> None:
+        """With the vertices outside the window as in `around`, or else left out."""
+        run, model = self.run, self.model
+        run.count_round()
+        x, y = (self.only(side, around[side] == 1 if around else []) for side in (0, 1))
+        x[rows], y[cols] = 0, 0
+        linear = (model.gradient_x(y)[rows], model.gradient_y(x)[cols]) if around else ()
+        sizes: list[Any] = [None, None]
+        for side, (low, high) in enumerate(model.sizes or ()):
+            held = int(np.count_nonzero((x, y)[side]))
+            sizes[side] = Range(max(low - held, 0), high - held)
+        if len(rows) * len(cols) > CORE_SIDES[1] ** 2:  # the sizes ask for more than a window holds
+            return self.finish(self.only(1, cols))
+        Q = subtract(self.A[rows][:, cols].toarray(), model.threshold)
+        found = solve(
+            Problem(Q if model.exact else Q.astype(np.float64, copy=False), *linear),
+            n_rows=sizes[0],
+            n_cols=sizes[1],
+            method="search",
+            time_limit=None if run.remaining() == math.inf else run.remaining(),
+            max_rounds=WINDOW_ROUNDS,
+            rng=int(run.rng.integers(2**63)),
+            workers=run.workers.local_threads,
+        )
+        y[cols] = found.y
+        self.finish(y)
+
+    def bound(self) -> None:
+        run, model = self.run, self.model
+        limit = run.elapsed() + run.remaining()
+        watch = run.watch(BOUND[1] if limit == math.inf else BOUND[0] * limit)
+        options: dict[str, Any] = {"sizes": model.sizes, "threshold": model.threshold}
+        run.tighten(spectral_bound(model.plain, watch, run.bound, **options))
+
+    def work(self, method: str) -> str:
+        run, visited = self.run, set[bytes]()
+        run.check()
+        self.stars()
+        keep_neighbours(run, visited)
+        self.peel()
+        for least in CORE_SIDES:
+            rows, cols = (self.rankings[side][: self.width(side, least)] for side in (0, 1))
+            self.search(rows, cols)
+        if method != "search":
+            self.bound()
+        stalls = method != "exact" and run.max_rounds is None and run.remaining() == math.inf
+        improved_at, best = run.rounds, run.value
+        while not stalls or run.rounds < 2 * improved_at + PATIENCE:
+            keep_neighbours(run, visited)
+            if run.optimal and method != "exact":
+                return "optimal"
+            self.from_a_seed() if run.rounds % AROUND_BEST else self.around_the_best()
+            if run.value > best:
+                improved_at, best = run.rounds, run.value
+        return "stalled"
+
+
+def solve_in_windows(
+    p: Problem,
+    *,
+    threshold: float,
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
+    method: str = "auto",
+    start: Start | None = None,
+    checkpoint: object = None,
+    **options: Any,
+) -> Result:
+    """`solve`, for x'(Q - threshold)y with a sparse Q and no linear terms."""
+    sizes = Sizes.of(p.shape, n_rows, n_cols)
+    check_method(method, checkpoint)
+    if checkpoint is not None or (method == "exact" and options.get("keep", 1) != 1):
+        raise ValueError(
+            "this sparse matrix is too large for a proof by a tree once the threshold is taken "
+            "from it, so there is no checkpoint to save, and runners-up cannot be proven"
+        )
+
+    def work(run: Run) -> str:
+        model = run.model
+        assert isinstance(model, ThresholdModel)
+        windows = _Windows(run, model)
+        run.offer(*model.above_average()[:2], halt=False)
+        if not sizes:
+            run.offer(windows.only(0, []), windows.only(1, []), halt=False)
+        if start is not None:
+            kind = "half" if isinstance(start, str) and start == "lp" else start
+            point = resolve_start(model, kind, run.rng, labels=p.labels)
+            run.offer(*binary_start(model, *point), halt=False)
+        run.announce()
+        raise Halt(windows.work(method))
+
+    def posed() -> tuple[ThresholdValuation, Sizes | None]:
+        return ThresholdValuation(p, threshold), sizes
+
+    return run_engine(p, work, posed=posed, **options)
