@@ -6,8 +6,10 @@ import math
 
 import numpy as np
 
+from bbqp._core import Watch
 from bbqp.problem.model import Model
 from bbqp.problem.storage import blocks
+from bbqp.relaxation import semidefinite_bound
 
 
 def lattice_step(model: Model) -> int:
@@ -34,3 +36,13 @@ def lattice_step(model: Model) -> int:
 def round_down(bound: float, step: int) -> float:
     """The highest value on the lattice that a bound allows. A `step` of 0 leaves it as it is."""
     return math.floor(bound) // step * step if step and math.isfinite(bound) else bound
+
+
+def is_top_of_lattice(model: Model, watch: Watch, value: float) -> bool:
+    """Does the semidefinite bound rule out the next value above this one, which is attained?
+
+    It does for highly regular data, such as Hadamard matrices. Elsewhere the relaxation passes
+    that value within its first few steps, so asking costs next to nothing.
+    """
+    step = lattice_step(model)
+    return step > 0 and semidefinite_bound(model, watch, value + step) < value + step

@@ -10,8 +10,8 @@ import numpy as np
 from bbqp._core import Watch
 from bbqp.presolve.components import Components
 from bbqp.presolve.counting import fix_by_counting
+from bbqp.presolve.elimination import fold_trees, solve_thin
 from bbqp.presolve.signs import fix_by_sign
-from bbqp.presolve.trees import fold_trees
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.problem.sizes import Range, Sizes
@@ -121,7 +121,13 @@ class Presolved:
         self.tighten(bound)
         if self._fix(watch, *(np.where(v == 0.5, FREE, v).astype(np.int8) for v in (x, y))):
             self._simplify(watch)
-            self.tighten(self.model.simple_bound())
+        if self.components is None and self._has_time(
+            patience if self.model.matrix.sparse else watch
+        ):
+            self.components = Components.of(self.model, patience)
+        if self.components is not None:
+            self._fix(patience, *solve_thin(self.components, patience))
+        self.tighten(self.model.simple_bound())
 
     def _reduce_within(self, sizes: Sizes, watch: Watch, patience: Watch) -> None:
         model, optimum = self.model, None

@@ -1,5 +1,6 @@
-"""Upper bounds: the paper's two LPs, and semidefinite, spectral and counting ones."""
+"""Upper bounds: the paper's two LPs, and semidefinite, spectral, counting and mini-bucket ones."""
 
+from bbqp.relaxation.buckets import bucket_bound
 from bbqp.relaxation.counting import counting_bound
 from bbqp.relaxation.lp import Relaxation, lp_point, relax
 from bbqp.relaxation.programs import IntegerProgram, linearize
@@ -9,6 +10,7 @@ from bbqp.relaxation.spectral import spectral_bound
 __all__ = [
     "IntegerProgram",
     "Relaxation",
+    "bucket_bound",
     "counting_bound",
     "linearize",
     "lp_point",

@@ -64,7 +64,7 @@ class Envelope:
     def _window(self, sizes: Sizes, value: float) -> tuple[float, float, float] | None:
         """(v, low, high): a solution worth `value` has sigma s - lambda s^2 >= v, so s lies
         between that parabola's roots. None where this says nothing."""
-        if not (self.curvature > 0 and -self.bound(sizes) < value <= self.bound(sizes)):
+        if not -self.bound(sizes) < value <= self.bound(sizes):
             return None
         scaled = math.ldexp(value, self.exponent)
         v = scaled - self.constant - ROOM * (abs(scaled) + abs(self.constant))
@@ -72,7 +72,9 @@ class Envelope:
             return None
         larger = self.sigma + math.sqrt(max(self.sigma**2 - 4 * self.curvature * v, 0))
         low, high = span(self.a, self.b, sizes)
-        return v, max(low, 2 * v / larger), min(high, larger / (2 * self.curvature))
+        if self.curvature > 0:
+            high = min(high, larger / (2 * self.curvature))
+        return v, max(low, 2 * v / larger), high
 
     def narrowed(self, sizes: Sizes, value: float) -> Sizes:
         """The sizes, among these, of all solutions that are worth `value` or more."""
@@ -104,8 +106,8 @@ class Envelope:
         if G is None or window is None or INVERSE_SECONDS * len(G) ** 3 > watch.remaining():
             return None
         v, low, high = window
-        s = min(max(math.sqrt(v / self.curvature), low), high)
-        rho = min(v / s + self.curvature * s, self.sigma)
+        s = high if self.curvature * high**2 <= v else max(math.sqrt(v / self.curvature), low)
+        rho = min(max(v / s + self.curvature * s, 0), self.sigma)
         # The last term keeps H so far from singular that its inverse has digits to spare, and is
         # counted twice to cover the rounding of G and of its factorisation.
         spare = 1e-4 * self.sigma**2

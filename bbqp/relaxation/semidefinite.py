@@ -80,17 +80,17 @@ class _SpinForm:
 
     def block(self, part: slice, dtype: type[np.floating[Any]]) -> Any:
         """Some columns of C, as rows."""
-        from scipy import sparse
-
         check(self.watch)
         block, last = self.columns[part].astype(np.float64), self.v[part, None]
-        entries = block.data if sparse.issparse(block) else block
+        entries = block if isinstance(block, np.ndarray) else block.data
         if self.exponent > 1000:  # the factor itself would overflow
             entries *= 2.0**1000
         entries *= 2.0 ** (self.exponent - 1000 * (self.exponent > 1000))
-        if sparse.issparse(block):
-            return sparse.hstack([block, sparse.csr_array(last)], "csr").astype(dtype)
-        return np.concatenate([block, last], axis=1, dtype=dtype)
+        if isinstance(block, np.ndarray):
+            return np.concatenate([block, last], axis=1, dtype=dtype)
+        from scipy import sparse
+
+        return sparse.hstack([block, sparse.csr_array(last)], "csr").astype(dtype)
 
     def parts(self, step: int) -> list[slice]:
         return [slice(start, start + max(step, 1)) for start in range(0, len(self.v), max(step, 1))]

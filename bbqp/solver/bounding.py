@@ -15,7 +15,8 @@ from bbqp.problem.sizes import Sizes
 from bbqp.problem.types import Size
 from bbqp.problem.validation import seconds
 from bbqp.problem.valuation import first_valuation
-from bbqp.relaxation import semidefinite_bound
+from bbqp.relaxation import bucket_bound, semidefinite_bound
+from bbqp.relaxation.buckets import NARROW, WIDE
 from bbqp.relaxation.counting import every_size
 from bbqp.relaxation.spectral import envelopes
 from bbqp.search import improvements
@@ -24,6 +25,7 @@ from bbqp.search import improvements
 SMALL_BLOCK, PLAINLY_SMALL_BLOCK = 1, 4  # the `_tilt` that earns the spectral bound half, and all
 COUNTING = 0.3  # the share that counting may take of that
 SHRUNK = 0.75  # the share of cells left by fixing, below which the spectral bound starts afresh
+NARROW_BUCKETS = 0.8  # the share of the time left that they may take
 SEARCH, SEARCH_ROUNDS = 0.1, 8  # for the value that `bound` fixes variables with
 
 
@@ -36,6 +38,10 @@ def _tilt(model: Model) -> float:
     Q = model.matrix
     mass = float((Q.row_positive - Q.row_negative).sum())
     return mass and -2 * sum(model.sums()) / mass / (Q.m**-0.5 + Q.n**-0.5)
+
+
+def wants_a_small_block(model: Model) -> bool:
+    return bool(model.sizes) or _tilt(model) > SMALL_BLOCK
 
 
 def _is_closed(presolved: Presolved, value: float) -> bool:
@@ -71,38 +77,54 @@ def _as_a_small_block(presolved: Presolved, watch: Watch, value: float) -> Preso
     return presolved
 
 
+def _without_sizes(presolved: Presolved, watch: Watch, value: float) -> None:
+    """Narrow mini-buckets are cheap, and often let the semidefinite bound give up at once."""
+    model, aim = presolved.model, None if value == -math.inf else value - presolved.constant
+    for attempt in (
+        lambda known: bucket_bound(model, _share(watch, NARROW_BUCKETS), known, aim, NARROW),
+        lambda known: semidefinite_bound(model, watch, known),
+        lambda known: bucket_bound(model, watch, known, aim, WIDE),
+    ):
+        known = presolved.bound - presolved.constant
+        if not _is_closed(presolved, value) and (bound := attempt(known)) < known:
+            presolved.tighten(bound)
+
+
 def tightened(presolved: Presolved, watch: Watch, value: float | None = None) -> Presolved:
     """A copy with the lowest `bound` that the time allows, and perhaps with fewer variables.
 
     `value` is that of some solution of the original.
     """
     presolved, value = copy.copy(presolved), -math.inf if value is None else value
-    tilt = _tilt(presolved.model)
-    if tilt > SMALL_BLOCK or presolved.model.sizes:
-        alone = tilt > PLAINLY_SMALL_BLOCK or (presolved.model.sizes and not presolved.relaxed)
+    if watch.expired():
+        return presolved
+    if wants_a_small_block(model := presolved.model):
+        alone = _tilt(model) > PLAINLY_SMALL_BLOCK or (model.sizes and not presolved.relaxed)
         presolved = _as_a_small_block(presolved, _share(watch, 1 if alone else 0.5), value)
-    # The other bounds know nothing of sizes. `free` is what is left once they are ignored.
-    free = presolved.relaxed if presolved.model.sizes else presolved
-    if free is not None and not _is_closed(presolved, value):
-        nested = free is not presolved
-        known = presolved.bound - presolved.constant - (free.constant if nested else 0)
-        if (bound := semidefinite_bound(free.model, watch, known)) < known:
-            presolved.tighten(free.original_bound(bound) if nested else bound)
-    presolved.bound = round_down(presolved.bound, lattice_step(presolved.original))
+    if not presolved.model.sizes:
+        _without_sizes(presolved, watch, value)
+    elif presolved.relaxed is not None and not _is_closed(presolved, value):
+        free = copy.copy(presolved.relaxed)
+        # Within the sizes the bound in hand holds, so only a lower one is of any use.
+        free.bound = min(free.bound, presolved.bound - presolved.constant)
+        before = free.bound
+        _without_sizes(free, watch, value - presolved.constant)
+        if free.bound < before:
+            presolved.tighten(free.bound)
     return presolved
 
 
 def best_bound(
     presolved: Presolved, watch: Watch, value: float | None = None, sizes: Sizes | None = None
 ) -> float:
-    """The bound of `tightened`, on the original model. `sizes` are those of `presolved`."""
-    return tightened(presolved, watch, value).bound
+    """The bound of `tightened`, as a value that can occur. `presolved` knows the `sizes`."""
+    return round_down(tightened(presolved, watch, value).bound, lattice_step(presolved.original))
 
 
 def _some_value(presolved: Presolved, watch: Watch) -> float | None:
     """A good solution lets a small block's bound fix variables. The others have no use for one."""
     model = presolved.model
-    if not (model.sizes or _tilt(model) > SMALL_BLOCK) or model.m * model.n == 0:
+    if not wants_a_small_block(model) or model.m * model.n == 0:
         return None
     found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), _share(watch, SEARCH))
     return max((presolved.original.value(*presolved.lift(*each)) for each in found), default=None)

@@ -16,10 +16,20 @@ import pytest
 from scipy import sparse
 
 from bbqp._core import Watch
-from bbqp.presolve import Presolved, fix_by_counting, fix_by_sign, lattice_step, round_down
+from bbqp.presolve import (
+    Presolved,
+    fix_by_counting,
+    fix_by_sign,
+    is_top_of_lattice,
+    lattice_step,
+    round_down,
+)
+from bbqp.presolve.elimination import eliminate, fold_trees
 from bbqp.problem.model import Model
 from bbqp.problem.sizes import Sizes
 from bbqp.relaxation import counting_bound, lp_point, semidefinite_bound, spectral
+from bbqp.relaxation._tables import JoinGraph, maximize
+from bbqp.relaxation.buckets import Graph, Plan, bucket_bound
 from bbqp.relaxation.counting import every_size
 from bbqp.solver.bounding import tightened
 from tests.oracles import all_vectors
@@ -226,6 +236,10 @@ def test_the_lattice_holds_every_value():
         assert not (values % step).any(), seed
         best = int(values.max())
         assert [round_down(best + more, step) for more in (0, step - 1)] == [best, best], seed
+        if seed % 4 == 0 and (values < best).any():
+            assert not is_top_of_lattice(case.model, Watch(), int(values[values < best].max())), (
+                seed
+            )
 
 
 def test_counting_bounds_the_optimum_and_keeps_it():
@@ -292,3 +306,73 @@ def test_fixing_by_value_keeps_an_optimum(monkeypatch):
         presolved = Presolved(case.model, Watch(0), case.sizes)  # so that all is left to do
         value = case.optimum() if seed % 3 else case.value(*case.model.above_average()[:2])
         check_presolved(case, tightened(presolved, Watch(), case.number(value)))
+
+
+def thin(seed, short=11, long=40):
+    """Any of the draws, on a graph with few edges. Some have hubs, and some fall apart."""
+    rng = np.random.default_rng([1, seed])
+    case = draw(seed, False, short, long)
+    cut = np.array_equal(2 * case.d, -case.Q.sum(0)) and case.Q.any()
+    case.Q = case.Q * (rng.random(case.Q.shape) < rng.uniform(0.1, 0.33))
+    if cut:
+        case.c, case.d = -case.Q.sum(1) // 2, -case.Q.sum(0) // 2
+        case.c[0] -= seed % 3 == 0
+    return case
+
+
+def test_folding_trees_keeps_an_optimum():
+    for seed in seeds(300):
+        case = thin(seed, 8, 12)
+        if (folding := fold_trees(case.model, Watch())) is not None:
+            best, (x, y) = case.optimum(), optimum_of(folding.model)
+            found = folding.constant + folding.model.value(x.astype(np.uint8), y)
+            assert best - case.value(*folding.lift(x, y)) <= case.loss(best), seed
+            assert abs(best - Fraction(found)) <= case.loss(best), seed
+
+
+def test_elimination_finds_an_optimum(simd):
+    solved = 0
+    for seed in seeds(200):
+        case = thin(seed)
+        if (bits := eliminate(case.model, Watch())) is not None:
+            best, solved = case.optimum(), solved + 1
+            assert best - case.value(*np.split(bits, [len(case.c)])) <= case.loss(best) / 4, seed
+    assert solved > 150
+
+
+def test_any_order_and_any_split_hold(simd):
+    """Careless orders reach tables of every width on graphs that can still be enumerated."""
+    widest = 0
+    for seed in seeds(120):
+        rng = np.random.default_rng(seed)
+        case = thin(seed, 10, 200 if seed % 8 == 0 else 24)
+        case.exponent = 0
+        if (graph := Graph.of(case.model)) is None:
+            continue
+        best, order = case.optimum(), rng.permutation(graph.size).astype(np.int32)
+        order = np.sort(order) if seed % 2 else order
+        if arrays := graph.planner().run(18, Watch(), order):
+            bits = maximize(plan := Plan(*arrays), *graph.whole(0), Watch())
+            assert case.value(*np.split(bits, [len(case.c)])) == best, seed
+            widest = max(widest, plan.widths.max())
+        limit = int(rng.integers(1, 12))
+        plan = Plan(*graph.planner().run(limit, Watch(), order if seed % 3 else None, split=True))
+        tables, bounds = JoinGraph(plan, *graph.whole(3), Watch()), []
+        for _ in range(6):
+            tables.forward(Watch())
+            tables.backward(Watch())
+            bounds.append(tables.bound)
+        assert plan.widths.max() <= limit and bounds == sorted(bounds, reverse=True), seed
+        assert bounds[-1] >= 8 * best, seed
+        assert len(plan.variables) > graph.size or bounds[0] == 8 * best, seed
+    assert widest > 16
+
+
+def test_the_bucket_bound_holds():
+    tight = 0
+    for seed in seeds(200):
+        case = thin(seed)
+        best, bound = case.optimum(), bucket_bound(case.model, Watch(), widths=(seed % 4 + 1,))
+        assert bound >= best, seed
+        tight += bound <= best * Fraction(1001, 1000)
+    assert tight > 60

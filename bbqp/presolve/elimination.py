@@ -1,0 +1,151 @@
+"""Eliminate variables: each is replaced by its best reply to its neighbours, which loses nothing.
+
+A variable with one neighbour leaves only a linear term, so the trees of a graph go first, in place
+and whatever the rest is like. One with more leaves a table over them, which no Q can hold, so a
+component is eliminated wholly or not at all.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bbqp._core import Watch
+from bbqp.presolve._graph import peel, unpeel
+from bbqp.presolve.components import Components
+from bbqp.problem.model import Bits, Model, Vector
+from bbqp.problem.reduction import FREE, Reduction, restrict
+from bbqp.relaxation._buckets import sweep
+from bbqp.relaxation._tables import maximize
+from bbqp.relaxation.buckets import MEMORY, Graph, Plan
+
+WIDEST = 26  # variables in a message: one such table takes half of MEMORY
+
+# Set on the tori and the chimera graphs of benchmarks/test_bounds.py.
+ENTRY_SECONDS, EDGE_SECONDS = 1.5e-9, 3e-7  # for an entry of a message, and for the quickest plan
+PLANNING = 0.15  # of the best plan's time, spent looking for a better one
+SWEEPS = 3, 24  # tried at least, and at most
+CLOSE = 400  # variables that least degree may leave over, for least fill to be worth trying
+
+
+@dataclass(frozen=True, eq=False)
+class Folding(Reduction):
+    """A Reduction whose missing variables take their best values, given the others."""
+
+    order: Vector
+    neighbours: Vector
+    replies: Bits  # the best value of each folded variable when its neighbour is 0, and 1
+
+    def lift(self, x: Vector, y: Vector) -> tuple[Bits, Bits]:
+        bits = np.concatenate(super().lift(x, y))
+        unpeel(bits, self.order, self.neighbours, self.replies)
+        return bits[: len(self.x_fixed)], bits[len(self.x_fixed) :]
+
+
+def fold_trees(model: Model, watch: Watch) -> Folding | None:
+    """Leave only the variables that lie on cycles or between them. None if that is all of them."""
+    m, linear = model.m, np.concatenate([model.c, model.d])
+    order, neighbours, couplings = peel(model.matrix, linear, watch)
+    if not len(order):
+        return None
+    own = linear[order]
+    replies = np.column_stack([own > 0, own + couplings > 0]).view(np.uint8)
+    fixed = np.full(len(linear), FREE, np.int8)
+    fixed[order] = 0
+    core = restrict(Model(model.matrix, linear[:m], linear[m:], model.exact), fixed[:m], fixed[m:])
+    constant = np.maximum(own, 0).sum().item()
+    return Folding(core.model, constant, fixed[:m], fixed[m:], order, neighbours, replies)
+
+
+def _plans(graph: Graph, watch: Watch) -> Iterator[Plan | None]:
+    """Sweeps suit lattices, and greedy orders suit graphs that branch."""
+    ends = np.concatenate([graph.heads, graph.tails])
+    starts = np.r_[0, np.cumsum(np.bincount(ends, minlength=graph.size))]
+    neighbours = np.concatenate([graph.tails, graph.heads])[np.argsort(ends, kind="stable")]
+    first, rng = int(np.diff(starts).argmin()), np.random.default_rng(0)
+    for count in range(SWEEPS[1]):
+        order = sweep(starts, neighbours, first, WIDEST + 2, watch)
+        arrays = None if order is None else graph.planner().run(WIDEST, watch, order)
+        yield Plan(*arrays) if arrays else None
+        # Where one sweep ends is an end of the graph, and so a good start for the next.
+        first = int(rng.integers(graph.size) if order is None or count % 2 else order[-1])
+        for by_fill in (False, True) if count == 0 else ():
+            planner = graph.planner()
+            arrays = planner.run(WIDEST, watch, by_fill=by_fill)
+            yield Plan(*arrays) if arrays else None
+            if graph.size - planner.done > CLOSE:
+                break
+
+
+def _best_plan(graph: Graph, watch: Watch) -> Plan | None:
+    best, seconds = None, EDGE_SECONDS * (len(graph.heads) + 1000)  # for each try
+    for tried, plan in enumerate(_plans(graph, watch), 1):
+        if plan and (best is None or plan.entries < best.entries) and plan.memory() <= MEMORY:
+            best = plan
+        if best is None:
+            enough = tried >= SWEEPS[0] + 2
+        else:
+            enough = tried * seconds > PLANNING * ENTRY_SECONDS * best.entries
+        if enough or watch.expired():
+            break
+    return best
+
+
+def _with_one_fixed(graph: Graph, plan: Plan, watch: Watch) -> tuple[Graph, Plan]:
+    """Set to 0 the variable that is in the most entries, which halves the tables that hold it.
+
+    This is for whole data with no field on any spin. There a solution and its complement have
+    the same value, so some optimum has a 0 in any one place.
+    """
+    scopes = plan.scopes[plan.starts[len(graph.heads)] :]
+    chosen = np.bincount(scopes, (1 << plan.widths).repeat(plan.widths)).argmax()
+    kept, model = (graph.heads != chosen) & (graph.tails != chosen), graph.model
+    linear = np.concatenate([model.c, model.d])
+    linear[chosen] = 0  # with no terms left, it takes 0
+    fixed = Model(model.matrix, linear[: model.m], linear[model.m :], True)
+    smaller = Graph(fixed, graph.heads[kept], graph.tails[kept], graph.weights[kept])
+    arrays = smaller.planner().run(WIDEST, watch, plan.variables.astype(np.int32))
+    return (smaller, Plan(*arrays)) if arrays and kept.any() else (graph, plan)
+
+
+def eliminate(model: Model, watch: Watch, most_entries: float = math.inf) -> Bits | None:
+    """An optimal x, then y, of a connected model. None if it is too wide for MEMORY or the watch.
+
+    Whole data is exact. Floats are decided on a copy that is rounded to 2^-56 of their positive
+    mass. A thin graph has under 16 terms for each variable, so that loses less than `model.slack`.
+    """
+    if not model.positive_mass:
+        return np.zeros(model.m + model.n, np.uint8)
+    graph = Graph.of(model)
+    if graph is None or EDGE_SECONDS * len(graph.heads) > watch.remaining():
+        return None
+    plan = _best_plan(graph, watch)
+    if plan is None:
+        return None
+    if model.exact and not any(
+        (2 * linear + sums).any()
+        for linear, sums in ((model.c, model.row_sums), (model.d, model.col_sums))
+    ):
+        graph, plan = _with_one_fixed(graph, plan, watch)
+    if plan.entries > min(most_entries, watch.remaining() / ENTRY_SECONDS):
+        return None
+    # A message lies between 0 and the positive mass, and a bucket adds at most WIDEST + 1 terms of
+    # twice that size, so every sum fits 63 bits.
+    exponent = 0 if model.exact else 57 - math.frexp(model.positive_mass)[1]
+    return maximize(plan, *graph.whole(exponent), watch)
+
+
+def solve_thin(components: Components, watch: Watch) -> tuple[Vector, Vector]:
+    """An optimum of each component that is quicker to eliminate than to branch on, else FREE."""
+    x, y = (np.full(size, FREE, np.int8) for size in (components.model.m, components.model.n))
+    for k in np.argsort(components.short, kind="stable").tolist():
+        if watch.expired():
+            break
+        part, short = components.part(k), int(components.short[k])
+        branching = max(2**20, int(components.long[k]) << min(short // 2, 40))
+        if (bits := eliminate(part.model, watch, branching)) is not None:
+            x[part.rows], y[part.cols] = bits[: part.model.m], bits[part.model.m :]
+    return x, y

@@ -1,0 +1,23 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bbqp._core import Watch
+
+def sweep(
+    starts: NDArray[np.int64], neighbours: NDArray[np.int32], first: int, limit: int, watch: Watch
+) -> NDArray[np.int32] | None: ...
+
+class Planner:
+    done: int
+    def __init__(self, size: int, heads: NDArray[np.int32], tails: NDArray[np.int32]) -> None: ...
+    def run(
+        self,
+        limit: int,
+        watch: Watch,
+        order: NDArray[np.int32] | None = None,
+        *,
+        by_fill: bool = False,
+        split: bool = False,
+    ) -> tuple[NDArray[Any], ...] | None: ...
