@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 from typing import Any, Unpack
 
 import numpy as np
 
+from bbqp.applications.binary_input import (
+    binary_request,
+    cells_of,
+    checked_weights,
+    dense,
+    first_factors,
+)
 from bbqp.applications.posing import Request
-from bbqp.factorization.search import Cells, Factors, search_factors
+from bbqp.factorization.record import Outcome
+from bbqp.factorization.search import search_factors
 from bbqp.problem import Problem
-from bbqp.problem.model import Vector
-from bbqp.problem.types import LabelsLike, MatrixLike
-from bbqp.problem.validation import Labels, as_matrix, count, is_sparse, require_finite
+from bbqp.problem.types import LabelsLike, MatrixLike, Vector
+from bbqp.problem.validation import Labels, count, is_sparse
+from bbqp.problem.valuation import RESOLUTION
 from bbqp.results import Indices, Result, relative_gap
 from bbqp.solver.options import SolveOptions
 
 DENSE_CELLS = 2**22  # a sparse H larger than this is never filled in
+CAP_FROM = 2.0**10  # times the error in hand: a float weight that would waste the digits of a proof
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +43,7 @@ class Factorization:
         The weight of the known cells that are wrong. `value` is the same.
     bound
         No product of this rank has a smaller error.
-    optimal, status, elapsed, rounds, history, labels
+    optimal, status, elapsed, rounds, history, labels, tolerance, bounds, share_done, time_left
         As in a Result.
     """
 
@@ -46,6 +57,15 @@ class Factorization:
     rounds: int
     history: list[tuple[float, float]] = field(repr=False)
     labels: Labels | None = field(repr=False)
+    tolerance: float = field(default=0, repr=False, kw_only=True)
+    bounds: Sequence[tuple[float, float]] = field(default=(), repr=False, kw_only=True)
+    share_done: float | None = field(default=None, repr=False, kw_only=True)
+    time_left: float | None = field(default=None, repr=False, kw_only=True)
+
+    @property
+    def rank(self) -> int:
+        """k, the number of factors."""
+        return int(self.left.shape[1])
 
     @property
     def value(self) -> float:
@@ -58,82 +78,110 @@ class Factorization:
     @property
     def rows(self) -> Indices:
         """The rows that some factor covers."""
-        return np.flatnonzero(self.left.any(1))
+        return np.flatnonzero(self.left.sum(1))
 
     @property
     def cols(self) -> Indices:
         """The columns that some factor covers."""
-        return np.flatnonzero(self.right.any(0))
+        return np.flatnonzero(self.right.sum(0))
 
     @property
     def factors(self) -> list[tuple[list[Hashable], list[Hashable]]]:
         """Each factor's rows and columns, by label, or by index if there are no labels."""
-        rows, cols = self.labels or (range(len(self.left)), range(self.right.shape[1]))
-        return [
-            ([rows[i] for i in np.flatnonzero(x)], [cols[j] for j in np.flatnonzero(y)])
-            for x, y in zip(self.left.T, self.right, strict=True)
-        ]
+        rows, cols = self.labels or (range(self.left.shape[0]), range(self.right.shape[1]))
+        return list(zip(_members(self.left.T, rows), _members(self.right, cols), strict=True))
 
 
-def _require(name: str, A: Any, wrong: Vector, allowed: str) -> None:
-    if wrong.any():
-        k = int(wrong.argmax())
-        sparse = is_sparse(A)
-        i, j = (A.tocoo().row[k], A.indices[k]) if sparse else divmod(k, A.shape[1])
-        raise ValueError(f"{name}[{i}, {j}] is {A[i, j]}, but must be {allowed}")
+def _members(factors: Any, names: Sequence[Hashable]) -> list[list[Hashable]]:
+    owners, lines = factors.nonzero()
+    ends = np.append(0, np.bincount(owners, minlength=factors.shape[0]).cumsum())
+    members = [names[i] for i in lines[np.lexsort((lines, owners))].tolist()]
+    return [members[start:end] for start, end in pairwise(ends.tolist())]
 
 
-def _with_nan(H: Any) -> Any:
-    """Masked cells, None and pandas' NA all become NaN."""
-    if isinstance(H, np.ma.MaskedArray):
-        return np.ma.filled(H.astype(float), np.nan)
-    if hasattr(H, "isna") and H.isna().to_numpy().any():
-        return H.astype(object).where(H.notna(), np.nan)
-    if isinstance(H, list | tuple) and all(isinstance(row, list | tuple) for row in H):
-        return [[np.nan if cell is None else cell for cell in row] for row in H]
-    return H
+class _RankOne:
+    """The error is the weight of the ones, less the gains of the cells that are covered.
+
+    In floats, that difference has only the digits that the largest weights leave it. So they are
+    capped at twice the error of a block that gets them all right. A solution that is no worse than
+    that block has the same error either way, and the block stands in for any other.
+    """
+
+    def __init__(self, request: Request, weights: Vector | None) -> None:
+        H = dense(request.matrix)
+        signs = (H == 1).view(np.int8) - (H == 0).view(np.int8)
+        self.gains = gains = signs if weights is None else signs * weights
+        self.block, self.most, self.rounding = None, math.inf, 0.0
+        if gains.dtype.kind != "f":
+            ones: float = int(gains[gains > 0].sum())
+        else:
+            block = self._heaviest_right()
+            if np.abs(gains).max(initial=0) > CAP_FROM * (error := self._error(*block)):
+                self.block, self.most = block, error
+                gains = gains.clip(-2 * error, 2 * error) if error else np.sign(gains)
+            ones = math.fsum(gains[gains > 0])
+            self.rounding = math.ulp(ones)
+        self.problem = Problem(-gains, offset=ones, sense="min", labels=request.labels)
+
+    def _error(self, x: Vector, y: Vector) -> float:
+        covered = np.outer(x != 0, y != 0)
+        return np.abs(self.gains[covered != (self.gains > 0)]).sum().item()
+
+    def _heaviest_right(self) -> tuple[Vector, Vector]:
+        """The block whose heaviest wrong cell is lightest, so within a factor mn of the optimum.
+
+        For a zero and the heaviest ones of its row and its column, every block has one of the three
+        wrong. The ones that outweigh the lightest of each such three span no zero that does.
+        """
+        rows, cols = self.gains.max(1, initial=0), self.gains.max(0, initial=0)
+        least = np.minimum(np.minimum.outer(rows, cols), -self.gains).max(initial=0)
+        return (rows > least).astype(np.int64), (cols > least).astype(np.int64)
+
+    def translate(self, result: Result) -> Factorization:
+        x, y, history = result.x, result.y, result.history
+        error = self._error(x, y)
+        if self.block is not None:
+            if error > self.most:
+                (x, y), error = self.block, self.most
+            first = [(history[0][0], self.most)] if history[0][1] >= self.most else []
+            history = first + [each for each in history if each[1] < self.most]
+        tolerance = result.tolerance + self.rounding if error else 0
+        optimal = not error or (result.optimal and tolerance <= RESOLUTION * error)
+        # The engine's error at its optimum is within the tolerance of the true one.
+        slack = tolerance if result.optimal else self.rounding
+        bound = error if optimal else min(max(result.bound - slack, 0), error)
+        status = result.status
+        if status in ("optimal", "precision"):
+            status = "optimal" if optimal else "precision"
+        return Factorization(
+            x[:, None] * y.any(),
+            y[None] * x.any(),
+            error,
+            bound,
+            optimal,
+            status,
+            result.elapsed,
+            result.rounds,
+            [*history[:-1], (history[-1][0], error)],
+            result.labels,
+            tolerance=tolerance,
+            bounds=[(when, min(max(each, 0), bound)) for when, each in result.bounds],
+            share_done=result.share_done,
+            time_left=result.time_left,
+        )
 
 
-def _weights(weights: Any, request: Request) -> Vector:
-    W, labels = as_matrix("weights", weights)
-    if W.shape != request.matrix.shape:
-        raise ValueError(f"weights must have H's shape {request.matrix.shape}, not {W.shape}")
-    if labels and request.labels and labels != request.labels:
-        raise ValueError("weights must have H's labels, in the same order")
-    require_finite("weights", W)
-    W = W.toarray() if is_sparse(W) else W
-    _require("weights", W, W < 0, "at least 0")
-    return Problem(W).Q
-
-
-def _cells(request: Request, weights: Any) -> Cells:
-    """What covering each cell gains."""
-    H = request.matrix
-    known = H.data if is_sparse(H) else H
-    _require("H", H, (known != 0) & (known != 1) & (known == known), "0, 1 or NaN")
-    if is_sparse(H) and weights is None and H.shape[0] * H.shape[1] > DENSE_CELLS:
-        extra = H.astype(float)
-        extra.data = np.where(np.isnan(extra.data), 1, 2 * extra.data)
-        return Cells(extra, -1, int((known == 1).sum()))
-    H = H.toarray() if is_sparse(H) else H
-    gains = (H == 1).view(np.int8) - (H == 0).view(np.int8)
-    if weights is not None:
-        gains = gains * _weights(weights, request)
-    return Cells(gains, 0, gains[gains > 0].sum().item())
-
-
-def _rank_one(cells: Cells, result: Result) -> Factorization:
-    left, right = result.x[:, None] * result.y.any(), result.y[None] * result.x.any()
-    error = cells.error(left, right.T)
-    bound = error if result.optimal else min(max(result.bound, 0), error)
-    figures = result.optimal, result.status, result.elapsed, result.rounds, result.history
-    return Factorization(left, right, error, bound, *figures, result.labels)
-
-
-def _rank_k(request: Request, found: Factors) -> Factorization:
-    left, right = found.left.astype(np.int64), found.right.T.astype(np.int64)
-    figures = found.error == 0, found.status, request.elapsed(), found.rounds, found.history
-    return Factorization(left, right, found.error, 0, *figures, request.labels)
+def _rank_k(request: Request, rank: int, found: Outcome) -> Factorization:
+    """Only an error of 0 is called optimal, and a sum of weights is never rounded to that."""
+    rows, cols = map(dense, found.product())
+    used = np.flatnonzero(rows.any(1) & cols.any(1))
+    left, right = (
+        np.zeros((rows.shape[1], rank), np.int64),
+        np.zeros((rank, cols.shape[1]), np.int64),
+    )
+    left[:, : len(used)], right[: len(used)] = rows[used].T, cols[used]
+    figures = found.value == 0, found.status, request.elapsed(), found.rounds, found.history
+    return Factorization(left, right, found.value, 0, *figures, request.labels, bounds=found.bounds)
 
 
 def factorize(
@@ -165,9 +213,17 @@ def factorize(
     >>> bbqp.factorize(H).error, bbqp.factorize(H, rank=2).error
     (2, 0)
     """
-    request = Request("factorize", "H", _with_nan(H), labels, options, finite=False)
-    rank, cells = count("rank", rank, 1), _cells(request, weights)
-    if rank == 1 and not cells.blank:
-        p = Problem(-cells.gains, offset=cells.ones, sense="min", labels=request.labels)
-        return request.solve(p, partial(_rank_one, cells))
-    return request.solve(cells, partial(_rank_k, request), search_factors, rank=rank)
+    request, rank = binary_request("factorize", H, labels, options), count("rank", rank, 1)
+    A, W = request.matrix, None if weights is None else checked_weights(weights, request)
+    if rank == 1 and not (is_sparse(A) and W is None and math.prod(A.shape) > DENSE_CELLS):
+        posed = _RankOne(request, W)
+        return request.solve(posed.problem, posed.translate)
+    keep, checkpoint = request.options.pop("keep", 1), request.options.pop("checkpoint", None)
+    if options.get("method") == "exact" or keep != 1 or checkpoint is not None:
+        raise ValueError(
+            "method='exact', keep and checkpoint need rank 1 and a matrix held densely"
+        )
+    start = request.options.pop("start", None)
+    start = None if start is None else tuple(map(dense, first_factors(start, A.shape, rank)))
+    translate = partial(_rank_k, request, rank)
+    return request.solve(cells_of(A, W), translate, search_factors, rank=rank, start=start)

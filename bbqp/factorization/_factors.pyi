@@ -1,15 +1,19 @@
 from bbqp._core import Watch
-from bbqp.problem.model import Bits, Vector
+from bbqp.factorization.cells import Lines
+from bbqp.factorization.style import Style
+from bbqp.problem.types import Vector
 
-_Lists = tuple[Vector, Vector, Vector]
+_State = tuple[Vector, Vector, float]
 
+def pack(bits: Vector) -> Vector: ...
 def anneal(
-    rows: _Lists,
-    cols: _Lists,
-    blank: float,
-    left: Bits,
-    right: Bits,
-    temperatures: Vector,
+    sides: tuple[Lines, Lines],
+    left: Vector,
+    right: Vector,
+    rank: int,
+    moves: int,
+    style: Style,
+    enough: float,
     seed: int,
     watch: Watch,
-) -> float: ...
+) -> tuple[_State, _State]: ...

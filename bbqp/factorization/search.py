@@ -1,233 +1,224 @@
-"""Rank k by search: refit some factors as rank-one problems, then anneal all of them together."""
+"""Rank k by search: a few chains anneal side by side, and after each epoch the best are crossed.
+
+A chain may start from more than k factors, which the local search thins out: the heaviest rows, or
+columns, or blocks of an exact cover, or the factors of two other chains. Factors that no single
+line would suggest come from the rank-one solver.
+"""
 
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from bbqp._core import Watch
+from bbqp.factorization import windows
 from bbqp.factorization._factors import anneal
-from bbqp.factorization._packed import pack, wander
-from bbqp.problem.model import Bits, Model, Vector
-from bbqp.problem.storage import Lists, as_lists
-from bbqp.problem.validation import as_array, count, number
-from bbqp.results import Halt, Interrupted
-from bbqp.runtime.executors import make_workers
+from bbqp.factorization.cells import Cells, merge
+from bbqp.factorization.cover import quick_bound, search_cover
+from bbqp.factorization.record import Outcome, Record
+from bbqp.factorization.style import Style
+from bbqp.problem.model import Model
+from bbqp.problem.types import Vector
 from bbqp.search import improvements
-from bbqp.solver.solving import check_method
 
-CHAINS = 4  # solutions that are improved side by side
-TEMPERATURES = np.array([0.15, 0.1, 0.05])  # of the sweeps after a refit, in typical cells
-TOLERANCE = 2  # cells: about what a step may lose and still be taken
-PATIENCE = 1e9  # cells times factors without progress, before a search may stall
-
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """Covering a cell gains `blank` plus its entry in `gains`. Covering none costs `ones`."""
-
-    gains: Any
-    blank: int
-    ones: float
-
-    @cached_property
-    def lists(self) -> tuple[Lists, Lists]:
-        gains = csr_array(self.gains, dtype=np.float64)
-        return as_lists(gains), as_lists(gains.T)
-
-    @property
-    def size(self) -> int:
-        return int(self.gains.size + 10 * sum(self.gains.shape))
-
-    @cached_property
-    def packed(self) -> tuple[Vector, Vector] | None:
-        """Each row's and each column's ones and zeros, if all known cells weigh the same."""
-        if self.blank or (np.abs(self.lists[0][2]) != self.unit).any():
-            return None
-        rows, cols = (pack(np.stack([A > 0, A < 0], 1)) for A in (self.gains, self.gains.T))
-        return rows, cols
-
-    @cached_property
-    def unit(self) -> float:
-        """The weight of a typical cell."""
-        sizes = np.abs(self.lists[0][2])
-        return 1.0 if self.blank or not len(sizes) else float(np.median(sizes))
-
-    def error(self, left: Vector, right: Vector) -> float:
-        """Of left (m x k) and right (n x k)."""
-        if not self.blank:
-            covered = left.astype(np.float32) @ right.T.astype(np.float32) > 0
-            return np.abs(self.gains[covered != (self.gains > 0)]).sum().item()
-        entries = self.gains.tocoo()
-        gain = entries.data[(left[entries.row] & right[entries.col]).any(1)].sum()
-        (xs, rows), (ys, cols) = (np.unique(s, axis=0, return_counts=True) for s in (left, right))
-        area = sum(n * cols[(ys & x).any(1)].sum() for x, n in zip(xs, rows, strict=True))
-        return int(self.ones - gain - self.blank * area)
+# Set on benchmarks/test_factorization.py.
+CHAINS = 4  # more vary more, and each gets less time
+TEMPERATURES = 0.15, 1.5  # an epoch cools from between these many typical cells,
+TOLERANCE = 0.03  # or from up to this share of the error for each factor
+MOVES = 4  # in a round, for each factor: more hide what a round costs to set up,
+SMALL_MOVES, SMALL_WORK = 300, 10**7  # so a small matrix gets up to this many, or moves × cells
+GROWTH = 0.25  # rounds by which each epoch is longer than the last
+SURPLUS = 3  # times the rank: the most blocks that a start is thinned out from
+REFITS = 8  # the most factors that a start takes from the rank-one solver
+COVER_ROUNDS, COVER_PATIENCE = 8, 10**8  # spent on an exact cover
+PATIENCE = 2e8  # cells times moves without progress, before a search may stall
+CAP_FROM = 2.0**10  # times the least error: a weight that would drown the others in float sums
 
 
-@dataclass(frozen=True, eq=False)
-class Factors:
-    left: Bits
-    right: Bits  # n x k
-    error: float
-    status: str = "running"
-    rounds: int = 0
-    history: list[tuple[float, float]] = field(default_factory=list)
+class Factors(NamedTuple):
+    left: Vector  # boolean, k × m
+    right: Vector  # k × n
+    error: float = math.inf
 
 
-def _refit(
-    cells: Cells, left: Bits, right: Bits, k: int, rng: np.random.Generator, watch: Watch
-) -> None:
-    """Put into the empty factor k a good rank-one cover of what the others leave."""
-    if (cells.blank or rng.random() < 0.8) and len(cells.lists[0][2]):
-        side = int(rng.integers(2))  # just the bare ones of some row, or of some column
-        starts, neighbours, gains = cells.lists[side]
-        own, other = (right, left) if side else (left, right)
-        i = np.searchsorted(starts, rng.integers(len(gains)), "right") - 1
-        line = slice(starts[i], starts[i + 1])
-        if rng.random() < 0.5:  # the new factor takes the whole line from the others
-            own[i] = 0
-        covered = (other[neighbours[line]] & own[i]).any(1)
-        own[i, k], other[neighbours[line], k] = 1, (gains[line] + cells.blank > 0) & ~covered
-        return
-    bare = left.astype(np.float32) @ right.T.astype(np.float32) == 0
+class Chain(NamedTuple):
+    factors: Factors
+    style: Style
+    refits: int = 0  # factors from the rank-one solver that join them at first
+
+
+class Round(NamedTuple):
+    start: Factors
+    rank: int
+    refits: int
+    moves: int
+    style: Style
+    least: float  # the error of the best solution so far
+    seed: int
+
+
+def _refit(cells: Cells, found: Factors, rng: np.random.Generator, watch: Watch) -> Factors:
+    """One more factor: a good rank-one cover of what the others leave."""
+    left, right, _ = found
+    bare = left.T.astype(np.float32) @ right.astype(np.float32) == 0
     for x, y in improvements(Model.build(cells.gains * bare), 1, rng, watch):
-        left[:, k], right[:, k] = x, y
+        found = Factors(np.vstack([left, x > 0]), np.vstack([right, y > 0]))
+    return found
 
 
-def _round(cells: Cells, watch: Watch, parent: Factors, seed: int) -> Factors:
-    rng, left, right = np.random.default_rng(seed), parent.left.copy(), parent.right.copy()
-    rank = left.shape[1]
-    dropped = rng.permutation(rank)[: rng.integers(1, 4)]
-    left[:, dropped] = right[:, dropped] = 0
-    for k in np.flatnonzero(~(left.any(0) & right.any(0))).tolist():
-        left[:, k] = right[:, k] = 0
-        if not watch.expired():
-            _refit(cells, left, right, k, rng, watch)
-    if cells.packed is None:
-        cooling = np.append(TEMPERATURES * cells.unit, 0) if not cells.blank else np.zeros(4)
-        anneal(*cells.lists, cells.blank, left, right, cooling, seed, watch)
-    else:
-        steps = min(2 * 10**8 // (cells.size * rank) + 1, 300)
-        wander(*cells.packed, left, right, TEMPERATURES, steps, TOLERANCE, seed, watch)
-    watch.reraise()
-    used = left.any(0) & right.any(0)
-    left, right = left * used, right * used
-    return Factors(left, right, cells.error(left, right))
+def _anneal(cells: Cells, watch: Watch, job: Round) -> tuple[Factors, Factors]:
+    """The best factors that it met, and the last."""
+    seen, start, rng = cells, job.start, np.random.default_rng(job.seed)
+    if cells.weights is not None and cells.weights.max() > CAP_FROM * job.least:
+        seen = replace(cells, weights=np.minimum(cells.weights, 2 * job.least))
+    for _ in range(job.refits):
+        start = start if watch.expired() else _refit(seen, start, rng, watch)
+    limits = job.rank, job.moves, job.style, seen.total, job.seed, watch
+    best, last = anneal(seen.sides, start.left, start.right, *limits)
+    error = cells.total - int(best[2]) if cells.weights is None else cells.error(*best[:2])
+    return Factors(*best[:2], error), Factors(*last[:2])
 
 
-def _first(cells: Cells, rank: int, start: Any) -> Factors:
-    m, n = cells.gains.shape
-    left, right = np.zeros((m, rank), np.uint8), np.zeros((n, rank), np.uint8)
-    if start is not None:
-        pair = (start.left, start.right) if hasattr(start, "left") else start
-        if isinstance(pair, str) or len(pair) != 2:
-            raise TypeError("above rank one, start must be a pair (left, right) or a Factorization")
-        a, b = as_array("start left", pair[0]), as_array("start right", pair[1]).T
-        k = a.shape[-1] if a.ndim else 0
-        if (
-            (a.shape, b.shape) != ((m, k), (n, k))
-            or k > rank
-            or np.setdiff1d(np.vstack([a, b]), [0, 1]).size
-        ):
-            raise ValueError(
-                f"start must be 0/1 arrays of shapes ({m}, k) and (k, {n}), k <= {rank}"
-            )
-        left[:, :k], right[:, :k] = a, b
-    elif rank >= min(m, n) and not cells.blank:  # a factor for each line makes no error
-        short, long, ones = (
-            (left, right, cells.gains.T > 0) if m <= n else (right, left, cells.gains > 0)
+def _round(cells: Cells, watch: Watch, job: Round) -> tuple[Factors, Factors]:
+    if cells.packable:
+        return _anneal(cells, watch, job)
+    sane = 1.0 * job.start.left.sum(1) * job.start.right.sum(1) <= 16 * cells.marks.nnz
+    left, right = (np.pad(A[sane], [(0, job.rank - sane.sum()), (0, 0)]) for A in job.start[:2])
+    window, freed, rows, cols = windows.cut(cells, left, right, np.random.default_rng(job.seed))
+    if window.total:
+        start = Factors(left[freed][:, rows], right[freed][:, cols])
+        rank, moves = len(start.left), MOVES * windows.FREED
+        job = job._replace(start=start, rank=rank, moves=moves, refits=min(job.refits, 1))
+        best, _ = _anneal(window, watch, job)
+        left[np.ix_(freed, rows)], right[np.ix_(freed, cols)] = best.left, best.right
+    found = Factors(left, right, cells.error(left, right))
+    return found, found
+
+
+class _Search:
+    def __init__(self, record: Record, rank: int) -> None:
+        self.record, self.rank, self.mark = record, rank, 0
+
+    def run(self, whole: Cells, start: tuple[Vector, Vector] | None) -> None:
+        """Returns if it stalls."""
+        record, rank, (m, n) = self.record, self.rank, whole.marks.shape
+        if rank >= min(m, n) and whole.total:  # a factor for each line makes no error
+            exact = whole.blocks(whole.lines[n < m])
+            record.offer(0, lambda: exact)
+        first = start or (np.zeros((0, m), bool), np.zeros((0, n), bool))
+        record.offer(whole.error(*first), lambda: first)
+        record.check(rounds=True)
+        self.merged = merge(whole)
+        self.cells = cells = self.merged.cells
+        if rank >= min(cells.marks.shape):
+            side = int(np.argmin(cells.marks.shape))
+            self._offer(Factors(*cells.blocks(cells.lines[side]), 0))
+        record.check()
+        rows, cols = self.merged.originals
+        self.best = Factors(first[0][:, rows], first[1][:, cols])
+        self.handle = record.workers.share(cells)
+        size = math.prod(cells.marks.shape) if cells.packable else 16 * cells.marks.nnz
+        self.moves = max(MOVES * rank, min(SMALL_MOVES, SMALL_WORK // size))
+        self.patience = 2 * CHAINS + min(PATIENCE / (size * self.moves), size / 8, 12 * rank)
+        self._evolve()
+
+    def _offer(self, found: Factors) -> None:
+        def product() -> tuple[Any, Any]:
+            return self.merged.expand(0, found.left), self.merged.expand(1, found.right)
+
+        if self.record.offer(found.error, product):
+            self.mark = self.record.rounds
+        if found.error <= self.best.error:
+            self.best = found
+
+    def _heaviest(self, left: Any, right: Any) -> Factors:
+        """Of blocks that are given sparsely."""
+        a, b = self.cells.counts
+        most = self.rank * (SURPLUS if self.cells.packable else 1)
+        chosen = np.argsort(-1.0 * (left @ a) * (right @ b), kind="stable")[:most]
+        return Factors(left[chosen].toarray(), right[chosen].toarray())
+
+    def _cover(self) -> Factors | None:
+        """An exact cover, unless it must have far too many blocks to be of use."""
+        record, cells = self.record, Cells.of(self.cells.marks)
+        record.check(rounds=True)
+        bound = quick_bound(cells, record.watch())
+        if bound > 1.5 * self.rank and self.cells.packable:
+            return None
+        seconds = record.workers.root.remaining() / 3
+        found = search_cover(
+            cells,
+            patience=COVER_PATIENCE,
+            time_limit=seconds if math.isfinite(seconds) else None,
+            max_rounds=COVER_ROUNDS if bound <= self.rank else 1,
+            target=self.rank,
+            rng=record.seed(),
         )
-        short[:, : len(short)], long[:, : len(short)] = np.eye(len(short)), ones
-    return Factors(left, right, cells.error(left, right))
+        blocks = found.product()
+        if found.value <= self.rank:
+            self._offer(Factors(*blocks, 0))
+        return self._heaviest(*blocks)
 
+    def _style(self) -> Style:
+        cells, error, unit = self.cells, self.record.value, 1.0
+        if cells.weights is not None:
+            light = cells.weights[(cells.weights > 0) & (cells.weights <= error)]
+            unit = float(np.quantile(light, 0.3)) if len(light) else error
+        low, high = TEMPERATURES[0], max(TEMPERATURES[1], TOLERANCE * error / unit / self.rank)
+        return Style.draw(unit * low, unit * high, self.record.rng)
 
-class _Record:
-    """The best factors so far, under the limits of one call."""
+    def _epoch(self, chains: list[Chain], length: int) -> list[Chain]:
+        """Cool each chain over so many rounds. Returns them with the best factors that each met."""
+        record, states = self.record, [chain.factors for chain in chains]
+        bests = [Factors(*state[:2]) for state in states]
+        for step in range(length):
+            jobs = []
+            for (_, style, refits), state in zip(chains, states, strict=True):
+                cooled = style._replace(temperature=style.temperature * (1 - step / length))
+                figures = self.rank, 0 if step else refits, self.moves
+                jobs.append(Round(state, *figures, cooled, record.value, record.seed()))
+            for k, (best, last) in enumerate(record.map(_round, self.handle, jobs)):
+                states[k], bests[k] = last, min(best, bests[k], key=lambda each: each.error)
+                self._offer(best)
+        return [Chain(best, chain.style) for best, chain in zip(bests, chains, strict=True)]
 
-    def __init__(self, first: Factors, target: float, callback: Any) -> None:
-        self.began, self.target, self.callback = time.perf_counter(), target, callback
-        self.best, self.rounds, self.history = first, 0, list[tuple[float, float]]()
+    def _crossed(self, first: Factors, second: Factors) -> Factors:
+        if not self.cells.packable:
+            return first
+        return Factors(np.vstack([first.left, second.left]), np.vstack([first.right, second.right]))
 
-    def offer(self, found: Factors) -> bool:
-        if self.history and found.error >= self.best.error:
-            return False
-        self.best = found
-        self.history.append((time.perf_counter() - self.began, found.error))
-        try:
-            if self.callback is not None:
-                self.callback(self.result("running"))
-        except StopIteration:
-            raise Halt("callback") from None
-        if found.error <= max(self.target, 0):
-            raise Halt("optimal" if found.error == 0 else "target")
-        return True
-
-    def result(self, status: str) -> Factors:
-        return replace(self.best, status=status, rounds=self.rounds, history=list(self.history))
+    def _evolve(self) -> None:
+        record, cells = self.record, self.cells
+        empty = Factors(self.best.left[:0], self.best.right[:0])
+        sides = [int(side) for side in np.argsort(cells.marks.shape)]
+        lines = [self._heaviest(*cells.blocks(cells.lines[side])) for side in sides]
+        first = [self.best, lines[0]] if len(self.best.left) else [lines[0]]
+        pool = self._epoch([Chain(each, self._style()) for each in first], 1)
+        cover = self._cover()
+        fresh = [*([cover] if cover else []), empty, lines[1], lines[0]]
+        refits = [min(self.rank, REFITS) if each is empty else 0 for each in fresh]
+        pool += self._epoch(
+            [Chain(s, self._style(), k) for s, k in zip(fresh[:-1], refits, strict=False)], 1
+        )
+        epoch = 0
+        while not record.unlimited or record.rounds - self.mark < max(self.mark, self.patience):
+            pool.sort(key=lambda chain: chain.factors.error)
+            mate = pool[1 + record.rng.integers(len(pool) - 1)].factors
+            chains = [
+                Chain(self.best, self._style()),
+                Chain(self._crossed(self.best, mate), self._style()),
+                Chain(pool[0].factors, pool[0].style, 1),
+                Chain(fresh[epoch % len(fresh)], self._style()),
+            ]
+            pool, epoch = self._epoch(chains, 1 + int(GROWTH * epoch)), epoch + 1
 
 
 def search_factors(
-    cells: Cells,
-    *,
-    rank: int,
-    method: str = "auto",
-    time_limit: float | None = None,
-    max_rounds: int | None = None,
-    target: float | None = None,
-    start: Any = None,
-    keep: int = 1,
-    rng: Any = None,
-    workers: Any = 1,
-    callback: Callable[[Factors], object] | None = None,
-    checkpoint: None = None,
-) -> Factors:
-    check_method(method)
-    if method == "exact" or keep != 1 or checkpoint is not None:
-        raise ValueError(
-            "method='exact', keep and checkpoint need rank 1 and a matrix held densely"
-        )
-    last = math.inf if max_rounds is None else count("max_rounds", max_rounds)
-    target = 0 if target is None else number("target", target, finite=False)
-    record = _Record(_first(cells, rank, start), target, callback)
-    pool, rng = make_workers(workers, Watch(time_limit)), np.random.default_rng(rng)
-    blank = replace(
-        record.best, left=0 * record.best.left, right=0 * record.best.right, error=math.inf
-    )
-    chains, ages, mark = [record.best] * CHAINS, [0] * CHAINS, 0
-    work, unlimited = cells.size * rank + 1, time_limit is None and max_rounds is None
-    patience = 8 + min(PATIENCE / work, work / 4, (150 if cells.packed is None else 8) * rank)
-    try:
-        record.offer(record.best)
-        handle = pool.share(cells)
-        while not unlimited or record.rounds - mark < max(mark, patience):
-            if record.rounds >= last or pool.root.expired():
-                raise Halt("max_rounds" if record.rounds >= last else "time_limit")
-            seeds = rng.integers(2**63, size=int(min(CHAINS, last - record.rounds))).tolist()
-            futures = [
-                pool.submit(_round, handle, chain, seed)
-                for chain, seed in zip(chains, seeds, strict=False)
-            ]
-            for k, future in enumerate(futures):
-                found, record.rounds = pool.result(future), record.rounds + 1
-                ages[k] = 0 if found.error < chains[k].error else ages[k] + 1
-                if found.error <= chains[k].error:
-                    chains[k] = found
-                if ages[k] > 8 * rank and k:  # the first chain alone never starts afresh
-                    chains[k], ages[k] = blank, 0
-                if record.offer(found):
-                    chains[0], mark = found, record.rounds
-        return record.result("stalled")
-    except Halt as halt:
-        return record.result(halt.status)
-    except KeyboardInterrupt:
-        raise Interrupted(record.result("interrupted")) from None
-    finally:
-        pool.close()
+    cells: Cells, *, rank: int, start: tuple[Vector, Vector] | None = None, **limits: Any
+) -> Outcome:
+    record = Record(**limits)
+    return record.run(partial(_Search(record, rank).run, cells, start))

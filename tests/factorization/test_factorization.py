@@ -1,4 +1,5 @@
-import itertools
+import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -6,21 +7,13 @@ import pytest
 from scipy import sparse
 
 import bbqp
-from tests import oracles
+from bbqp._core import Watch
+from bbqp.applications.binary_input import cells_of
+from bbqp.factorization import cells, windows
+from bbqp.factorization._factors import anneal
+from bbqp.factorization.style import Style
+from tests.factorization.oracles import error, least_error, planted
 from tests.solver.test_solver import interrupt
-
-
-def error(H, found, weights=1):
-    return (weights * ((found.left @ found.right > 0) == 1 - H)).sum()
-
-
-def least_error(H, rank, weights):
-    """Every right factor, and each row's best choice among the factors."""
-    choices, best = oracles.all_vectors(rank), np.inf
-    for right in itertools.combinations_with_replacement(oracles.all_vectors(H.shape[1]), rank):
-        wrong = (choices @ right > 0)[:, None] == 1 - H
-        best = min(best, (wrong * weights).sum(2).min(0).sum())
-    return best
 
 
 @pytest.mark.usefixtures("simd")
@@ -40,9 +33,21 @@ def test_against_brute_force(container, weighted, rank):
         assert found.bound <= found.error and found.optimal == (rank == 1 or best == 0)
 
 
-def planted(m, n, rank, density):
-    rng = np.random.default_rng(0)
-    return (rng.random((m, rank)) < density) @ (rng.random((rank, n)) < density)
+@pytest.mark.usefixtures("simd")
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(("shape", "rank"), [((30, 20), 3), ((140, 100), 70), ((300, 200), 9)])
+def test_the_kernel_keeps_count_of_its_gain(shape, rank, weighted):
+    rng = np.random.default_rng(rank)
+    H = rng.choice([0, 1, np.nan], shape, p=[0.7, 0.25, 0.05])
+    H = H[rng.integers(shape[0], size=2 * shape[0])][:, rng.integers(shape[1], size=2 * shape[1])]
+    W = (H == H) * rng.integers(4, size=H.shape) if weighted else None
+    merged = cells.merge(cells_of(H, W))
+    start = [rng.random((rank + 2, size)) < 0.1 for size in merged.cells.marks.shape]
+    limits = rank, 60, Style(3, 0.5, 0.5, 0.5), np.inf, 0, Watch(None)
+    for left, right, gain in anneal(merged.cells.sides, *start, *limits):
+        wrong = (merged.expand(0, left).T @ merged.expand(1, right)) == 1 - H
+        true = (wrong * (1 if W is None else W)).sum()
+        assert merged.cells.total - gain == merged.cells.error(left, right) == true
 
 
 @pytest.mark.parametrize("shape", [(65, 130), (200, 63)])
@@ -56,6 +61,62 @@ def test_a_large_sparse_matrix_is_not_filled_in():
     H = sparse.block_diag([np.ones((20, 30)), np.ones((25, 10)), sparse.eye(5000)], "csr")
     found = bbqp.factorize(H, 2, rng=0, max_rounds=300, target=5000)
     assert found.error == 5000 and sorted(found.left.sum(0)) == [20, 25]
+
+
+def test_windows_find_noisy_blocks(monkeypatch):
+    monkeypatch.setattr(cells, "PACKED_CELLS", 0)
+    monkeypatch.setattr(windows, "SIDE", 100)
+    rng = np.random.default_rng(0)
+    truth = sparse.block_diag([np.ones((15, 20))] * 4 + [np.zeros((1400, 1500))]).toarray() > 0
+    H = (truth & (rng.random(truth.shape) < 0.85)) | (rng.random(truth.shape) < 0.002)
+    everything = np.ones((len(H), 1)), np.ones((1, H.shape[1]))
+    assert not cells.merge(cells_of(H)).cells.packable
+    found = bbqp.factorize(sparse.csr_array(H), 4, rng=0, max_rounds=40, start=everything)
+    assert found.error == error(H, found) <= (truth != H).sum()
+
+
+def test_a_block_that_no_single_line_suggests_is_found():
+    rng = np.random.default_rng(0)
+    H = rng.random((400, 400)) < 0.3
+    H[:40, :40], H[40:80, 40:80] = rng.random((2, 40, 40)) < 0.85
+    found = bbqp.factorize(H, 2, rng=0, max_rounds=4)
+    assert sorted(found.left[:80].sum(0)) == [40, 40]
+
+
+@pytest.mark.parametrize(
+    ("name", "rank", "published"), [("soybean", 50, 504), ("chess", 30, 453), ("student", 132, 125)]
+)
+def test_published_errors_at_high_ranks(data, name, rank, published):
+    H = np.loadtxt(data / f"binary/{name}.txt")
+    found = bbqp.factorize(H, rank, rng=0, target=published, max_rounds=100)
+    assert found.error == error(H, found) <= published
+
+
+def test_a_rank_beyond_the_distinct_lines_makes_no_error():
+    H = np.tile(np.random.default_rng(0).random((5, 9)) < 0.5, (4, 3))
+    for rank in (5, 20, 1000):
+        found = bbqp.factorize(H, rank, max_rounds=1)
+        assert (error(H, found), found.optimal, found.rank) == (0, True, rank)
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+def test_the_tolerance_is_zero_for_whole_numbers(rank):
+    rng = np.random.default_rng(0)
+    H, whole = rng.random((9, 8)) < 0.5, rng.integers(2**53, size=(9, 8))
+    for weights in (None, whole, np.full(H.shape, 127, np.int8)):
+        found = bbqp.factorize(H, rank, weights=weights, rng=0)
+        assert found.tolerance == 0 and isinstance(found.error, int)
+        assert found.error == error(H, found, 1 if weights is None else weights.astype(np.int64))
+    narrow = rng.random(H.shape, np.float32)
+    found = bbqp.factorize(H, rank, weights=narrow, rng=0)
+    assert found.error == pytest.approx(error(H, found, narrow.astype(float)), 1e-14)
+    assert (0 < found.tolerance < 1e-9) == (rank == 1)
+
+
+def test_a_pickle_from_before_the_tolerance_has_one():
+    stored = Path(__file__).parents[1] / "formats/objects-0.1.0.pickle"
+    found = pickle.loads(stored.read_bytes())["rank_two"]
+    assert (found.tolerance, found.rank, found.bounds) == (0, 2, ())
 
 
 def test_workers_do_not_change_the_answer():
@@ -86,6 +147,8 @@ def test_nothing_to_cover(H, rank):
         ({"H": [[0, 2]]}, r"H\[0, 1\] is 2"),
         ({"H": [[0, 1]], "weights": [[1, -1]]}, r"weights\[0, 1\] is -1"),
         ({"H": [[0, 1]], "weights": [[1]]}, "shape"),
+        ({"H": [[0, 1]], "weights": [[2**62, 1]]}, "values of weights"),
+        ({"H": [[0, 1]], "rank": 2, "start": (np.ones((1, 3)), np.ones((3, 2)))}, "k <= 2"),
         ({"H": [[0, 1]], "rank": 0}, "rank"),
         ({"H": [[0, 1]], "rank": 2, "method": "exact"}, "rank 1"),
     ],

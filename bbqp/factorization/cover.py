@@ -1,0 +1,307 @@
+"""The Boolean rank: reduce the matrix to a kernel, split that, and close the gap on each part.
+
+A cover is kept as a division of the ones into classes, each of which spans a block without zeros.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bbqp._core import Watch
+from bbqp.factorization import proof
+from bbqp.factorization._cover import Grid
+from bbqp.factorization._factors import anneal
+from bbqp.factorization.cells import Cells, merge, run_starts
+from bbqp.factorization.record import Outcome, Record
+from bbqp.factorization.style import Style
+from bbqp.problem.types import Vector
+
+# In words read, about 10^9 a second. They were set on benchmarks/test_factorization.py.
+REDUCE_PATIENCE = 2 * 10**9  # without a reduction: a smaller kernel, against a later start
+PROOF_WORK = 3 * 10**7  # of one round
+REGROUPED = 50_000  # ones in one round of iterated greedy, in at most
+STEPS = 20
+MOVES = 10  # for each block, in one round of annealing,
+TEMPERATURES = 0.1, 0.4  # which is drawn between these: colder keeps the cover, hotter leaves it
+PENALTIES = 2, 1000  # of a covered zero: a low one finds more ways, a high one more exact ones
+RESTARTS = 0.1  # the share of those rounds that first throw some of the blocks away
+BATCH = 6  # rounds that run side by side
+PATIENCE = 90  # rounds without progress before a part may be given up
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What is known of one component of the kernel. Its ones are numbered row by row."""
+
+    classes: Vector  # of each one, from 0
+    isolated: Vector  # ones of which no two are compatible
+    lower: int
+    attempt: tuple[Vector, Vector] | None = None  # one block fewer, with errors
+    tree: proof.Proof | None = None
+    provable: bool = True
+
+    @property
+    def upper(self) -> int:
+        return int(self.classes.max()) + 1
+
+
+def _numbered(labels: Vector) -> Vector:
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def _roots(parents: Vector) -> Vector:
+    roots = np.where(parents < 0, np.arange(len(parents)), parents)
+    while not np.array_equal(roots, above := roots[roots]):
+        roots = above
+    return roots
+
+
+def _regroup(
+    grid: Grid, cells: Cells, classes: Vector, step: int, rng: Any, watch: Watch
+) -> Vector:
+    """No order of the classes can add one. Reversed, random and small first take turns."""
+    sizes = np.bincount(classes)
+    keys = [-np.arange(len(sizes)), rng.random(len(sizes)), sizes * (1 + rng.random(len(sizes)))]
+    turns = np.argsort(np.argsort(keys[step % 3], kind="stable"))[classes]
+    order = np.argsort(turns, kind="stable")
+    starts = np.append(run_starts(turns[order]), len(order))
+    labels = grid.regroup(cells.ones[order], starts, int(rng.integers(2**63)), watch)
+    return _numbered(labels[cells.ones])
+
+
+def _loneliest_first(cells: Cells, noise: Vector | float = 1) -> Vector:
+    """The ones, by the area within which their compatible ones lie."""
+    (rows, cols), (heights, widths) = cells.lines, (np.diff(A.indptr) for A in cells.by_side)
+    return np.argsort(1.0 * heights[rows] * widths[cols] * noise, kind="stable")
+
+
+def _isolate(grid: Grid, cells: Cells, order: Vector, watch: Watch) -> Vector:
+    return np.searchsorted(cells.ones, grid.isolate(cells.ones[order], watch))
+
+
+def quick_bound(cells: Cells, watch: Watch) -> int:
+    """On the Boolean rank, from one pass."""
+    return len(_isolate(Grid(cells), cells, _loneliest_first(cells), watch))
+
+
+def _greedy_round(cells: Cells, part: Part, rng: Any, watch: Watch) -> Part:
+    """Rebuild the cover, and a random share of the isolated ones."""
+    grid, classes, isolated = Grid(cells), part.classes, part.isolated
+    for step in rng.integers(3, size=min(REGROUPED // len(classes) + 1, STEPS)).tolist():
+        if watch.expired():
+            break
+        classes = _regroup(grid, cells, classes, step, rng, watch)
+        kept = isolated[rng.random(len(isolated)) < rng.uniform(0.5, 0.9)]
+        order = _loneliest_first(cells, 1 + rng.exponential() * rng.random(len(classes)))
+        found = _isolate(grid, cells, np.append(kept, order), watch)
+        isolated = found if len(found) >= len(isolated) else isolated
+        if len(isolated) > classes.max():
+            break
+    return replace(part, classes=classes, isolated=isolated, lower=max(part.lower, len(isolated)))
+
+
+def _annealing_round(cells: Cells, part: Part, rng: Any, watch: Watch) -> Part:
+    """Try to be rid of the errors that one block fewer leaves."""
+    if not cells.packable:
+        return _greedy_round(cells, part, rng, watch)
+    left, right = part.attempt or (side.toarray() for side in cells.blocks(part.classes))
+    kept = rng.random(len(left)) < (rng.random() if rng.random() < RESTARTS else 1)
+    style = Style.draw(*TEMPERATURES, rng)._replace(penalty=int(rng.choice(PENALTIES)))
+    rank, seed = part.upper - 1, int(rng.integers(2**63))
+    limits = rank, MOVES * rank + 200, style, cells.total, seed, watch
+    best, last = anneal(cells.sides, left[kept], right[kept], *limits)
+    classes = cells.classes(*best[:2]) if best[2] == cells.total else None
+    if classes is None:
+        return replace(part, attempt=last[:2])
+    return replace(part, classes=_numbered(classes), attempt=None)
+
+
+def _proof_round(cells: Cells, part: Part, rng: Any, watch: Watch) -> Part:
+    if part.tree is None:
+        part = replace(part, lower=max(part.lower, proof.antichain_bound(cells)))
+    tree = part.tree or proof.begin(cells, watch)
+    if tree is None:
+        return replace(part, provable=False)
+    tree = proof.advance(tree, part.lower, part.upper, PROOF_WORK, watch)
+    classes = part.classes if tree.classes is None else _numbered(tree.classes)
+    return replace(part, classes=classes, lower=tree.bound, tree=tree)
+
+
+ROUNDS = _greedy_round, _proof_round, _annealing_round
+
+
+def _round(kernel: Cells, watch: Watch, job: tuple[Vector, int, Part, int]) -> Part:
+    ones, kind, part, seed = job
+    return ROUNDS[kind](kernel.only(ones), part, np.random.default_rng(seed), watch)
+
+
+def _joined(old: Part, new: Part) -> Part:
+    """The best of two rounds that ran side by side."""
+    cover = new if new.upper <= old.upper else old
+    isolated = max(new.isolated, old.isolated, key=len)
+    return replace(cover, isolated=isolated, lower=max(old.lower, new.lower))
+
+
+@dataclass(eq=False)
+class _Open:
+    ones: Vector  # among the kernel's
+    part: Part
+    rounds: int = 0
+    mark: int = 0  # `rounds` at the last progress
+
+    def receive(self, kind: int, found: Part) -> None:
+        old = self.part
+        new = replace(
+            _joined(old, found), tree=old.tree, provable=old.provable, attempt=old.attempt
+        )
+        if ROUNDS[kind] is _proof_round:
+            new = replace(new, tree=found.tree, provable=found.provable)
+        elif ROUNDS[kind] is _annealing_round:
+            new = replace(new, attempt=found.attempt)
+        self.rounds += 1
+        if (new.lower, new.upper) != (old.lower, old.upper):
+            self.mark = self.rounds
+        self.part = new
+
+    def kinds(self, method: str) -> list[int]:
+        proves = self.part.provable and method != "search"
+        return [k for k, each in enumerate(ROUNDS) if proves or each is not _proof_round]
+
+    def stalled(self, method: str) -> bool:
+        if method == "exact" and self.part.provable:
+            return False
+        return self.rounds - self.mark > max(self.mark, PATIENCE)
+
+
+def _fewest(components: Vector, covers: list[Vector]) -> Vector:
+    """In each component, the classes of the cover that has the fewest there."""
+    covers = [_numbered(components * (int(each.max()) + 1) + each) for each in covers]
+    counts = [np.bincount(components[np.unique(each, return_index=True)[1]]) for each in covers]
+    choice = np.argmin(counts, 0)[components]
+    return _numbered(np.choose(choice, covers) * len(covers) + choice)
+
+
+def _split(
+    kernel: Cells, covers: list[Vector], rng: Any, watch: Watch
+) -> tuple[Vector, int, list[_Open]]:
+    """A first cover and bound, found for all the components at once, and those with a gap."""
+    grid = Grid(kernel)
+    components = _numbered(grid.components(kernel.ones, watch)[kernel.ones])
+    covers = [_regroup(grid, kernel, _fewest(components, covers), 2, rng, watch)]
+    classes = _fewest(components, covers)
+    isolated = np.zeros(len(classes), bool)
+    isolated[_isolate(grid, kernel, _loneliest_first(kernel), watch)] = True
+    lower = np.bincount(components, isolated)
+    upper = np.bincount(components[np.unique(classes, return_index=True)[1]])
+    order, ends = (
+        np.argsort(components, kind="stable"),
+        np.append(0, np.bincount(components).cumsum()),
+    )
+    parts = []
+    for c in np.flatnonzero(lower < upper).tolist():
+        if watch.expired():
+            break
+        ones = order[ends[c] : ends[c + 1]]
+        part = Part(_numbered(classes[ones]), np.flatnonzero(isolated[ones]), int(lower[c]))
+        parts.append(_Open(ones, part))
+    return classes, int(isolated.sum()), parts
+
+
+def _first(covers: list[Vector]) -> tuple[int, Vector]:
+    classes = min(map(_numbered, covers), key=lambda each: each.max(initial=-1))
+    return int(classes.max(initial=-1)) + 1, classes
+
+
+class _Search:
+    def __init__(self, record: Record, patience: int) -> None:
+        self.record, self.patience = record, patience
+
+    def run(self, whole: Cells, start: Vector | None) -> None:
+        """Returns if it stalls."""
+        record = self.record
+        rank, classes = _first([*whole.lines, *([] if start is None else [start])])
+        record.offer(rank, partial(whole.blocks, classes), min(rank, 1))
+        record.count_round()
+        self.merged = merge(whole)
+        cells = self.merged.cells
+        covers = [*cells.lines, *([] if start is None else [self._merged(whole, start)])]
+        rank, classes = _first(covers)
+        record.offer(rank, partial(self._expanded, classes))
+        record.check()
+        order = cells.ones[_loneliest_first(cells)]
+        parents = Grid(cells).reduce(order, self.patience, record.watch())
+        # Each one goes with its root: a one of the kernel, or one that has a class to itself.
+        self.roots = np.searchsorted(cells.ones, _roots(parents)[cells.ones])
+        self.kept = np.flatnonzero(parents[cells.ones] < 0)
+        forced = int(np.count_nonzero(parents[cells.ones] == cells.ones))
+        if not len(self.kept):
+            self._offer(forced, self.kept, forced)
+        record.check()
+        kernel, covers = cells.only(self.kept), [each[self.kept] for each in covers]
+        classes, lower, parts = _split(kernel, covers, record.rng, record.watch())
+        upper, lower = forced + int(classes.max()) + 1, forced + lower
+        self._offer(upper, classes, lower)
+        self._close_gaps(kernel, deque(parts), classes, lower, upper)
+
+    def _close_gaps(
+        self, kernel: Cells, waiting: deque[_Open], classes: Vector, lower: int, upper: int
+    ) -> None:
+        record, workers, method = self.record, self.record.workers, self.record.method
+        handle = workers.share(kernel)
+        while waiting:
+            batch = [waiting.popleft() for _ in range(min(len(waiting), BATCH))]
+            jobs = [(each, kind) for each in batch for kind in each.kinds(method)]
+            jobs.sort(key=lambda job: job[1])
+            jobs = [job for job in jobs if job[1] <= job[0].rounds]  # the cheap ones come first
+            tasks = [(each.ones, kind, each.part, record.seed()) for each, kind in jobs]
+            for (each, kind), found in zip(jobs, record.map(_round, handle, tasks), strict=True):
+                old = each.part
+                each.receive(kind, found)
+                lower, upper = (
+                    lower + each.part.lower - old.lower,
+                    upper + each.part.upper - old.upper,
+                )
+                if (
+                    each.part.upper < old.upper
+                ):  # named after its own ones, to differ from all others
+                    classes = classes.copy()
+                    classes[each.ones] = len(classes) + each.ones[each.part.classes]
+                self._offer(upper, classes, lower)
+            for each in batch:
+                if each.part.lower < each.part.upper and not (
+                    record.unlimited and each.stalled(method)
+                ):
+                    waiting.append(each)
+        record.check()
+
+    def _offer(self, rank: int, classes: Vector, bound: int) -> None:
+        self.record.offer(rank, partial(self._blocks, classes), bound)
+
+    def _blocks(self, classes: Vector) -> tuple[Any, Any]:
+        labels = -1 - np.arange(len(self.roots))
+        labels[self.kept] = classes
+        return self._expanded(_numbered(labels[self.roots]))
+
+    def _expanded(self, classes: Vector) -> tuple[Any, Any]:
+        left, right = self.merged.cells.blocks(classes)
+        return self.merged.expand(0, left), self.merged.expand(1, right)
+
+    def _merged(self, whole: Cells, classes: Vector) -> Vector:
+        """Each merged one takes the class of its original."""
+        (rows, cols), (i, j) = self.merged.originals, self.merged.cells.lines
+        width = whole.marks.shape[1]
+        places = whole.lines[0].astype(np.int64) * width + whole.lines[1]
+        return classes[np.searchsorted(places, rows[i].astype(np.int64) * width + cols[j])]
+
+
+def search_cover(
+    cells: Cells, *, start: Vector | None = None, patience: int = REDUCE_PATIENCE, **limits: Any
+) -> Outcome:
+    """Its product is a pair of sparse arrays. `start` gives a class for each one."""
+    record = Record(**limits)
+    return record.run(partial(_Search(record, patience).run, cells, start))
