@@ -16,6 +16,7 @@ from bbqp.applications import (
     max_cut,
     max_submatrix,
 )
+from bbqp.applications.role_mining import BooleanRankResult, boolean_rank
 from bbqp.instances import generate
 from bbqp.io import read, read_matrix, write
 from bbqp.paper.dominance import Dominance, dominance, median
@@ -32,13 +33,13 @@ from bbqp.solver import bound, solve
 
 __version__: str
 __all__ = [
-    "CutNormResult", "DataWarning", "Dominance", "Factorization", "Fixed", "IntegerProgram",
-    "Interrupted", "LocalBoundResult", "NotBipartite", "Problem", "Relaxation", "Result",
-    "Solution", "State", "alternate", "alternate_from_corners", "best_corner", "blocks", "bound",
-    "cut_norm", "dominance", "factorize", "flip_search", "float_search", "generate", "get_include",
-    "instances", "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix", "median",
-    "read", "read_matrix", "relax", "rxoy", "ryox", "simd", "solve", "starting_point", "threads",
-    "write",
+    "BooleanRankResult", "CutNormResult", "DataWarning", "Dominance", "Factorization", "Fixed",
+    "IntegerProgram", "Interrupted", "LocalBoundResult", "NotBipartite", "Problem", "Relaxation",
+    "Result", "Solution", "State", "alternate", "alternate_from_corners", "best_corner", "blocks",
+    "boolean_rank", "bound", "cut_norm", "dominance", "factorize", "flip_search", "float_search",
+    "generate", "get_include", "instances", "linearize", "local_bound", "max_biclique", "max_cut",
+    "max_submatrix", "median", "read", "read_matrix", "relax", "rxoy", "ryox", "simd", "solve",
+    "starting_point", "threads", "write",
 ]  # fmt: skip
 
 def get_include() -> str: ...

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from bbqp.applications import Factorization
+from bbqp.applications.role_mining import BooleanRankResult
 from bbqp.problem import Problem, model_of, signed
 from bbqp.problem.model import Vector
 from bbqp.problem.types import MatrixLike
 from bbqp.problem.validation import as_matrix, choose, is_sparse
-from bbqp.results import Result
+from bbqp.results import Result, relative_gap
 from bbqp.runtime import atomic, extras
 
 Figure = extras.require("matplotlib.figure", "plot").Figure
@@ -36,13 +37,16 @@ def progress(result: Result | Factorization, ax: Any = None) -> Any:
     """Draw the value and the bound against time, and return the Axes."""
     ax = _axes(ax)
     bounds = getattr(result, "bounds", None) or [(result.history[0][0], result.bound)]
-    lines = ("value", result.history, result.value, "-"), ("bound", bounds, result.bound, "--")
+    quantity, ends = "objective", (result.value, result.bound)
+    if isinstance(result, BooleanRankResult):
+        quantity, ends = "rank", (result.rank, result.rank_bound)
+    lines = ("value", result.history, ends[0], "-"), ("bound", bounds, ends[1], "--")
     for name, events, last, style in lines:
         times, values = zip(*events, (result.elapsed, last), strict=True)
         ax.step(times, np.array(values, float), style, where="post", label=f"{name} {last:.10g}")
-    proof = "proven optimal" if result.optimal else f"gap {100 * result.gap:.3g}%"
+    proof = "proven optimal" if result.optimal else f"gap {100 * relative_gap(*ends):.3g}%"
     scale = "log" if result.elapsed > 30 * result.history[0][0] else "linear"
-    ax.set(xscale=scale, xlabel="seconds", ylabel="objective", title=proof)
+    ax.set(xscale=scale, xlabel="seconds", ylabel=quantity, title=proof)
     ax.legend()
     return ax
 
@@ -64,7 +68,9 @@ def _bins(chosen: Vector, size: int) -> tuple[Any, Vector]:
 def _memberships(result: Drawable) -> list[Vector]:
     """For the rows and for the columns: whether each line is in each block."""
     if isinstance(result, Factorization):
-        return [result.left != 0, result.right.T != 0]
+        sides: list[Any] = [result.left, result.right.T]
+        # Sparse factors are too large to group by, so they count as one block.
+        return [(side.sum(1)[:, None] if is_sparse(side) else side) != 0 for side in sides]
     results = result if isinstance(result, Sequence) else [result]
     return [np.column_stack(side) != 0 for side in zip(*((r.x, r.y) for r in results), strict=True)]
 

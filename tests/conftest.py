@@ -1,12 +1,15 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
 import bbqp
 from bbqp import _core
 from bbqp.exact import parts, proof
+from bbqp.presolve import pipeline
+from bbqp.problem.reduction import FREE
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -40,5 +43,6 @@ def trees_alone(monkeypatch):
     monkeypatch.setattr(bbqp.exact, "is_tiny", lambda model: False)
     monkeypatch.setattr(proof, "is_tiny", lambda model: not (model.m and model.n))
     monkeypatch.setattr(bbqp.presolve.components, "enumerable", lambda short, long: short < 2)
+    monkeypatch.setattr(pipeline, "solve_thin", lambda *_: np.full((2, 1), FREE))
     monkeypatch.setattr(parts, "improvements", lambda *_: ())
     monkeypatch.setattr("bbqp.exact.tiny.MOST_CELLS", 0, raising=False)

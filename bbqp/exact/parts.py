@@ -10,7 +10,7 @@ import numpy as np
 from bbqp._core import Watch
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.goals import Optimum, fits_a_tree
-from bbqp.presolve import Presolved
+from bbqp.presolve import Presolved, is_top_of_lattice
 from bbqp.presolve.components import Components, Part
 from bbqp.problem.model import Bits, Vector
 from bbqp.relaxation import semidefinite_bound
@@ -20,6 +20,7 @@ from bbqp.search import improvements
 # Set on benchmarks/test_proofs.py.
 LONG = 0.02  # seconds of branching that repay a longer search and a semidefinite bound
 FIRST_ROUNDS = (28, 1), (40, 3), (math.inf, 10)  # of search before a plan, up to each short side
+LATTICE_FROM = 40  # the short side from which a bound is tried before a tree is planned
 MORE_ROUNDS, SEARCH_SHARE = 200, 1 / 20  # before a long proof, within this share of its time
 PLAN_SHARE, BOUND_SHARE = 1 / 4, 1 / 4  # the most of the time left, and of the proof's time
 PLAN_SECONDS = 1e-7  # for each cell: a few passes over a dense int64 copy, which nothing interrupts
@@ -94,6 +95,9 @@ def _prepare(goal: Optimum, run: Run, watch: Watch, budgeted: bool) -> Generator
     rounds = next(count for longest, count in FIRST_ROUNDS if short <= longest)
     for found in improvements(model, rounds, run.rng, watch):
         yield goal.take(*found)
+    if short > LATTICE_FROM and is_top_of_lattice(model, watch, goal.best[2]):
+        goal.known_bound = goal.best[2]
+        return True
     if not allowed or watch.expired() or PLAN_SECONDS * model.m * model.n > watch.remaining():
         return False
     seconds = goal.plan(Watch(PLAN_SHARE * watch.remaining(), watch))

@@ -16,6 +16,8 @@ from bbqp.results import Halt
 from bbqp.runtime.run import Run
 from bbqp.search import keep_neighbours
 
+PARTITION_FROM = 32  # the short side from which many easy optima may be cheaper than one tree
+
 
 def prove_optimum(
     run: Run, parts: Parts, watch: Watch, checkpoint: Checkpoint, budgeted: bool = False
@@ -61,7 +63,7 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
     short, long = sorted((goal.model.m, goal.model.n))
     if is_tiny(goal.model):
         enumerate_runners_up(goal)
-    elif short > 32 and (easy or not fits_a_tree(short, long)):
+    elif short > PARTITION_FROM and (easy or not fits_a_tree(short, long)):
         partition(run, lambda rest: _optimum(run, rest))
     else:
         checkpoint.follow(goal)

@@ -60,7 +60,8 @@ def test_thresholds(structure, implicit, monkeypatch):
         case = draw(rng, structure, "binary")
         unit, (m, n) = Fraction(1, int(rng.choice([1, 8]))), case.W.shape
         A = case.W * (rng.random((m, 1)) < 0.7) * (rng.random(n) < 0.7)
-        threshold = int(rng.choice(case.W.ravel())) // 2 + 1
+        A *= rng.choice([1, 12])  # a lattice that the threshold is not on
+        threshold = int(rng.choice(A.ravel())) // 2 + int(rng.choice([-1, 1]))
         case = replace(case, W=A - threshold, unit=unit, penalty=0, marked=case.marked & False)
         A, threshold = (A, threshold) if unit == 1 else (A / 8, threshold / 8)
         keep = int(rng.integers(1, 4))

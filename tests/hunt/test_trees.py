@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import bbqp
+from bbqp.exact import proof
 from tests.hunt.cases import FORMS, STRUCTURES, Case, check, generators
 
 structures = pytest.mark.parametrize("structure", STRUCTURES)
@@ -75,16 +76,30 @@ def test_a_long_side_is_enumerated_in_lanes(structure, form):
 
 @structures
 @sized
-@pytest.mark.parametrize("route", ["trees_alone", "monkeypatch"], ids=["trees", "default"])
-def test_runners_up(structure, sized, route, request):
-    request.getfixturevalue(route)
-    for rng in generators(12, structure, sized, route):
+@pytest.mark.parametrize("route", ["default", "tree", "partition"])
+def test_runners_up(structure, sized, route, request, monkeypatch):
+    if route != "default":
+        request.getfixturevalue("trees_alone")
+    if route == "partition":
+        monkeypatch.setattr(proof, "PARTITION_FROM", 0)
+        monkeypatch.setattr(proof, "fits_a_tree", lambda *_: False)
+    for rng in generators(3 if route == "partition" else 12, structure, sized, route):
         form, keep = rng.choice(list(FORMS)), int(rng.integers(2, 9))
         case = Case.draw(rng, structure, form, rng.integers(2, 11), rng.integers(2, 14), sized)
         (p, sign), ranking = case.problem(rng), case.best(keep)
         result = bbqp.solve(p, method="exact", keep=keep, rng=rng, **case.sizes)
         check_proof(case, result, ranking[0][0], sign)
         check_ranking(case, result, ranking)
+
+
+@pytest.mark.usefixtures("trees_alone")
+def test_runners_up_that_pay_a_certain_loss():
+    """A row that can only lose is flipped in a runner-up far from the best solution."""
+    for rng in generators(60):
+        case = Case.draw(rng, "small_block", "spins", 5, 6, linear=False)
+        case.W[0], case.marked[0], case.a[0] = 0, False, rng.integers(1, 9)
+        (p, _), ranking = case.problem(rng), case.best(int(rng.integers(3, 9)))
+        check_ranking(case, bbqp.solve(p, method="exact", keep=len(ranking), rng=rng), ranking)
 
 
 def check_ranking(case, result, ranking):
