@@ -29,17 +29,17 @@ from bbqp.problem.tables.remarks import DataWarning
 from bbqp.relaxation import IntegerProgram, Relaxation, linearize, relax
 from bbqp.results import Interrupted, Result, Solution
 from bbqp.runtime.workers import threads
-from bbqp.solver import bound, solve
+from bbqp.solver import Batch, bound, solve, solve_many
 
 __version__: str
 __all__ = [
-    "BooleanRankResult", "CutNormResult", "DataWarning", "Dominance", "Factorization", "Fixed",
-    "IntegerProgram", "Interrupted", "LocalBoundResult", "NotBipartite", "Problem", "Relaxation",
-    "Result", "Solution", "State", "alternate", "alternate_from_corners", "best_corner", "blocks",
-    "boolean_rank", "bound", "cut_norm", "dominance", "factorize", "flip_search", "float_search",
-    "generate", "get_include", "instances", "linearize", "local_bound", "max_biclique", "max_cut",
-    "max_submatrix", "median", "read", "read_matrix", "relax", "rxoy", "ryox", "simd", "solve",
-    "starting_point", "threads", "write",
+    "Batch", "BooleanRankResult", "CutNormResult", "DataWarning", "Dominance", "Factorization",
+    "Fixed", "IntegerProgram", "Interrupted", "LocalBoundResult", "NotBipartite", "Problem",
+    "Relaxation", "Result", "Solution", "State", "alternate", "alternate_from_corners",
+    "best_corner", "blocks", "boolean_rank", "bound", "cut_norm", "dominance", "factorize",
+    "flip_search", "float_search", "generate", "get_include", "instances", "linearize",
+    "local_bound", "max_biclique", "max_cut", "max_submatrix", "median", "read", "read_matrix",
+    "relax", "rxoy", "ryox", "simd", "solve", "solve_many", "starting_point", "threads", "write",
 ]  # fmt: skip
 
 def get_include() -> str: ...

@@ -4,7 +4,7 @@
 # type, and keeps its problem alive. Use one State in one thread at a time. Values and gains are in
 # the problem's own sense. Only `new_state` needs the GIL.
 
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 
 cdef struct State:  # opaque: use it only through a pointer
@@ -44,3 +44,25 @@ cdef Py_ssize_t best_response(State* state, Side side) noexcept nogil
 # Round `side` against fractional values of the other, then optimise the other: RxOy for X and
 # RyOx for Y.
 cdef void round_against(State* state, Side side, const double* other) noexcept nogil
+
+# The solvers. Each returns one of these; after the last two it has changed nothing.
+cdef enum Outcome:
+    BBQP_OPTIMAL = 1
+    BBQP_SEARCHED = 0
+    BBQP_DECLINED = -1
+    BBQP_NO_MEMORY = -2
+
+# Search for `sweeps` passes over both sides, and end at a local optimum that is no worse than the
+# state was. A small problem is searched from 32 starts at once. It takes any problem.
+cdef Outcome search_from(State* state, int64_t sweeps, uint64_t seed) noexcept nogil
+# Move to an optimum, by enumerating the short side: the time doubles with each of its variables.
+# It declines more than 32 of them, and all that solve_dense declines.
+cdef Outcome solve_exactly(State* state) noexcept nogil
+# Maximise x'Qy + cx + dy, or with `spins` the same over 2x - 1 and 2y - 1, with no Python object.
+# Q is m x n, row by row; c and d may be NULL. It searches for `sweeps` passes, or enumerates if
+# that is negative. It declines an empty Q, more than 65536 entries, NaN, whole numbers that sum to
+# 2^48, magnitudes beyond 2^-900 or 2^900, and float spin couplings that dwarf all the others.
+cdef Outcome solve_dense(
+    Py_ssize_t m, Py_ssize_t n, const double* Q, const double* c, const double* d, bint spins,
+    int64_t sweeps, uint64_t seed, uint8_t* x, uint8_t* y, double* best
+) noexcept nogil

@@ -1,15 +1,33 @@
 """The public Cython interface. Its functions are described in capi.pxd."""
 
 from cpython.ref cimport Py_DECREF, Py_INCREF
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy
 
 from bbqp cimport _core
 from bbqp._core cimport FLOAT64, INT32, INT64, Matrix, Point, RowOps
+from bbqp.exact._tiny cimport LONGEST_SHORT_SIDE, enumerate_short_side
+from bbqp.problem._small cimport (
+    Answer,
+    Small,
+    Source,
+    Terms,
+    close_answer,
+    first_answer,
+    fits,
+    open_answer,
+    open_terms,
+    read_terms,
+    try_x,
+)
+from bbqp.search._alternations cimport Effort, anneal_point, search
 
 import numpy as np
 
 from bbqp.problem import model_of, signed
+from bbqp.problem.problem import given_of
 
 
 cdef class _Owner:
@@ -19,12 +37,17 @@ cdef class _Owner:
     cdef int sign
     cdef double offset
     cdef const RowOps* real  # the row operations on float64 vectors
+    cdef const Terms* terms  # NULL unless it is small; the model keeps them alive
+    cdef bint delicate  # has a conversion cost the model its digits?
 
     def __cinit__(self, problem):
         model = model_of(problem)
         self.point = Point(model, np.zeros(model.m), np.zeros(model.n))
         self.sign, self.offset = signed(problem, 1), problem.offset
         self.real = (<Matrix>model.matrix).ops(FLOAT64)
+        cdef Small small = model.small
+        if small is not None:
+            self.terms, self.delicate = &small.terms, given_of(problem).delicate
 
 
 cdef inline _core.Side* side_of(const State* state, bint side) noexcept nogil:
@@ -144,3 +167,69 @@ cdef void round_against(State* state, Side side, const double* other) noexcept n
             own.bits[i] = (<const double*>own.linear)[i] + product > 0
     (<_Owner>state).point.reset()
     best_response(state, Y if side == X else X)
+
+
+cdef Outcome solve_terms(
+    const Terms* terms, Answer* answer, const uint8_t* start, int64_t sweeps, uint64_t seed
+) noexcept nogil:
+    first_answer(terms, answer)
+    if start != NULL:
+        memcpy(answer.trial, start, terms.m)
+        try_x(terms, answer)
+    if sweeps < 0:
+        if min(terms.m, terms.n) > LONGEST_SHORT_SIDE:
+            return BBQP_DECLINED
+        return BBQP_OPTIMAL if enumerate_short_side(terms, answer, INFINITY) > 0 else BBQP_NO_MEMORY
+    if search(terms, answer, seed, Effort(INFINITY, sweeps, INFINITY, INFINITY)) < 0:
+        return BBQP_NO_MEMORY
+    return BBQP_SEARCHED
+
+
+cdef Outcome solve_state(State* state, int64_t sweeps, uint64_t seed) noexcept nogil:
+    cdef const Terms* terms = (<_Owner>state).terms
+    cdef Answer answer
+    if open_answer(&answer, terms.m, terms.n):
+        return BBQP_NO_MEMORY
+    cdef Outcome outcome = solve_terms(terms, &answer, bits(state, X), sweeps, seed)
+    if outcome >= 0:
+        assign(state, answer.x, answer.y)
+    close_answer(&answer)
+    return outcome
+
+
+cdef Outcome search_from(State* state, int64_t sweeps, uint64_t seed) noexcept nogil:
+    if (<_Owner>state).terms != NULL:
+        return solve_state(state, max(sweeps, 0), seed)
+    return BBQP_NO_MEMORY if anneal_point((<_Owner>state).point, sweeps, seed) else BBQP_SEARCHED
+
+
+cdef Outcome solve_exactly(State* state) noexcept nogil:
+    if (<_Owner>state).terms == NULL or (<_Owner>state).delicate:
+        return BBQP_DECLINED
+    return solve_state(state, -1, 0)
+
+
+cdef Outcome solve_dense(
+    Py_ssize_t m, Py_ssize_t n, const double* Q, const double* c, const double* d, bint spins,
+    int64_t sweeps, uint64_t seed, uint8_t* x, uint8_t* y, double* best
+) noexcept nogil:
+    cdef Terms terms
+    cdef Answer answer
+    cdef Py_ssize_t step = sizeof(double)
+    cdef Outcome outcome = BBQP_DECLINED
+    if Q == NULL or not fits(m, n):
+        return outcome
+    if open_terms(&terms, m, n) | open_answer(&answer, m, n):
+        outcome = BBQP_NO_MEMORY
+    elif read_terms(
+        &terms, Source(<const char*>Q, n * step, step, b"d"), Source(<const char*>c, 0, step, b"d"),
+        Source(<const char*>d, 0, step, b"d"), spins, False, &answer
+    ):
+        outcome = solve_terms(&terms, &answer, NULL, sweeps, seed)
+    if outcome >= 0:
+        memcpy(x, answer.x, m)
+        memcpy(y, answer.y, n)
+        best[0] = answer.value + terms.constant
+    free(terms.cells)
+    close_answer(&answer)
+    return outcome

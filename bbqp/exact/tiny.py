@@ -7,13 +7,17 @@ from itertools import combinations
 
 import numpy as np
 
+from bbqp.exact import _tiny
 from bbqp.exact.runners_up import RunnersUp
 from bbqp.presolve._enumerate import tabulate
 from bbqp.presolve.components import enumerable
 from bbqp.problem.model import Model
 from bbqp.problem.reduction import FREE, Reduction
+from bbqp.results import Halt
 from bbqp.runtime.run import Run
 
+# Set by benchmarks/test_embedding.py and benchmarks/test_proofs.py.
+MOST_CELLS = 2**28  # up to which enumerating in lanes beats presolve and a tree: 23 x 23
 SUBSET_WORK = 2**22  # cells, up to which listing a side's subsets beats planning a tree
 
 
@@ -64,8 +68,22 @@ def enumerate_runners_up(goal: RunnersUp) -> None:
         goal.take_leaf(bits.astype(np.uint8), transposed)
 
 
+def fits_lanes(run: Run) -> bool:
+    """Is one optimum all that is asked for, of a problem that vector lanes enumerate quickly?"""
+    model = run.model
+    quick = _tiny.work(model.m, model.n) <= MOST_CELLS
+    return quick and run.keep == 1 and model.sizes is None and model.small is not None
+
+
 def prove_tiny(run: Run) -> None:
     model = run.model
+    if fits_lanes(run):
+        assert model.small is not None
+        x, y, proven = _tiny.optimum(model.small, run.remaining())
+        run.offer(x, y)
+        if not proven:
+            raise Halt("time_limit")
+        return run.tighten(run.value + 6 * model.slack)
     if model.sizes is None:
         run.offer(*tabulate(model)[:2])
         run.tighten(run.value + 2 * model.slack)

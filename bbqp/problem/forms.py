@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bbqp.problem._small import DOMINANT, SMALLEST_MASS
 from bbqp.problem.conversions import qubo_to_bipartite
 from bbqp.problem.graphs import NotBipartite, two_colour
 from bbqp.problem.model import Model, Vector
@@ -24,8 +25,6 @@ from bbqp.problem.model import Model, Vector
 # What a term of weight 1 is worth when its two variables are (0, 0), (0, 1), (1, 0) and (1, 1).
 TABLES = {"product": (0, 0, 0, 1), "cut": (0, 1, 1, 0), "spins": (1, -1, -1, 1)}
 CONVERSION_ROOM = 16  # how many times ordinary data's gains, and its tolerance, may grow
-DOMINANT = 2**10  # a spin coupling is a penalty if it is this many times all smaller ones together
-SMALLEST_MASS = 2.0**-900  # below it, a float's rounding error may underflow
 
 
 def _quadratic(kind: str) -> int:

@@ -9,10 +9,13 @@ import numpy as np
 
 from bbqp._core import Matrix, add_rows, add_rows_coarsely, dot_rows, grid, round_rows
 from bbqp.kernels.passes import over_rows
+from bbqp.problem._small import Small, has_small_shape, read
 from bbqp.problem.sizes import Sizes
 from bbqp.problem.storage import FLOAT_LIMIT, inspect, store, whole_mass
 from bbqp.problem.types import Bits, Vector
 from bbqp.problem.validation import INTEGER_LIMIT, as_matrix, as_vector, too_large
+
+SMALL_SPARSE_CELLS = 2**12  # beyond so many, work on a sparse Q should follow its entries
 
 
 def positive(values: Vector) -> Bits:
@@ -95,6 +98,16 @@ class Model:
         return positive(gradient) if self.sizes is None else self.sizes[side].reply(gradient)
 
     @cached_property
+    def small(self) -> Small | None:
+        """The coefficients as the kernels for small problems take them, if they can."""
+        Q = self.matrix
+        if type(self) is not Model or not has_small_shape(self.m, self.n):
+            return None
+        if Q.sparse and self.m * self.n > SMALL_SPARSE_CELLS:
+            return None
+        return read(Q.array().toarray() if Q.sparse else Q.data, self.c, self.d)
+
+    @cached_property
     def field_type(self) -> np.dtype[Any]:
         """The narrowest type in which no gradient can overflow."""
         if not self.exact:
@@ -155,7 +168,14 @@ class Model:
         return sum(over_rows(add_rows, self.matrix, x, self.field_type), self.d)
 
     def value(self, x: Vector, y: Vector) -> float:
-        return pick_sum(self.gradient_y(x), y) + pick_sum(self.c, x)
+        return self._value(x, y, None)
+
+    def _value(self, x: Vector, y: Vector, gradient_y: Vector | None) -> float:
+        """A float solution has one value, to the last digit, whichever path it was found on."""
+        if not self.exact and x.dtype == y.dtype == np.uint8 and self.small:
+            return self.small.value(np.ascontiguousarray(x), np.ascontiguousarray(y))
+        gradient = self.gradient_y(x) if gradient_y is None else gradient_y
+        return pick_sum(gradient, y) + pick_sum(self.c, x)
 
     def _respond(self, side: int, other: Vector) -> Bits:
         """The best x (side 0) or y for the other side. Exact on halves too, as LP points are."""
@@ -203,7 +223,7 @@ class Model:
             x = np.concatenate([bits for bits, _ in parts])
             gradient = sum((sums for _, sums in parts), self.d)
         y = self.reply(1, gradient)
-        return x, y, pick_sum(gradient, y) + pick_sum(self.c, x)
+        return x, y, self._value(x, y, gradient)
 
     def above_average(self) -> tuple[Bits, Bits, float]:
         """A solution no worse than the average over the solutions of any one allowed size.

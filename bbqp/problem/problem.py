@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbqp.problem import conversions
+from bbqp.problem._small import Small, read
 from bbqp.problem.forms import Form, Given
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, restrict
@@ -67,8 +68,6 @@ class Problem:
     (3, 1.5)
     """
 
-    _model: Model
-    _conversion: Given | None
     offset: float
     sense: str
     labels: Labels | None
@@ -84,9 +83,39 @@ class Problem:
         labels: LabelsLike | None = None,
     ) -> None:
         negate = choose("sense", sense, SENSES) == "min"
+        if labels is None and (small := read(Q, c, d, False, negate)):
+            return self._hold(small, offset, sense, None)
         Q, c, d, labels = _parse("Qcd", Q, c, d, labels)
+        if small := read(Q, c, d, False, negate):
+            return self._hold(small, offset, sense, labels)
         model = Model.over(store("Q", Q, negate=negate), c, d, Q.dtype, negate)
         self.__setstate__((model, number("offset", offset), sense, labels))
+
+    def _hold(self, small: Small, offset: float, sense: str, labels: Any) -> None:
+        """Keep a small problem as it was read. Its model is built only if something needs it."""
+        given = offset if type(offset) is int else number("offset", offset)
+        constant = small.constant
+        total = given + SENSES[sense] * constant if constant else given
+        if type(total) is float and not total % 1 > 0:  # whole, or it has overflowed
+            total = number("offset", total)
+        vars(self).update(_small=small, _offset=given, offset=total, sense=sense, labels=labels)
+
+    @cached_property
+    def _small(self) -> Small | None:
+        return None if self._conversion else self._model.small
+
+    @cached_property
+    def _model(self) -> Model:
+        assert self._small is not None
+        Q, c, d, _ = self._small.arrays()
+        return Model.over(store("Q", Q), c, d, Q.dtype)
+
+    @cached_property
+    def _conversion(self) -> Given | None:
+        assert self._small is not None
+        fields = None if self._small.whole else self._small.arrays()[3]
+        offset = signed(self, vars(self)["_offset"])
+        return fields and Given.converted(self._model, "spins", False, fields, offset)
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self._model, self.offset, self.sense, self.labels, self._conversion
@@ -117,7 +146,8 @@ class Problem:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._model.m, self._model.n
+        small = vars(self).get("_small")
+        return small.shape if small else (self._model.m, self._model.n)
 
     @cached_property
     def _wide(self) -> Any:
@@ -201,7 +231,15 @@ class Problem:
         >>> bbqp.solve(bbqp.Problem.from_spins([[1, 1], [1, -1]])).value
         2
         """
+        negate = choose("sense", sense, SENSES) == "min"
+        p = object.__new__(cls)
+        if labels is None and (small := read(J, a, b, True, negate)):
+            p._hold(small, offset, sense, None)
+            return p
         J, a, b, labels = _parse("Jab", J, a, b, labels)
+        if small := read(J, a, b, True, negate):
+            p._hold(small, offset, sense, labels)
+            return p
         terms, constant = conversions.spins_to_binary(J, a, b)
         p = cls(*terms, offset=number("offset", offset) + constant, sense=sense, labels=labels)
         return _converted(p, terms, "spins", False, (a, b), offset)
@@ -304,7 +342,7 @@ def _converted(
     if terms[1].dtype.kind == "f":
         a, b = (signed(p, vector.astype(np.float64)) for vector in linear)
         given = Given.converted(p._model, kind, tied, (a, b), signed(p, number("offset", offset)))
-        vars(p)["_conversion"] = given
+        vars(p).update(_conversion=given, _small=None)
     return p
 
 
@@ -368,6 +406,11 @@ def model_of(p: Problem) -> Model:
     if not isinstance(p, Problem):
         raise TypeError(f"p must be a bbqp.Problem, not {type(p).__name__}; try bbqp.Problem(Q)")
     return p._model
+
+
+def small_of(p: object) -> Small | None:
+    """The terms of a problem that can be solved without its model."""
+    return p._small if isinstance(p, Problem) else None
 
 
 def signed(p: Problem, values: Any) -> Any:

@@ -24,6 +24,10 @@ from bbqp.search.portfolio import Operator, Portfolio, run_round
 from bbqp.search.replicas import partition_crossover
 from bbqp.search.rounds import Candidate, Landscape, Round
 
+# When a search without limits gives up. Set by benchmarks/test_embedding.py and race.py.
+PATIENT_PASSES = 5e4  # over Q without progress, once the short side is LONG_SIDE
+LONG_SIDE = 128  # below it, good solutions are fewer and found sooner: patience falls as its cube
+FEWEST_ROUNDS = 8  # so that the main engines each have a turn
 MOST_PATIENCE = 2e10  # work without progress after which any search may stall: a few seconds
 
 
@@ -85,14 +89,16 @@ class Search:
         self.unlearnt: deque[tuple[Operator, Round, Candidate, Candidate]] = deque()
         self.work = self.mark_work = 0.0
         self.mark_value = self.best.value
-        self.patience = min(5e4 * landscape.pass_work, MOST_PATIENCE)
+        passes = PATIENT_PASSES * min(min(model.m, model.n) / LONG_SIDE, 1) ** 3
+        self.patience = min(passes * landscape.pass_work, MOST_PATIENCE)
         if model is not run.model:  # fixing alone may have improved the solution
             self._offer(self.best)
 
     @property
     def stalled(self) -> bool:
         """Has the value stood still for a while, and for twice the work that it took to reach?"""
-        return self.work - self.mark_work > max(2 * self.mark_work, self.patience)
+        still = self.work - self.mark_work > max(2 * self.mark_work, self.patience)
+        return still and self.portfolio.issued >= FEWEST_ROUNDS
 
     def advance(
         self, *, rounds: float = math.inf, until: float = math.inf, stall: bool = False

@@ -1,6 +1,7 @@
-"""`solve` and `bound`, and how each method shares out its time."""
+"""`solve`, `solve_many` and `bound`, and how each method shares out its time."""
 
 from bbqp.solver.bounding import bound
+from bbqp.solver.many import Batch, solve_many
 from bbqp.solver.solving import solve
 
-__all__ = ["bound", "solve"]
+__all__ = ["Batch", "bound", "solve", "solve_many"]

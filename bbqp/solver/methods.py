@@ -6,18 +6,23 @@ import math
 
 from bbqp import exact
 from bbqp._core import Watch
+from bbqp.exact.tiny import fits_lanes
 from bbqp.presolve import Presolved
 from bbqp.relaxation import lp_point
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
 from bbqp.search import Search, keep_neighbours
-from bbqp.solver.bounding import best_bound
+from bbqp.search.opening import open_search
+from bbqp.solver.bounding import tightened, wants_a_small_block
 
 # The most that "auto" spends, as a share of the time limit, and in seconds without one.
 PRESOLVE = 0.1, math.inf
 EASY_PRESOLVE = 0.8, math.inf  # where presolve is likely to be the whole proof
 PROOF = 0.5, 2.0
 BOUND = 0.1, 1.0
+SMALL_BLOCK_BOUND = (
+    0.3  # the share for a small block, within the same seconds: its bound needs them
+)
 PROVABLE = 128  # the longest short side of a component on which "auto" considers a proof
 
 
@@ -33,12 +38,26 @@ def _tighten_cheaply(run: Run) -> None:
 
 
 def search(run: Run) -> str:
+    open_search(run, counted=True)
     _tighten_cheaply(run)
+    if run.rounds_left() <= 0 < run.rounds:
+        run.check()
+        keep_neighbours(run, set())
+        return "max_rounds"
     return _search_to_the_end(run, Search(run))
 
 
-def _presolve(run: Run, watch: Watch) -> exact.Parts:
-    presolved = Presolved(run.model, watch, run.model.sizes)
+def _is_tiny(run: Run, in_steps: bool = False) -> bool:
+    """Should it be enumerated? If not, open the search. Only a tree can be done `in_steps`."""
+    in_steps = in_steps or run.max_rounds is not None or run.callback is not None
+    tiny = exact.is_tiny(run.model) or (fits_lanes(run) and not in_steps)
+    if not (tiny and run.remaining()):
+        open_search(run, counted=False)
+    run.check()
+    return tiny
+
+
+def _parts(run: Run, presolved: Presolved, watch: Watch) -> exact.Parts:
     parts = exact.Parts(presolved, run.x, run.y, watch)
     if presolved.steps:
         run.offer(*parts.solution())
@@ -46,9 +65,21 @@ def _presolve(run: Run, watch: Watch) -> exact.Parts:
     return parts
 
 
+def _presolve(run: Run, watch: Watch, patience: Watch | None = None) -> exact.Parts:
+    return _parts(run, Presolved(run.model, watch, run.model.sizes, patience), watch)
+
+
+def _bound(run: Run, parts: exact.Parts, watch: Watch) -> exact.Parts | None:
+    """Work on the bound. Returns what is left to prove, if that has fixed variables."""
+    presolved = tightened(parts.presolved, watch, run.value)
+    if presolved.model is not parts.presolved.model:
+        return _parts(run, presolved, watch)
+    run.tighten(presolved.bound)
+    return None
+
+
 def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
-    run.check()
-    if exact.is_tiny(run.model):
+    if _is_tiny(run, checkpoint.path is not None):
         exact.prove_tiny(run)
         return "optimal"
     keep_neighbours(run, set())  # so that a proof that is cut short still has `keep` solutions
@@ -58,9 +89,9 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
     if not run.optimal:  # too large for a tree, or for the time: only a bound can still prove it
         search = Search(run)
         search.advance(rounds=16, until=run.elapsed() + run.remaining() / 4)
-        run.tighten(
-            best_bound(parts.presolved, run.watch(run.remaining() / 2), run.value, run.model.sizes)
-        )
+        fewer = _bound(run, parts, run.watch(run.remaining() / 2))
+        if fewer is not None and fewer.within() and not run.optimal:
+            exact.prove_optimum(run, fewer, run.watch(), checkpoint)
         while not run.optimal:
             search.advance(rounds=16)
             checkpoint.save()
@@ -83,12 +114,20 @@ class _Auto:
 
     def presolve(self) -> exact.Parts:
         if self.parts is None:
-            self.parts = _presolve(self.run, self.watch(EASY_PRESOLVE if self.easy else PRESOLVE))
+            watch = self.watch(EASY_PRESOLVE if self.easy else PRESOLVE)
+            patience = watch if self.easy else self.watch(PROOF)  # an elimination is a proof
+            self.parts = _presolve(self.run, watch, patience)
         return self.parts
 
     def bound(self) -> None:
-        run, presolved = self.run, self.presolve().presolved
-        run.tighten(best_bound(presolved, self.watch(BOUND), run.value, run.model.sizes))
+        run, parts, (share, seconds) = self.run, self.presolve(), BOUND
+        if self.limit and wants_a_small_block(parts.presolved.model):
+            share = max(share, min(SMALL_BLOCK_BOUND, seconds / self.limit))
+        fewer = _bound(run, parts, self.watch((share, seconds)))
+        if fewer is not None:
+            self.parts = fewer
+            if fewer.within(PROVABLE) and not run.optimal and run.rounds_left() > 0:
+                exact.prove_optimum(run, fewer, self.watch(BOUND), exact.Checkpoint(run), True)
 
     def work(self) -> str:
         run, search = self.run, None
@@ -115,8 +154,7 @@ class _Auto:
 
 
 def auto(run: Run) -> str:
-    run.check()
-    if exact.is_tiny(run.model):
+    if _is_tiny(run):
         exact.prove_tiny(run)
         return "optimal"
     method = _Auto(run)

@@ -12,6 +12,7 @@ from bbqp.exact import Checkpoint
 from bbqp.kernels import passes
 from bbqp.paper.rounding import binary_start, resolve_start
 from bbqp.problem import Problem, model_of, signed
+from bbqp.problem.problem import small_of
 from bbqp.problem.sizes import Sizes
 from bbqp.problem.types import Seed, Size, Start
 from bbqp.problem.validation import choose, count, function, number, seconds
@@ -20,6 +21,7 @@ from bbqp.results import Halt, Interrupted, Result
 from bbqp.runtime.executors import make_workers
 from bbqp.runtime.run import Run
 from bbqp.solver import methods
+from bbqp.solver._direct import solve_small
 
 
 def solve(
@@ -84,6 +86,14 @@ def solve(
     >>> result.value, result.optimal, result.x.tolist(), result.y.tolist()
     (5, True, [0, 1], [0, 1])
     """
+    if (
+        n_rows is n_cols is start is callback is checkpoint is None
+        and type(keep) is type(workers) is int
+        and keep == 1 <= workers
+        and (small := small_of(p))
+        and (result := solve_small(p, small, method, time_limit, max_rounds, target, rng))
+    ):
+        return result
     model = model_of(p)
     sizes = Sizes.of((model.m, model.n), n_rows, n_cols)
     check_method(method, checkpoint)

@@ -1,7 +1,7 @@
 # cython: language_level=3
 """Every function of bbqp.capi, as a downstream module sees it."""
 
-from libc.stdint cimport uint8_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 cimport bbqp.capi as capi
 
@@ -45,3 +45,31 @@ cdef class Probe:
 
     def round_against(self, capi.Side side, const double[::1] other):
         capi.round_against(self.state, side, &other[0])
+
+    def search(self, int64_t sweeps, uint64_t seed):
+        cdef int outcome
+        with nogil:
+            outcome = capi.search_from(self.state, sweeps, seed)
+        return outcome
+
+    def solve(self):
+        cdef int outcome
+        with nogil:
+            outcome = capi.solve_exactly(self.state)
+        return outcome
+
+
+def solve_dense(const double[:, ::1] Q, const double[::1] c, bint spins, int64_t sweeps):
+    """With no d."""
+    cdef uint8_t[::1] x = np.zeros(Q.shape[0], np.uint8), y = np.zeros(Q.shape[1], np.uint8)
+    cdef const double* cells = &Q[0, 0]
+    cdef const double* linear = &c[0]
+    cdef uint8_t* rows = &x[0]
+    cdef uint8_t* cols = &y[0]
+    cdef double best = 0
+    cdef int outcome
+    with nogil:
+        outcome = capi.solve_dense(
+            Q.shape[0], Q.shape[1], cells, linear, NULL, spins, sweeps, 0, rows, cols, &best
+        )
+    return outcome, np.asarray(x, int), np.asarray(y, int), best

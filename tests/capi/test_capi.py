@@ -9,6 +9,7 @@ from tests import oracles
 from tests.capi import downstream
 
 X, Y = 0, 1
+OPTIMAL, SEARCHED, DECLINED = 1, 0, -1
 
 
 @pytest.fixture(scope="module")
@@ -62,3 +63,45 @@ def test_the_tabu_example(modules, sense):
     p = oracles.random_problem(0, 12, 30, "int16", sense=sense)
     value, x, y = modules[1].search(p, 5000)
     assert value == p.value(x, y) == oracles.optimum(p)
+
+
+@pytest.mark.parametrize("kind", oracles.KINDS)
+def test_the_solvers_on_small_problems(modules, kind):
+    for seed in range(4):
+        p = oracles.awkward_problem(kind, seed, 12, 25)
+        best = pytest.approx(oracles.optimum(p), abs=oracles.allowance(p), rel=0)
+        probe, other = modules[0].Probe(p), modules[0].Probe(p)
+        if probe.solve() == DECLINED:
+            assert np.abs(p.Q).sum() >= 2**48 and not any(probe.bits(X))
+            continue
+        assert oracles.value(p, *(np.array(probe.bits(side)) for side in (X, Y))) == best
+        assert probe.search(3, seed) == SEARCHED and probe.value() == best
+        assert other.search(2000, seed) == SEARCHED
+        assert other.value() == pytest.approx(oracles.optimum(p), rel=1e-4)
+
+
+@pytest.mark.parametrize("sense", ["max", "min"])
+@pytest.mark.parametrize("is_sparse", [False, True])
+@pytest.mark.parametrize("storage", ["int8", "int32, wide", "float64"])
+def test_a_search_of_a_larger_problem(modules, storage, is_sparse, sense):
+    p = oracles.random_problem(0, 200, 400, storage, is_sparse, sense=sense)
+    probe, sign = modules[0].Probe(p), 1 if sense == "max" else -1
+    assert probe.solve() == DECLINED and probe.search(200, 0) == SEARCHED
+    found = sign * probe.value()
+    assert probe.value() == pytest.approx(p.value(probe.bits(X), probe.bits(Y)), rel=1e-12)
+    assert found > sign * bbqp.alternate(p).value
+    assert max((sign * probe.gains(side)).max() for side in (X, Y)) <= 0
+    assert probe.search(1, 1) == SEARCHED and sign * probe.value() >= found
+
+
+@pytest.mark.parametrize("spins", [False, True])
+@pytest.mark.parametrize(("sweeps", "expected"), [(-1, OPTIMAL), (500, SEARCHED)])
+def test_solving_plain_arrays(modules, spins, sweeps, expected):
+    rng = np.random.default_rng(0)
+    Q, c = rng.normal(size=(15, 11)), rng.normal(size=15)
+    p = (bbqp.Problem.from_spins if spins else bbqp.Problem)(Q, c)
+    outcome, x, y, value = modules[0].solve_dense(Q, c, spins, sweeps)
+    assert outcome == expected and value == p.value(x, y) == pytest.approx(oracles.optimum(p))
+    Q[3, 3] = np.nan
+    assert modules[0].solve_dense(Q, c, spins, sweeps)[0] == DECLINED
+    assert modules[0].solve_dense(np.ones((33, 33)), np.ones(33), spins, -1)[0] == DECLINED

@@ -1,0 +1,58 @@
+from libc.stdint cimport uint8_t
+
+
+cdef struct Source:
+    # A strided matrix or vector of one of the struct module's formats. Without data, zeros.
+    const char* data
+    Py_ssize_t row_step, col_step
+    char code
+
+
+cdef struct Terms:
+    # A maximisation. `cells` is (m + 1) x (n + 1): Q, with c as its last column and d as its
+    # last row, and 0 in the corner. m + n + 2 more numbers follow: a and b as given, if `spins`.
+    Py_ssize_t m, n
+    double* cells
+    bint whole  # then every sum of cells is exact
+    bint spins
+    double constant  # what spins add to a value
+    double given_gains  # the terms that favour the objective, before any conversion
+    double gains  # the sum of the positive cells
+    double reach  # the most that any one variable can gain
+    double bound  # on the optimum, but for rounding
+
+
+cdef struct Answer:
+    # The best solution so far, and room to try another.
+    uint8_t* x
+    uint8_t* y
+    double value
+    uint8_t* trial  # an x
+    double* fields  # d + Q'x and then cx, for the x last tried
+    double* weights  # a y, perhaps fractional
+
+
+cdef class Small:
+    cdef Terms terms
+
+
+cdef class Array:
+    cdef Py_buffer view
+    cdef char code
+    cdef Source part(self, Py_ssize_t k, int dimensions) noexcept nogil
+
+
+cdef Array open_array(object array)
+cdef bint fits(Py_ssize_t m, Py_ssize_t n) noexcept nogil
+cdef int open_terms(Terms* terms, Py_ssize_t m, Py_ssize_t n) noexcept nogil
+cdef bint read_terms(
+    Terms* terms, Source Q, Source c, Source d, bint spins, bint negate, Answer* scratch
+) noexcept nogil
+cdef int open_answer(Answer* answer, Py_ssize_t m, Py_ssize_t n) noexcept nogil
+cdef void close_answer(Answer* answer) noexcept nogil
+cdef double slack(const Terms* terms, double mass) noexcept nogil
+cdef double try_x(const Terms* terms, Answer* answer) noexcept nogil
+cdef void reply_x(const Terms* terms, Answer* answer) noexcept nogil
+cdef void alternate(const Terms* terms, Answer* answer) noexcept nogil
+cdef void first_answer(const Terms* terms, Answer* answer) noexcept nogil
+cdef tuple copy_bits(const Terms* terms, const Answer* answer)

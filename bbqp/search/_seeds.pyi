@@ -1,0 +1,3 @@
+from bbqp.problem.types import Seed
+
+def seed_from(rng: Seed | None) -> int: ...

@@ -1,0 +1,55 @@
+"""What a solve does with its first microseconds, before anything is set up."""
+
+from __future__ import annotations
+
+import math
+
+from bbqp.runtime.run import Run
+from bbqp.search._alternations import search_small
+from bbqp.search._seeds import seed_from
+
+# Set by benchmarks/test_embedding.py.
+SHORT_SECONDS = 0.003  # a small problem's limit, up to which lanes alone beat the portfolio
+PASS_SECONDS = 50e-6, 0.15e-9  # an alternation's cost: fixed, and for each byte of Q
+FIRST_ROUND = 0.005, 15  # what the portfolio needs for any answer: seconds, and alternations
+GRACE_SECONDS = 0.002  # past the limit, for the sake of a local optimum
+
+
+def has_lanes(run: Run) -> bool:
+    return run.model.sizes is None and run.model.small is not None
+
+
+def _search_in_lanes(run: Run) -> None:
+    assert run.model.small is not None
+    short = run.max_rounds is None and run.elapsed() + run.remaining() <= SHORT_SECONDS
+    rounds = math.inf if short else 1
+    run.offer(*search_small(run.model.small, seed_from(run.rng), rounds, run.remaining()))
+
+
+def _alternate_if_time_is_short(run: Run) -> None:
+    model, (fixed, per_byte) = run.model, PASS_SECONDS
+    cost = fixed + per_byte * model.matrix.data.nbytes
+    if run.remaining() > FIRST_ROUND[0] + FIRST_ROUND[1] * cost:
+        return
+    end = run.elapsed() + run.remaining() + GRACE_SECONDS
+    x, y, value = run.x, run.y, run.value
+    while run.elapsed() + cost < end:
+        *better, reached = model.rxoy(y)
+        if reached <= value:
+            break
+        (x, y), value = better, reached
+    run.offer(x, y)
+
+
+def open_search(run: Run, *, counted: bool) -> None:
+    """Reach a local optimum, or better, however short the time limit is.
+
+    `counted` makes the lanes a search's first round. Otherwise they run only against the clock.
+    """
+    if run.rounds_left() <= 0 or not (counted or run.remaining() < math.inf):
+        return
+    if has_lanes(run):
+        run.rounds += counted and run.remaining() > 0
+        _search_in_lanes(run)
+    elif run.max_rounds is None:  # what a number of rounds finds must not depend on the clock
+        _alternate_if_time_is_short(run)

@@ -1,0 +1,26 @@
+from typing import Any
+
+from bbqp._core import Watch
+from bbqp.problem import Problem
+from bbqp.problem._small import Small
+from bbqp.problem.types import Vector
+from bbqp.results import Result
+
+def solve_small(
+    p: Problem, small: Small, method: Any, time_limit: Any, max_rounds: Any, target: Any, rng: Any
+) -> Result | None: ...
+def solve_stack(
+    watch: Watch,
+    Q: Vector,
+    c: Vector | None,
+    d: Vector | None,
+    count: int,
+    spins: bool,
+    negate: bool,
+    prove: bool,
+    rounds: float,
+    seconds: float,
+    each: float,
+    seed: int,
+    first: int,
+) -> tuple[Vector, ...]: ...

@@ -1,0 +1,250 @@
+"""Small problems from their terms to their answers, with no run, workers or plan in between.
+
+It keeps the promises of `solving`, by the rules of `problem.valuation`, or it declines.
+"""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, fabs, nextafter
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdlib cimport free
+
+from bbqp._core cimport Watch, address, clock
+from bbqp.exact._tiny cimport enumerate_short_side, enumeration_work
+from bbqp.kernels.chance cimport draw
+from bbqp.problem._small cimport (
+    Answer,
+    Array,
+    Small,
+    Terms,
+    close_answer,
+    first_answer,
+    fits,
+    open_answer,
+    open_array,
+    open_terms,
+    read_terms,
+    slack,
+)
+from bbqp.search._alternations cimport Effort, search
+
+import numpy as np
+
+from bbqp.exact import tiny
+from bbqp.problem.forms import CONVERSION_ROOM
+from bbqp.problem.valuation import RESOLUTION
+from bbqp.results import Interrupted, Result, Solution
+from bbqp.search._seeds import seed_from
+from bbqp.search.opening import SHORT_SECONDS
+
+
+cdef enum:
+    WORK_TO_FREE_THE_GIL = 500000  # cells, or about 10 microseconds
+
+cdef double conversion_room = CONVERSION_ROOM, resolution = RESOLUTION
+cdef double short_seconds = SHORT_SECONDS
+cdef object empty = np.empty, INT64 = np.dtype(np.int64), new = object.__new__
+
+
+cdef struct Outcome:
+    bint optimal
+    bint resolved  # False if gains and costs have cancelled, and left too few digits for a proof
+    double bound, tolerance
+    int64_t rounds
+
+
+cdef int attempt(
+    const Terms* terms, Answer* answer, bint prove, uint64_t seed, Effort effort, Outcome* outcome
+) noexcept nogil:
+    """Enumerate or search. -1 if out of memory."""
+    cdef double tolerance = 8 * slack(terms, terms.given_gains)
+    cdef int proven = 0
+    tolerance *= conversion_room if terms.spins else 1
+    # The bound is a sum of the gains, and rounding takes at most an eighth of the tolerance off.
+    outcome.tolerance, outcome.bound, outcome.rounds = tolerance, terms.bound + tolerance / 4, 0
+    cdef double enough = outcome.bound - tolerance / 2
+    effort.target = min(effort.target, enough)
+    first_answer(terms, answer)
+    if prove:
+        effort.rounds = 0
+        if answer.value < effort.target and (
+            effort.deadline == INFINITY or clock() < effort.deadline
+        ):
+            proven = enumerate_short_side(terms, answer, effort.deadline)
+    if not proven:
+        outcome.rounds = search(terms, answer, seed, effort)
+    outcome.optimal = proven or answer.value >= enough
+    outcome.resolved = (
+        not outcome.optimal or tolerance <= resolution * fabs(answer.value + terms.constant)
+    )
+    return -1 if proven < 0 or outcome.rounds < 0 else 0
+
+
+cdef double add_up(double a, double b) noexcept nogil:
+    """a + b, rounded upward. Knuth's two-sum gives the rounding error exactly."""
+    cdef double total = a + b, part = total - a
+    return nextafter(total, INFINITY) if (a - (total - part)) + (b - part) > 0 else total
+
+
+cdef double ulp(double value) noexcept nogil:
+    return nextafter(fabs(value), INFINITY) - fabs(value)
+
+
+cdef object widened(const uint8_t* bits, Py_ssize_t count):
+    array = empty(count, INT64)
+    cdef int64_t* out = <int64_t*>address(array, count, 8)
+    cdef Py_ssize_t k
+    for k in range(count):
+        out[k] = bits[k]
+    return array
+
+
+cdef bint is_number(object value):
+    return type(value) is int and -(2**53) < value < 2**53 or isinstance(value, float)
+
+
+def solve_small(p, Small small not None, method, time_limit, max_rounds, target, rng):
+    """`solve` for one solution of any size, or None. Arguments that are wrong are declined."""
+    cdef const Terms* terms = &small.terms
+    cdef double began = clock(), sign = 1 if p.sense == "max" else -1
+    cdef Effort effort = Effort(INFINITY, INFINITY, INFINITY, INFINITY)
+    offset = p.offset
+    if not (type(method) is str and method in ("auto", "search", "exact") and is_number(offset)):
+        return None
+    cdef double shift = sign * <double>offset
+    if time_limit is not None:
+        if not (is_number(time_limit) and time_limit >= 0):
+            return None
+        effort.deadline = began + <double>time_limit
+    if target is not None:
+        if not is_number(target) or target != target:
+            return None
+        effort.target = add_up(sign * <double>target, -shift)
+    cdef double work = enumeration_work(terms.m, terms.n)
+    cdef bint prove = method != "search" and work <= <double>tiny.MOST_CELLS
+    cdef uint64_t seed = 0
+    if max_rounds is not None:  # of a search's rounds, only the first is in lanes
+        if not (method == "search" and type(max_rounds) is int and 0 <= max_rounds <= 1):
+            return None
+        effort.rounds = max_rounds
+    elif not (prove or time_limit is not None and time_limit <= short_seconds):
+        return None
+    if not prove or not (rng is None or type(rng) is int and rng >= 0):
+        seed = seed_from(rng)
+    cdef Answer answer
+    cdef Outcome outcome
+    cdef int failed
+    if open_answer(&answer, terms.m, terms.n):
+        raise MemoryError
+    try:
+        if prove and work < WORK_TO_FREE_THE_GIL:
+            failed = attempt(terms, &answer, prove, seed, effort, &outcome)
+        else:
+            with nogil:
+                failed = attempt(terms, &answer, prove, seed, effort, &outcome)
+        if failed:
+            raise MemoryError
+        x, y = widened(answer.x, terms.m), widened(answer.y, terms.n)
+    finally:
+        close_answer(&answer)
+    cdef double total = answer.value + shift
+    if not outcome.resolved or outcome.optimal and outcome.tolerance > resolution * fabs(total):
+        return None
+    if terms.whole and type(offset) is int:
+        value = <int64_t>(sign * answer.value) + offset
+        bound, tolerance = <int64_t>(sign * outcome.bound) + offset, 0
+    else:
+        value, bound = 0 + sign * total, 0 + sign * add_up(outcome.bound, shift)
+        tolerance = outcome.tolerance + (ulp(total) if shift and outcome.tolerance else 0)
+    if outcome.optimal:
+        status, bound = "optimal", value
+    elif answer.value >= effort.target:
+        status = "target"
+    else:
+        status = "max_rounds" if outcome.rounds >= effort.rounds else "time_limit"
+    # A frozen dataclass's __init__ takes as long as all the rest.
+    solution, result, elapsed = new(Solution), new(Result), clock() - began
+    cdef dict fields = solution.__dict__
+    fields["x"], fields["y"], fields["value"] = x, y, value
+    result.__dict__.update(
+        {
+            "x": x, "y": y, "value": value, "bound": bound, "optimal": outcome.optimal,
+            "status": status, "elapsed": elapsed, "rounds": outcome.rounds,
+            "history": [(elapsed, value)], "bounds": [(elapsed, bound)], "solutions": [solution],
+            "labels": p.labels, "tolerance": tolerance, "feasible": True,
+            "share_done": 1.0 if outcome.optimal else None,
+            "time_left": 0.0 if outcome.optimal else None,
+        }
+    )
+    try:
+        PyErr_CheckSignals()
+    except KeyboardInterrupt:
+        result.__dict__["status"] = "interrupted"
+        raise Interrupted(result) from None
+    return result
+
+
+def solve_stack(
+    Watch watch not None, Q, c, d, Py_ssize_t count, bint spins, bint negate, bint prove,
+    double rounds, double seconds, double each, uint64_t seed, Py_ssize_t first
+):
+    """Solve `count` problems. An array may lack the axis that counts them.
+
+    Each takes up to `each` seconds, and after `seconds` the rest get only a local optimum. Problem
+    k is seeded by first + k. Returns x, y, value, bound, tolerance, optimal and whole. The value is
+    NaN where a problem was declined, or was not reached before the watch stopped.
+    """
+    cdef Array matrices = open_array(Q), rows = open_array(c), cols = open_array(d)
+    cdef Py_ssize_t m = Q.shape[Q.ndim - 2], n = Q.shape[Q.ndim - 1], k, i
+    if matrices is None or rows is None or cols is None or not fits(m, n):
+        raise ValueError("these are not plain arrays of small problems")
+    for array, shape in ((Q, (m, n)), (c, (m,)), (d, (n,))):
+        if array is not None and array.shape not in (shape, (count, *shape)):
+            raise ValueError("the arrays do not match")
+    x, y = np.zeros((count, m), np.int64), np.zeros((count, n), np.int64)
+    numbers, flags = np.full((3, count), np.nan), np.zeros((2, count), bool)
+    cdef int64_t* xs = <int64_t*>address(x, count * m, 8)
+    cdef int64_t* ys = <int64_t*>address(y, count * n, 8)
+    cdef double* values = <double*>address(numbers, 3 * count, 8)
+    cdef uint8_t* optimal = <uint8_t*>address(flags, 2 * count, 1)
+    cdef Effort effort = Effort(rounds, INFINITY, INFINITY, INFINITY)
+    cdef double sign = -1 if negate else 1, deadline = clock() + seconds, total
+    cdef int64_t work = <int64_t>(enumeration_work(m, n) if prove else 100000) + 20 * m * n
+    cdef uint64_t state
+    cdef Terms terms
+    cdef Answer answer
+    cdef Outcome outcome
+    cdef int failed = open_terms(&terms, m, n) | open_answer(&answer, m, n)
+    with nogil:
+        for k in range(0 if failed else count):
+            if watch.tick(work):
+                break
+            if not read_terms(
+                &terms, matrices.part(k, 2), rows.part(k, 1), cols.part(k, 1), spins, negate,
+                &answer
+            ):
+                continue
+            if seconds < INFINITY:
+                effort.deadline = min(clock() + each, deadline)
+            state = seed + first + k
+            failed = attempt(&terms, &answer, prove, draw(&state), effort, &outcome)
+            if failed:
+                break
+            if not outcome.resolved:
+                continue
+            for i in range(m):
+                xs[k * m + i] = answer.x[i]
+            for i in range(n):
+                ys[k * n + i] = answer.y[i]
+            total = answer.value + terms.constant
+            values[k] = 0 + sign * total
+            values[count + k] = (
+                values[k] if outcome.optimal else 0 + sign * add_up(outcome.bound, terms.constant)
+            )
+            values[2 * count + k] = outcome.tolerance
+            optimal[k], optimal[count + k] = outcome.optimal, terms.whole
+    free(terms.cells)
+    close_answer(&answer)
+    watch.reraise()
+    if failed:
+        raise MemoryError
+    return x, y, *numbers, *flags

@@ -1,0 +1,306 @@
+"""solve_many(): a stack of problems of one shape, in one call."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bbqp._core import Watch
+from bbqp.exact import _tiny, tiny
+from bbqp.problem import SENSES, Problem
+from bbqp.problem._small import has_small_shape
+from bbqp.problem.sizes import Sizes
+from bbqp.problem.types import MatrixLike, Seed, Size, Vector
+from bbqp.problem.validation import (
+    as_array,
+    as_matrix,
+    as_vector,
+    choose,
+    count,
+    is_sparse,
+    require_finite,
+    seconds,
+)
+from bbqp.results import Indices, Interrupted, Result
+from bbqp.runtime.executors import make_workers
+from bbqp.runtime.workers import Workers
+from bbqp.search._seeds import seed_from
+from bbqp.search.opening import SHORT_SECONDS
+from bbqp.solver._direct import solve_stack
+from bbqp.solver.solving import check_method, solve
+
+SEARCH_ROUNDS = 4  # for each problem, when nothing else limits a search
+# For a task's size only, set by benchmarks/test_embedding.py: an enumerated cell, a searched entry.
+CELL_SECONDS, ENTRY_SECONDS = 2e-11, 5e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The outcome of `solve_many`. Row k of each array is as in the Result of problem k.
+
+    It unpacks as `x, y, value, bound, optimal`.
+
+    Attributes
+    ----------
+    x, y : ndarray, shapes (k, m) and (k, n)
+        0 or 1. For spins, `s` and `t` are the same as -1 or 1.
+    value, bound : ndarray, shape (k,)
+        int64 if every problem is in whole numbers. After Ctrl-C, NaN where none was reached.
+    optimal, tolerance : ndarray, shape (k,)
+    """
+
+    x: Indices
+    y: Indices
+    value: Vector
+    bound: Vector
+    optimal: Vector
+    tolerance: Vector
+
+    def __iter__(self) -> Iterator[Vector]:
+        return iter((self.x, self.y, self.value, self.bound, self.optimal))
+
+    @property
+    def s(self) -> Indices:
+        return 2 * self.x - 1
+
+    @property
+    def t(self) -> Indices:
+        return 2 * self.y - 1
+
+
+def _native(array: Vector) -> Vector:
+    dtype = np.dtype("f" if array.dtype.char == "e" else array.dtype.char)
+    return (
+        array.view(dtype) if array.dtype == dtype and array.flags.aligned else array.astype(dtype)
+    )
+
+
+def _linear(name: str, values: Any, length: int, labels: Any) -> Any:
+    if values is None:
+        return None
+    array = as_array(name, values)
+    if array.ndim == 1:
+        return _native(as_vector(name, values, length, labels))
+    if array.ndim != 2 or array.shape[1] != length:
+        raise ValueError(f"{name} must have shape ({length},) or (k, {length}), not {array.shape}")
+    if labels is not None and tuple(getattr(values, "columns", labels)) != labels:
+        raise ValueError(f"the columns of {name} must be Q's labels, in the same order")
+    return _native(array)
+
+
+class _Stack:
+    """Checked shapes. An array without the axis that counts the problems is shared by them all."""
+
+    def __init__(self, Q: Any, c: Any, d: Any, spins: bool, sense: str) -> None:
+        self.spins, self.sense, labels = spins, choose("sense", sense, SENSES), None
+        if isinstance(Q, np.ndarray | list | tuple) or getattr(Q, "ndim", 2) != 2:
+            Q = as_array("Q", Q)
+            if Q.ndim not in (2, 3):
+                raise ValueError(f"Q must have shape (k, m, n) or (m, n), not {Q.shape}")
+        else:
+            Q, labels = as_matrix("Q", Q)
+        self.m, self.n = Q.shape[-2:]
+        self.small = has_small_shape(self.m, self.n)
+        if self.small:
+            Q = _native(Q.toarray() if is_sparse(Q) else Q)
+        rows, cols = labels or (None, None)
+        self.arrays = (
+            Q,
+            _linear("c", c, self.m, rows),
+            _linear("d", d, self.n, cols),
+        )
+        self.stacked = [
+            array is not None and array.ndim > own
+            for array, own in zip(self.arrays, (2, 1, 1), strict=True)
+        ]
+        lengths = {
+            name: len(array)
+            for name, array, stacked in zip("Qcd", self.arrays, self.stacked, strict=True)
+            if stacked
+        }
+        if len(set(lengths.values())) > 1:
+            found = " and ".join(f"{length} in {name}" for name, length in lengths.items())
+            raise ValueError(f"the numbers of problems differ: {found}")
+        self.count = max(lengths.values(), default=1)
+
+    def __getitem__(self, place: int | slice) -> tuple[Any, ...]:
+        pairs = zip(self.arrays, self.stacked, strict=True)
+        return tuple(array[place] if stacked else array for array, stacked in pairs)
+
+    @cached_property
+    def _shared(self) -> Problem:
+        return Problem(self.arrays[0], sense=self.sense)
+
+    def problem(self, k: int) -> Problem:
+        Q, c, d = self[k]
+        try:
+            if self.spins:
+                return Problem.from_spins(Q, c, d, sense=self.sense)
+            if self.stacked[0]:
+                return Problem(Q, c, d, sense=self.sense)
+            return self._shared.with_linear(c, d)
+        except ValueError as error:
+            raise ValueError(f"in problem {k}, {error}") from None
+
+
+def _task(_: None, watch: Watch, *args: Any) -> tuple[Vector, ...]:
+    return solve_stack(watch, *args)
+
+
+class _Answers:
+    """A Batch as it fills: in stretches from the kernel, and one by one from `solve`."""
+
+    def __init__(self, stack: _Stack) -> None:
+        k = stack.count
+        self.x, self.y = np.zeros((k, stack.m), np.int64), np.zeros((k, stack.n), np.int64)
+        self.value, self.bound, self.tolerance = np.full((3, k), np.nan)
+        self.optimal, self.whole = np.zeros((2, k), bool)
+        self.results: dict[int, Result] = {}
+
+    def take_stretch(self, first: int, parts: tuple[Vector, ...]) -> None:
+        own = self.x, self.y, self.value, self.bound, self.tolerance, self.optimal, self.whole
+        for array, part in zip(own, parts, strict=True):
+            array[first : first + len(part)] = part
+
+    def take_result(self, k: int, result: Result) -> None:
+        self.results[k] = result
+        self.x[k], self.y[k], self.optimal[k] = result.x, result.y, result.optimal
+        self.value[k] = self.bound[k] = 0  # until the type is known
+        self.tolerance[k], self.whole[k] = result.tolerance, isinstance(result.value, int)
+
+    def batch(self) -> Batch:
+        whole = self.whole.all() and all(
+            max(abs(each.value), abs(each.bound)) < 2**63 for each in self.results.values()
+        )
+        value, bound = (v.astype(np.int64 if whole else float) for v in (self.value, self.bound))
+        for k, result in self.results.items():
+            value[k], bound[k] = result.value, result.bound
+            if (value[k].item(), bound[k].item()) != (result.value, result.bound):
+                self.tolerance[k] += math.ulp(max(abs(value[k]), abs(bound[k])))
+        return Batch(self.x, self.y, value, bound, self.optimal, self.tolerance)
+
+
+def _in_stretches(
+    stack: _Stack,
+    answers: _Answers,
+    workers: Workers,
+    clock: Watch,
+    prove: bool,
+    rounds: float,
+    seed: int,
+) -> None:
+    """Give each worker one stretch of the stack at a time."""
+    entries, total = stack.m * stack.n, stack.count
+    cost = CELL_SECONDS * _tiny.work(stack.m, stack.n) + 1e-6 if prove else ENTRY_SECONDS * entries
+    size = max(min(int(workers.task_seconds / cost), -(-total // workers.count)), 1)
+    handle, form = workers.share(None), (stack.spins, stack.sense == "min", prove, rounds)
+    running: dict[Future[tuple[Vector, ...]], int] = {}
+
+    def receive() -> None:
+        for future in workers.first(running):
+            answers.take_stretch(running.pop(future), future.result())
+
+    for first in range(0, total, size):
+        length, left = min(size, total - first), clock.remaining()
+        # A proof stops by itself. A search is given its share of the time that is left.
+        each = left if prove else left * workers.count / max(total - first, workers.count * length)
+        arrays = stack[first : first + length]
+        task = workers.submit(_task, handle, *arrays, length, *form, left, each, seed, first)
+        running[task] = first
+        if len(running) >= workers.count:
+            receive()
+    while running:
+        receive()
+
+
+def solve_many(
+    Q: MatrixLike,
+    c: ArrayLike | None = None,
+    d: ArrayLike | None = None,
+    *,
+    spins: bool = False,
+    sense: str = "max",
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
+    method: str = "auto",
+    time_limit: float | None = None,
+    max_rounds: int | None = None,
+    rng: Seed | None = None,
+    workers: int | Executor = 1,
+) -> Batch:
+    """Solve k problems of one shape. Small ones take no Python code and do not hold the GIL.
+
+    Parameters
+    ----------
+    Q : array_like, shape (k, m, n), or one matrix of shape (m, n) for all the problems
+    c, d : array_like, shapes (k, m) and (k, n), or (m,) and (n,) for all; optional
+    spins : bool
+        Take them as `Problem.from_spins` does. x and y are still 0 or 1.
+    sense : {"max", "min"}
+    n_rows, n_cols, method
+        As `solve` takes them.
+    time_limit : float, optional
+        Seconds for the whole call. Every problem gets an answer, however short it is.
+    max_rounds : int, optional
+        For each problem. With neither limit, a search of a small problem takes four rounds.
+    rng : optional
+        With no time limit, the same `rng` gives the same answers whatever `workers` is.
+    workers : int or concurrent.futures.Executor
+
+    Raises
+    ------
+    Interrupted
+        At Ctrl-C, with the Batch so far.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> batch = bbqp.solve_many([[3, -2], [-1, 5]], c=[[-2, 0], [2, 0], [0, -9]])
+    >>> batch.value.tolist(), batch.x.tolist(), batch.optimal.all().item()
+    ([5, 7, 3], [[0, 1], [1, 1], [1, 0]], True)
+    """
+    clock = Watch(seconds("time_limit", time_limit))
+    check_method(method)
+    rounds: float = SEARCH_ROUNDS if clock.remaining() == math.inf else math.inf
+    if max_rounds is not None:
+        rounds = min(count("max_rounds", max_rounds), 2**62)
+    stack = _Stack(Q, c, d, bool(spins), sense)
+    free = Sizes.of((stack.m, stack.n), n_rows, n_cols) is None
+    seed, answers, pool = seed_from(rng), _Answers(stack), make_workers(workers, Watch())
+    prove = method != "search" and _tiny.work(stack.m, stack.n) <= tiny.MOST_CELLS
+    hurried = clock.remaining() * pool.count <= SHORT_SECONDS * stack.count
+    try:
+        try:
+            if stack.small and free and (prove or hurried or method == "search"):
+                _in_stretches(stack, answers, pool, clock, prove, rounds, seed)
+        finally:
+            pool.close()
+        rest = np.flatnonzero(np.isnan(answers.value)).tolist()
+        for name, array in zip("Qcd", stack.arrays, strict=True):
+            if rest and array is not None:
+                require_finite(name, array)
+        for done, k in enumerate(rest):
+            p = stack.problem(k)
+            result = solve(
+                p,
+                n_rows=n_rows,
+                n_cols=n_cols,
+                method=method,
+                time_limit=clock.remaining() / (len(rest) - done),
+                max_rounds=max_rounds,
+                rng=(seed + k) % 2**64,
+                workers=workers,
+            )
+            answers.take_result(k, result)
+    except KeyboardInterrupt as stop:
+        if isinstance(stop, Interrupted):
+            answers.take_result(k, stop.result)
+        raise Interrupted(answers.batch()) from None
+    return answers.batch()
