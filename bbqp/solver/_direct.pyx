@@ -4,7 +4,7 @@ It keeps the promises of `solving`, by the rules of `problem.valuation`, or it d
 """
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, fabs, nextafter
+from libc.math cimport INFINITY, fabs, ldexp, nextafter
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free
 
@@ -48,8 +48,31 @@ cdef object empty = np.empty, INT64 = np.dtype(np.int64), new = object.__new__
 cdef struct Outcome:
     bint optimal
     bint resolved  # False if gains and costs have cancelled, and left too few digits for a proof
+    bint empty  # is the optimum proven to be exactly 0?
     double bound, tolerance
     int64_t rounds
+
+
+cdef bint nothing_gains(const Terms* terms, double deadline) noexcept nogil:
+    """Is the optimum 0, and not merely too small to show? Pricing problems often end so.
+
+    A solution worth more than 0 is rounded by under 2^-35 of its own gains. With every gain raised
+    by 2^-30 of itself it would therefore show.
+    """
+    cdef Terms raised = terms[0]
+    cdef Answer answer
+    cdef Py_ssize_t k
+    cdef double factor = 1 + ldexp(1, -30)
+    cdef bint nothing = False
+    if not open_terms(&raised, terms.m, terms.n) | open_answer(&answer, terms.m, terms.n):
+        for k in range((terms.m + 1) * (terms.n + 1)):
+            raised.cells[k] = max(terms.cells[k], factor * terms.cells[k])
+        raised.gains *= factor
+        first_answer(&raised, &answer)
+        nothing = enumerate_short_side(&raised, &answer, deadline) == 1 and answer.value == 0
+    free(raised.cells)
+    close_answer(&answer)
+    return nothing
 
 
 cdef int attempt(
@@ -76,6 +99,9 @@ cdef int attempt(
     outcome.resolved = (
         not outcome.optimal or tolerance <= resolution * fabs(answer.value + terms.constant)
     )
+    outcome.empty = False
+    if not outcome.resolved and prove and answer.value == 0 and not terms.spins:
+        outcome.resolved = outcome.empty = nothing_gains(terms, effort.deadline)
     return -1 if proven < 0 or outcome.rounds < 0 else 0
 
 
@@ -147,7 +173,8 @@ def solve_small(p, Small small not None, method, time_limit, max_rounds, target,
     finally:
         close_answer(&answer)
     cdef double total = answer.value + shift
-    if not outcome.resolved or outcome.optimal and outcome.tolerance > resolution * fabs(total):
+    cdef bint cancelled = outcome.tolerance > resolution * fabs(total)  # by the offset
+    if not outcome.resolved or outcome.optimal and cancelled and not outcome.empty:
         return None
     if terms.whole and type(offset) is int:
         value = <int64_t>(sign * answer.value) + offset
@@ -157,7 +184,7 @@ def solve_small(p, Small small not None, method, time_limit, max_rounds, target,
         tolerance = outcome.tolerance + (ulp(total) if shift and outcome.tolerance else 0)
     if outcome.optimal:
         status, bound = "optimal", value
-    elif answer.value >= effort.target:
+    elif target is not None and total >= sign * <double>target:
         status = "target"
     else:
         status = "max_rounds" if outcome.rounds >= effort.rounds else "time_limit"

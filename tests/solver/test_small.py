@@ -195,3 +195,10 @@ def test_the_default_effort_grows_with_the_problem():
 def test_a_small_solve_loads_no_scipy():
     code = "import sys, bbqp; bbqp.solve(bbqp.Problem([[1.5]])); assert 'scipy' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.usefixtures("no_general_path")
+def test_prices_that_leave_nothing_to_gain_stay_on_the_direct_path():
+    Q, c, d = terms(6, 12, 12)
+    result = bbqp.solve(bbqp.Problem(Q, c - 9, d - 3, offset=0.5))
+    assert (result.value, result.bound, result.optimal, result.x.any()) == (0.5, 0.5, True, False)

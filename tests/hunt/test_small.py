@@ -1,0 +1,134 @@
+"""The hunt for false proofs and bounds in the compiled path for small problems."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import bbqp
+from tests import oracles
+from tests.hunt.cases import FORMS, STRUCTURES, Case, check, generators
+
+structures = pytest.mark.parametrize("structure", STRUCTURES)
+
+
+def solved(case, rng, /, **options):
+    """Half of the time by way of the transpose, so that either side is the short one."""
+    sign, tall = int(rng.choice([1, -1])), rng.random() < 0.5
+    W, a, b = case.given(sign)
+    make = bbqp.Problem.from_spins if case.form == "spins" else bbqp.Problem
+    p = make(*((W.T, b, a) if tall else (W, a, b)), sense="max" if sign > 0 else "min")
+    result = bbqp.solve(p, **options)
+    if tall:
+        vars(result).update(x=result.y, y=result.x, solutions=[])
+    return result, sign
+
+
+@structures
+@pytest.mark.parametrize("form", ["binary", "spins"])
+@pytest.mark.usefixtures("simd")
+def test_enumeration(structure, form):
+    for rng in generators(30, structure, form):
+        case = Case.draw(rng, structure, form, rng.integers(1, 14), rng.integers(1, 35))
+        result, sign = solved(case, rng)
+        check(case, result, case.best()[0][0], sign)
+        assert result.optimal or case.penalty
+
+
+@structures
+@pytest.mark.parametrize("form", FORMS)
+def test_enumeration_within_the_general_path(structure, form):
+    for rng in generators(6, structure, form):
+        case = Case.draw(rng, structure, form, rng.integers(8, 14), rng.integers(8, 20))
+        p, sign = case.problem(rng)
+        check(case, bbqp.solve(p, start="half"), case.best()[0][0], sign)
+
+
+@structures
+@pytest.mark.parametrize("form", ["binary", "spins"])
+def test_what_a_search_claims(structure, form):
+    for rng in generators(30, structure, form):
+        case = Case.draw(rng, structure, form, rng.integers(1, 6), rng.integers(1, 8))
+        result, sign = solved(case, rng, method="search", max_rounds=int(rng.integers(2)), rng=rng)
+        check(case, result, case.best()[0][0], sign)
+
+
+def _one_unit(rng, shape):
+    return rng.integers(-1, 2, shape)
+
+
+def _nearly_mirrored(rng, shape):
+    """A cut, but for one unit."""
+    Q = 2 * rng.integers(-50, 51, shape)
+    Q[:, -1, :-1], Q[:, :-1, -1] = -Q[:, :-1, :-1].sum(1) // 2, -Q[:, :-1, :-1].sum(2) // 2
+    Q[np.arange(len(Q)), rng.integers(shape[1], size=len(Q)), -1] += rng.choice([-1, 1], len(Q))
+    return Q
+
+
+def _ties_on_the_grid(rng, shape):
+    """Rounding up adds nothing to most cells, so the coarse value of the optimum has no excess."""
+    return _one_unit(rng, shape) * 2**12 + (rng.random(shape) < 0.03) * _one_unit(rng, shape)
+
+
+def _full_lanes(rng, shape):
+    """Nearly all the gains can be had at once, and they sum to just under a power of two."""
+    Q = rng.integers(1, 1000, shape)
+    Q[:, -1, -1] = 0
+    Q[:, :3, :3] *= rng.choice([1, -1], (len(Q), 3, 3))
+    Q[:, 3:6, -1] = -Q[:, 3:6, :-1].sum(2) + rng.integers(-3, 4, (len(Q), 3))
+    Q[:, -2, -2] += 2**18 - rng.integers(1, 900, len(Q)) - Q.clip(0).sum((1, 2))
+    return Q
+
+
+def _deep_costs(rng, shape):
+    """Costs whose sums pass the floor of the lanes."""
+    return np.where(rng.random(shape) < 0.25, -(10**5), rng.integers(0, 40, shape))
+
+
+@pytest.mark.parametrize("unit", [1, 2**-20], ids=["whole", "float"])
+@pytest.mark.parametrize(
+    "draw", [_one_unit, _nearly_mirrored, _ties_on_the_grid, _full_lanes, _deep_costs]
+)
+@pytest.mark.usefixtures("simd")
+def test_stacks_at_the_edges_of_the_coarse_pass(draw, unit):
+    """Each problem is drawn with c as its last column and d as its last row."""
+    for rng in generators(5, draw.__name__):
+        m, n = rng.integers(9, 12), rng.integers(11, 18)
+        cells = draw(rng, (60, m + 1, n + 1))
+        Q, c, d = cells[:, :m, :n], cells[:, :m, n], cells[:, m, :n]
+        X = oracles.all_vectors(m).astype(float)
+        best = ((X @ Q + d[:, None]).clip(0).sum(2) + c @ X.T).max(1)
+        x, y, value, bound, optimal = bbqp.solve_many(unit * Q, unit * c, unit * d)
+        true = np.einsum("ki,kij,kj->k", x, Q, y) + (c * x).sum(1) + (d * y).sum(1)
+        assert optimal.all() and (true == best).all()
+        assert (value == unit * best).all() and (bound == value).all()
+
+
+@pytest.mark.parametrize("bits", range(44, 57))
+@pytest.mark.parametrize("spins", [False, True])
+def test_whole_numbers_near_the_end_of_float64(bits, spins):
+    for rng in generators(10, bits):
+        W = rng.integers(-1, 2, (5, 5)) * (2**bits // 25) + rng.integers(-3, 4, (5, 5))
+        case = Case("spins" if spins else "binary", W, *rng.integers(-1, 2, (2, 5)), W != W)
+        result, sign = solved(case, rng)
+        check(case, result, case.best()[0][0], sign)
+
+
+def test_an_offset_never_rounds_a_bound_inward():
+    for rng in generators(200):
+        Q, offset = rng.integers(-9, 10, (4, 4)), float(rng.normal() * 10.0 ** rng.integers(-3, 9))
+        plain = bbqp.solve(bbqp.Problem(Q), time_limit=0)
+        moved = bbqp.solve(bbqp.Problem(Q, offset=offset), time_limit=0)
+        assert plain.optimal or Fraction(moved.bound) >= plain.bound + Fraction(offset)
+
+
+def test_a_gain_that_rounding_hides_is_not_called_nothing():
+    """All of a block is worth a few units, but its gains and costs are 2^53 of them."""
+    for rng in generators(100):
+        m, n = rng.integers(2, 12, 2)
+        W = rng.integers(2**51, 2**52, (m, n)) * (rng.random((m, n)) < 3 / (m * n) + np.eye(m, n))
+        a, b = -W.sum(1), -rng.integers(0, 2, n) * (rng.random(n) < 0.3)
+        a = a.astype(float).astype(np.int64)
+        case = Case("binary", W, a, b, W != W, Fraction(2) ** -54)
+        result = bbqp.solve(bbqp.Problem(*case.given()))
+        assert (result.value > 0) == (case.best()[0][0] > 0) or not result.optimal
