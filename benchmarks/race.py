@@ -9,12 +9,20 @@ from pathlib import Path
 from statistics import geometric_mean, median
 
 import numpy as np
-from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 import bbqp
 from benchmarks import peers
 from benchmarks.measures import table
+
+SHORTER = (
+    1 / 243,
+    1 / 81,
+    1 / 27,
+    1 / 9,
+    1 / 3,
+)  # the shares of the time that a peer is also tried with
+TABU_CELLS = 10**7  # beyond this, the tabu searches take far longer to load a problem than to run
 
 
 def run_bbqp(p, seconds, seed, **options):
@@ -30,81 +38,81 @@ def time_to(history, target):
     return next((when for when, value in history if value >= target), math.inf)
 
 
-def race(p, seconds, seeds, mqlib):
-    makers = {
-        "bbqp": lambda p: partial(run_bbqp, p),
-        "dwave SA": peers.DwaveAnnealer,
-        "dwave tabu": peers.DwaveTabu,
-        "OpenJij": peers.OpenJij,
+def soonest(solver, runs, target, seconds):
+    """When a peer has the target: by its own record, or by the shortest schedule that gets there."""
+    if median(run.value for run in runs) < target:
+        return math.inf
+    if any(len(run.history) > 1 for run in runs):
+        return median(time_to(run.history, target) for run in runs)
+    for share in SHORTER:
+        tries = [solver(share * seconds, seed) for seed in range(1, len(runs) + 1)]
+        if median(run.value for run in tries) >= target:
+            return median(run.seconds for run in tries)
+    return median(run.seconds for run in runs)
+
+
+def race(p, args):
+    """Every run, and the time that the quickest peer needs for the best peer's median value."""
+    makers = {"dwave SA": peers.DwaveAnnealer, "OpenJij": peers.OpenJij}
+    if math.prod(p.shape) <= TABU_CELLS:
+        makers["dwave tabu"] = peers.DwaveTabu
+        if args.mqlib:
+            makers["MQLib"] = partial(peers.MQLib, executable=args.mqlib)
+    solvers = {name: make(p) for name, make in makers.items()}
+    seeds = range(1, args.peer_seeds + 1)
+    runs = {
+        name: [solver(args.seconds, seed) for seed in seeds] for name, solver in solvers.items()
     }
-    if mqlib:
-        makers["MQLib"] = partial(peers.MQLib, executable=mqlib)
-    runs = {}
-    for name, make in makers.items():
-        solver = make(p)
-        runs[name] = [solver(seconds, seed) for seed in range(1, seeds + 1)]
-    return runs
+    target = max(median(run.value for run in each) for each in runs.values())
+    needed = min(soonest(solvers[name], runs[name], target, args.seconds) for name in runs)
+    best = max(run.value for each in runs.values() for run in each)
+    ours = [run_bbqp(p, args.seconds, seed, target=best) for seed in range(1, args.seeds + 1)]
+    return {"runs": {"bbqp": ours} | runs, "needed": needed}
 
 
 def report(results, seconds):
-    rows, speedups = [], []
-    for instance, runs in results.items():
-        values = {name: median(run[0] for run in each) for name, each in runs.items()}
-        best = max(run[0] for each in runs.values() for run in each)
-        target = max(value for name, value in values.items() if name != "bbqp")
-        reached = median(time_to(run[2], target) for run in runs["bbqp"])
-        speedups.append(seconds / min(reached, seconds))
-        gaps = [
-            f"{100 * (best - value) / best:.2g}" if value > 0 else "100"
-            for value in values.values()
-        ]
-        rows.append([instance, best, *gaps, f"{1000 * reached:.3g}", f"{seconds / reached:.0f}×"])
-    headings = ["Instance", "Best value", *values, "ms to the best peer's value", "Sooner"]
-    return table(headings, rows) + f"\nGeometric mean: {geometric_mean(speedups):.0f}× sooner\n"
-
-
-def plot(results, path):
-    columns = math.ceil(len(results) / len(bbqp.instances.FAMILIES))
-    figure = Figure(figsize=(4 * columns, 12), layout="constrained")
-    axes = figure.subplots(
-        len(bbqp.instances.FAMILIES), columns, sharex=True, sharey=True, squeeze=False
-    )
-    for ax, (instance, runs) in zip(axes.T.flat, results.items(), strict=False):
-        best = max(run[0] for each in runs.values() for run in each)
-        for k, (name, each) in enumerate(runs.items()):
-            for seed, (value, seconds, history) in enumerate(each):
-                times, values = np.array([*history, (seconds, value)]).T
-                gaps = np.clip(100 * (best - values) / best, 0, 100)
-                style = {"color": f"C{k}", "marker": "o^vsD"[k], "markevery": [-1], "markersize": 4}
-                ax.step(times, gaps, where="post", lw=1, label=None if seed else name, **style)
-        ax.set_yscale("symlog", linthresh=0.001, linscale=0.5)
-        ax.set(title=instance, xscale="log", xlim=(3e-4, 2 * seconds), ylim=(-5e-4, 200))
-    axes[0, 0].legend(fontsize=8)
-    figure.supxlabel("seconds")
-    figure.supylabel("% below the best value found by anyone")
-    figure.savefig(path, dpi=80)
+    rows, fair, whole = [], [], []
+    for instance, result in results.items():
+        ours, *theirs = result["runs"].items()
+        values = {name: median(run[0] for run in each) for name, each in theirs}
+        leader = max(values, key=values.get)
+        reached = median(time_to(run[2], values[leader]) for run in ours[1])
+        fair.append(result["needed"] / min(reached, seconds))
+        whole.append(seconds / min(reached, seconds))
+        ahead = max(run[0] for _, each in theirs for run in each) > median(
+            run[0] for run in ours[1]
+        )
+        times = f"{result['needed']:.3g}", f"{1000 * reached:.3g}"
+        ratios = f"{fair[-1]:.0f}×", f"{whole[-1]:.0f}×"
+        rows.append([instance, leader, values[leader], *times, *ratios, "yes" if ahead else "no"])
+    headings = ["Instance", "Best peer", "Its value", "Peers need, s", "bbqp needs, ms", "Sooner"]
+    headings += [f"Sooner than {seconds:g} s", "A peer's run ends ahead"]
+    means = f"{geometric_mean(fair):.0f}× and {geometric_mean(whole):.0f}×"
+    return table(headings, rows) + f"\nGeometric means: {means}\n"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mqlib", help="the path of MQLib's executable")
     parser.add_argument("--seconds", type=float, default=10)
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--shapes", nargs="+", default=["200x1000", "1000x1000", "1000x5000"])
+    parser.add_argument("--seeds", type=int, default=5, help="bbqp's runs on each instance")
+    parser.add_argument("--peer-seeds", type=int, default=3)
+    parser.add_argument("--instances", type=int, default=2027, help="their seed")
+    shapes = ["200x1000", "1000x1000", "1000x5000", "5000x5000"]
+    parser.add_argument("--shapes", nargs="+", default=shapes)
     parser.add_argument("--output", type=Path, default="build/race", help="resumed if it exists")
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
-    saved = args.output / f"runs-{args.seconds:g}s-{args.seeds}.json"
+    saved = args.output / f"runs-{args.seconds:g}s-{args.peer_seeds}-{args.instances}.json"
     results = json.loads(saved.read_text()) if saved.exists() else {}
     for shape in args.shapes:
         for family in bbqp.instances.FAMILIES:
             if (name := f"{family} {shape}") not in results:
-                p = bbqp.generate(family, *map(int, shape.split("x")), rng=2026)
-                results[name] = race(p, args.seconds, args.seeds, args.mqlib)
+                p = bbqp.generate(family, *map(int, shape.split("x")), rng=args.instances)
+                results[name] = race(p, args)
                 saved.write_text(json.dumps(results))
                 print(f"finished {name}", flush=True)
     print(report(results, args.seconds))
-    plot(results, args.output / "race.png")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from functools import cache
 import cutnorm
 import numpy as np
 import pytest
+import scipy.linalg
 from scipy.optimize import milp
 
 import bbqp
@@ -87,3 +88,10 @@ def test_cut_norm(benchmark, share):
     benchmark.extra_info.update(
         {key: getattr(ours, key) / theirs[key] for key in ("value", "bound")}
     )
+
+
+@pytest.mark.parametrize("order", [32, 64])
+def test_hadamard(benchmark, order):
+    H = scipy.linalg.hadamard(order)
+    result = benchmark.pedantic(bbqp.local_bound, [H], {"method": "exact", "rng": 0}, rounds=3)
+    benchmark.extra_info.update(value=result.value, optimal=result.optimal)

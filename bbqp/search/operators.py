@@ -47,16 +47,18 @@ def _unsized_explorers(landscape: Landscape) -> list[Operator]:
     Q, short = landscape.proxy.matrix, _short_side(landscape)
     wide = max(Q.m, Q.n) >= WIDE * min(Q.m, Q.n)
     bias = landscape.bias(short)
-    unbiased = max(1 - 2 * abs(bias), 0)
+    unbiased = landscape.glassiness
     heat = 1 + UNBIASED_HEAT * unbiased
     tabu = 0.4 if wide or Q.m + Q.n > TABU_VARIABLES else 0.9
+    growing_heat = 0.8 if bias < PENALISED else 2 * heat
+    growing = 0.6 * (1 - unbiased) + UNSUITED * unbiased
     table = [  # the first score on a square problem, a wide one, and one with penalties
-        (Parameters("construct", short, 0.8 if bias < PENALISED else 2 * heat, 0.1), 0.6, 0.6, 1.0),
-        (Parameters("construct", 1 - short, 0.8, 0.1), 0.45, 0.3, 0.95),
-        (Parameters("tap", short, heat), 0.6, 1.0, 0.25),
-        (Parameters("flip_float", short, 1.2 * heat), 0.6, 0.9, 0.25),
-        (Parameters("bifurcate", heat=0.5 if wide else 0.9), 1.0, 0.6, 0.25),
-        (Parameters("anneal", heat=0.9 + 0.3 * unbiased), 0.9, 0.5, 0.25),
+        (Parameters("construct", short, growing_heat, 0.1), growing, growing, 1.0),
+        (Parameters("construct", 1 - short, 0.8, 0.1), 0.3, 0.3, 0.95),
+        (Parameters("tap", short, heat, 0.75 if wide else 0.25), 0.7, 1.0, 0.25),
+        (Parameters("flip_float", short, (1.2 if wide else 0.9) * heat), 0.6, 1.0, 0.25),
+        (Parameters("bifurcate", heat=0.5 if wide else 1.3 - 0.6 * unbiased), 0.95, 0.4, 0.25),
+        (Parameters("anneal", heat=0.8 + 0.55 * unbiased, shape=0.25), 1.0, 0.4, 0.25),
         (Parameters("tabu"), tabu, tabu, tabu),
     ]
     column = 2 if bias < PENALISED else int(wide)

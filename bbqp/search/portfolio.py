@@ -21,6 +21,8 @@ from bbqp.search.rounds import Candidate, Landscape, Round
 # Set on benchmarks/race.py and benchmarks/public.py.
 EXPLORE_FIRST = 6  # rounds before the first improver
 EFFORT_PACE, EFFORT_POWER = 8, 1.5  # effort is (1 + round / PACE)^POWER: quick answers, then good
+GLASS_PACE = 3  # in a large dense spin glass, one long round is worth many short ones
+GLASS_VARIABLES = 1000  # from which it counts as large
 EFFORT_RANGE = 4, 256  # of the longest round, which is otherwise an eighth of the variables
 IMPROVING_RANGE = 0.3, 0.85  # of the improvers' share of rounds, which rises with their success
 SUCCESS_MEMORY = 0.15  # the weight of the last improver in that success
@@ -62,7 +64,10 @@ class Portfolio:
         self.recent: deque[float] = deque(maxlen=RECENT)
         self.improving = 0.0  # the improvers' credit
         self.success = 0.5  # how often they have lately raised the best value
-        self.most_effort = _clip((landscape.proxy.m + landscape.proxy.n) / 8, EFFORT_RANGE)
+        Q = landscape.proxy.matrix
+        self.most_effort = _clip((Q.m + Q.n) / 8, EFFORT_RANGE)
+        glass = 0 if Q.sparse else landscape.glassiness * min((Q.m + Q.n) / GLASS_VARIABLES, 1)
+        self.pace = EFFORT_PACE + (GLASS_PACE - EFFORT_PACE) * glass
 
     def _next_operator(self) -> Operator:
         if self.issued > EXPLORE_FIRST:
@@ -71,13 +76,15 @@ class Portfolio:
             self.improving -= 1
             operators, floor, power = self.improvers, IMPROVER_FLOOR, IMPROVER_POWER
         else:
-            operators, power = self.explorers, EXPLORER_POWER
+            # One that starts with no score is a long shot, and must not hold up the first answer.
+            operators = [each for each in self.explorers if each.score or self.issued > 1]
+            power = EXPLORER_POWER
             floor = EXPLORER_FLOOR if self.issued > 2 * EXPLORE_FIRST else 1e-9
         return _next(operators, [floor + operator.score**power for operator in operators])
 
     def next_round(self) -> tuple[Operator, Round]:
         rng = self.rng
-        effort = min((1 + self.issued / EFFORT_PACE) ** EFFORT_POWER, self.most_effort)
+        effort = min((1 + self.issued / self.pace) ** EFFORT_POWER, self.most_effort)
         self.issued += 1
         operator = self._next_operator()
         parameters = operator.parameters

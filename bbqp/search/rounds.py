@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,11 @@ class Landscape:
     def in_pieces(self) -> bool:
         """Can parts of a solution be changed without regard to the rest?"""
         return self.proxy.matrix.sparse and not self.tight
+
+    @cached_property
+    def glassiness(self) -> float:
+        """1 where no bias orders the variables, as in a cut, and 0 from a bias of 1/2."""
+        return max(1 - 2 * abs(self.bias(int(self.proxy.n < self.proxy.m))), 0)
 
     def bias(self, side: int) -> float:
         """The quartile of a side's gradients at (1/2, 1/2) that is further from 0, in norms.
