@@ -46,7 +46,11 @@ class Folding(Reduction):
 
 
 def fold_trees(model: Model, watch: Watch) -> Folding | None:
-    """Leave only the variables that lie on cycles or between them. None if that is all of them."""
+    """Leave only the variables that lie on cycles or between them. None if that is all of them.
+
+    It works on the true data. On floats each fold rounds one linear term, by a share of the gains
+    that were folded into it.
+    """
     m, linear = model.m, np.concatenate([model.c, model.d])
     order, neighbours, couplings = peel(model.matrix, linear, watch)
     if not len(order):

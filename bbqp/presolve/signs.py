@@ -16,6 +16,10 @@ def fix_by_sign(model: Model, watch: Watch, margin: float = 0) -> tuple[Vector, 
     Returns x and y as int8, with FREE for the rest. Some optimum agrees with them, also if
     `watch` cuts the work short. With a `margin`, only gradients that stay that far from zero
     count, and then so does every solution that is less than `margin` below the optimum.
+
+    It ignores sizes. The ranges are sums of the true coefficients: exact for whole data. On floats
+    a range that is near zero is off by a rounding error of that variable's own gains, so all the
+    fixings together lose less than `model.slack`.
     """
     Q, m = model.matrix, model.m
     linear = np.concatenate([model.c, model.d])

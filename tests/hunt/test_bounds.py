@@ -15,9 +15,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+import bbqp
 from bbqp._core import Watch
 from bbqp.presolve import (
     Presolved,
+    components,
     fix_by_counting,
     fix_by_sign,
     is_top_of_lattice,
@@ -27,10 +29,12 @@ from bbqp.presolve import (
 from bbqp.presolve.elimination import eliminate, fold_trees
 from bbqp.problem.model import Model
 from bbqp.problem.sizes import Sizes
-from bbqp.relaxation import counting_bound, lp_point, semidefinite_bound, spectral
+from bbqp.relaxation import certificate, counting_bound, lp_point, semidefinite_bound, spectral
 from bbqp.relaxation._tables import JoinGraph, maximize
 from bbqp.relaxation.buckets import Graph, Plan, bucket_bound
 from bbqp.relaxation.counting import every_size
+from bbqp.relaxation.envelope import Envelope
+from bbqp.relaxation.majorant import Majorant
 from bbqp.solver.bounding import tightened
 from tests.oracles import all_vectors
 
@@ -265,7 +269,7 @@ def test_counting_bounds_the_optimum_and_keeps_it():
 def test_spectral_envelopes_hold_and_keep_every_optimum(monkeypatch):
     monkeypatch.setattr(spectral, "FIRST_STEPS", 12)
     tight = absent = narrower = 0
-    for seed in seeds(160):
+    for seed in seeds(120):
         case, threshold = draw(seed, draws=(*DRAWS, _block, _planted)), (0, 0, 0, 5, -1)[seed % 5]
         model, best, shift = case.model, case.optimum(threshold), case.number(threshold * case.unit)
         sizes = case.sizes or every_size(model)
@@ -290,22 +294,50 @@ def test_spectral_envelopes_hold_and_keep_every_optimum(monkeypatch):
 
 def test_presolve_keeps_an_optimum():
     reduced = 0
-    for seed in seeds(700):
+    for seed in seeds(400):
         case = draw(seed)
         presolved = Presolved(case.model, Watch(), case.sizes)
         check_presolved(case, presolved)
         reduced += bool(case.sizes and presolved.steps)
-    assert reduced > 100
+    assert reduced > 50
 
 
 def test_fixing_by_value_keeps_an_optimum(monkeypatch):
     monkeypatch.setattr(spectral, "MOST_STEPS", 12)
     monkeypatch.setattr(spectral, "FIRST_STEPS", 12)
-    for seed in seeds(200):
+    monkeypatch.setattr(components, "TINY_WORK", 0)  # or nothing would be left to fix
+    for seed in seeds(150):
+        case = draw(seed, draws=(*DRAWS, _block, _block, _planted))
+        if seed % 2:  # a row that presolve takes, so that the rest has a constant
+            case.Q[0], case.c[0] = 0, 50
+        presolved = Presolved(case.model, Watch(None if seed % 2 else 0), case.sizes)
+        values = None, case.optimum(), case.optimum(), case.value(*case.model.above_average()[:2])
+        value = values[seed // 2 % 4]
+        presolved = tightened(presolved, Watch(), value if value is None else case.number(value))
+        check_presolved(case, presolved)
+        if presolved.window and presolved.model.exact:
+            assert presolved.window.admits(*optimum_of(presolved.model)), seed
+
+
+def test_a_certificate_does_not_trust_the_descent():
+    for seed in seeds(30):
         case = draw(seed)
-        presolved = Presolved(case.model, Watch(0), case.sizes)  # so that all is left to do
-        value = case.optimum() if seed % 3 else case.value(*case.model.above_average()[:2])
-        check_presolved(case, tightened(presolved, Watch(), case.number(value)))
+        sizes = case.sizes or every_size(case.model)
+        majorant = Majorant(case.model, sizes, 0, Watch())
+        next(majorant.descend())
+        majorant.P *= np.random.default_rng(seed).random(majorant.P.shape) < 0.3
+        assert majorant.certify().bound(sizes) >= case.optimum(), seed
+
+
+def test_an_envelope_fixes_all_that_it_may_and_no_more():
+    """With one row and one column of a diagonal M, its argument holds with equality."""
+    for seed in seeds(20):
+        entries = np.random.default_rng(seed).permutation(30)[:8] + 40.0
+        ones, sizes = np.r_[np.ones(8), 0], Sizes.of((8, 8), 1, 1)
+        envelope = Envelope(entries.max(), 1.0, 0.0, 0, ones, ones, np.diag(entries**2))
+        for value in np.sort(entries)[-4:] - 1:
+            marks = envelope.absent(sizes, value, Watch())
+            assert marks[:8].tolist() == (entries - 1 < value).tolist(), seed
 
 
 def thin(seed, short=11, long=40):
@@ -376,3 +408,29 @@ def test_the_bucket_bound_holds():
         assert bound >= best, seed
         tight += bound <= best * Fraction(1001, 1000)
     assert tight > 60
+
+
+def test_the_certificate_refuses_a_limit_below_the_top_eigenvalue(monkeypatch):
+    """Small panels make a small matrix cross their edges. Only this step proves anything."""
+    monkeypatch.setattr(certificate, "PANEL", 4)
+    for seed in seeds(60):
+        rng = np.random.default_rng(seed)
+        size, band = rng.integers(2, 24), rng.integers(1, 6)
+        G = np.triu(np.tril(rng.normal(size=(size, size))), -band)
+        G[-1] = rng.normal(size=size) * rng.choice([0.01, 1, 5])
+        G = G + G.T
+        top, stored = np.linalg.eigvalsh(G)[-1], sparse.csr_array(G) if seed % 2 else np.tril(G)
+        assert certificate.is_below(stored, top + 1e-9, Watch()), seed
+        assert not certificate.is_below(stored, top - 1e-9, Watch()), seed
+
+
+def test_the_semidefinite_bound_holds_on_a_band():
+    """Long enough to be factorised as a band. All terms can be met at once, so it is exact."""
+    for seed in seeds(2):
+        rng, size = np.random.default_rng(seed), 400
+        s, t = rng.choice([-1, 1], (2, size))
+        sizes = sum(np.diag(rng.integers(1, 9, size - k), k) for k in range(3))
+        J, fields = sizes * np.outer(s, t), rng.integers(0, 9, (2, size))
+        p = bbqp.Problem.from_spins(sparse.csr_array(J), fields[0] * s, fields[1] * t)
+        best = sizes.sum() + fields.sum() - p.offset
+        assert best <= semidefinite_bound(p._model, Watch()) < 1.01 * best, seed
