@@ -319,6 +319,20 @@ def test_fixing_by_value_keeps_an_optimum(monkeypatch):
             assert presolved.window.admits(*optimum_of(presolved.model)), seed
 
 
+def test_fixing_allows_for_what_presolve_has_taken(monkeypatch):
+    monkeypatch.setattr(components, "TINY_WORK", 0)
+    left = 0
+    for seed in seeds(40):
+        rng = np.random.default_rng(seed)
+        case = Case(_noise(rng, 9, 12), np.zeros(9, int), np.zeros(12, int))
+        case.Q[0], case.c[0] = 0, rng.integers(1, 300)
+        presolved = Presolved(case.model, Watch())
+        left += presolved.model.m > 0
+        presolved.narrow(Watch(), int(case.optimum()))
+        check_presolved(case, presolved)
+    assert left > 10
+
+
 def test_a_certificate_does_not_trust_the_descent():
     for seed in seeds(30):
         case = draw(seed)
@@ -398,6 +412,18 @@ def test_any_order_and_any_split_hold(simd):
         assert bounds[-1] >= 8 * best, seed
         assert len(plan.variables) > graph.size or bounds[0] == 8 * best, seed
     assert widest > 16
+
+
+def test_every_bit_of_a_wide_table_counts(simd):
+    for seed in seeds(4):
+        rng = np.random.default_rng(seed)
+        Q = rng.integers(-9, 10, (4, 18)) * (rng.random((4, 18)) < 0.9)
+        case = Case(Q, rng.integers(-9, 10, 4), rng.integers(-5, 6, 18))
+        rows, cols = (places.astype(np.int32) for places in np.nonzero(Q))
+        graph = Graph(case.model, rows, cols + np.int32(4), Q[rows, cols])
+        plan = Plan(*graph.planner().run(22, Watch(), np.arange(22, dtype=np.int32)))
+        bits = maximize(plan, *graph.whole(0), Watch())
+        assert case.value(bits[:4], bits[4:]) == case.optimum(), seed
 
 
 def test_the_bucket_bound_holds():
