@@ -1,67 +1,78 @@
-"""The heaviest biclique: by penalties where the graph is dense, on adjacency lists elsewhere."""
+"""The heaviest biclique."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from typing import Unpack
 
 import numpy as np
 
 from bbqp.applications.posing import Request, unchanged
-from bbqp.biclique.adjacency import completed, solve_sparse
-from bbqp.paper.rounding import solution
+from bbqp.biclique import Limits, solve_biclique
+from bbqp.biclique.limits import flag
+from bbqp.biclique.penalties import can_penalise, only_bicliques, with_penalties
+from bbqp.biclique.saving import holds_another_proof
 from bbqp.problem import Problem, model_of
-from bbqp.problem.types import LabelsLike, MatrixLike
+from bbqp.problem.types import LabelsLike, MatrixLike, Size
 from bbqp.results import Result
 from bbqp.solver.options import SolveOptions
 
 DENSE_FROM = 0.3  # the share of edges from which the penalties take little more room than they do
-
-
-def _with_penalties(p: Problem) -> Problem:
-    """Dropping a column that misses an edge loses less than the penalty."""
-    model, Q = model_of(p), model_of(p).matrix
-    most = Q.col_positive.max().item()
-    penalty = most + 1 if model.exact else 2 * most or 1.0
-    W = Q.array(np.int32 if model.exact and max(penalty, Q.largest) < 2**31 else model.c.dtype)
-    W = W.toarray() if Q.sparse else W
-    return Problem(np.where(W == 0, -penalty, W), labels=p.labels)
-
-
-def _only_bicliques(p: Problem, result: Result) -> Result:
-    """Runners-up, and a first answer that no search has touched, may still pay a penalty."""
-    found = {}
-    for each in result.solutions:
-        x, y = completed(model_of(p), each.x.astype(np.uint8), each.y)
-        found[x.tobytes(), y.tobytes()] = solution(p, x, y, model_of(p).value(x, y))
-    solutions = sorted(found.values(), key=lambda each: -each.value)
-    best = solutions[0]
-    bound = best.value if result.optimal else max(result.bound, best.value)
-    return replace(result, x=best.x, y=best.y, value=best.value, bound=bound, solutions=solutions)
+THIN = 40  # up to so short a side, the dense tree proves a weighted graph sooner
 
 
 def max_biclique(
-    W: MatrixLike, *, labels: LabelsLike | None = None, **options: Unpack[SolveOptions]
+    W: MatrixLike,
+    *,
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
+    balanced: bool = False,
+    weighted: bool = True,
+    labels: LabelsLike | None = None,
+    **options: Unpack[SolveOptions],
 ) -> Result:
     """The heaviest set of rows and columns in which every row is joined to every column.
 
-    A nonzero w_ij is an edge of that weight, so a 0/1 matrix asks for the most edges. The answer
-    is always a true biclique. A sparse graph takes memory linear in its edges. `options` are
-    those of `solve`; `keep` gives distinct good bicliques, not provably the best ones.
+    The answer is a true biclique of an allowed size, and no lighter than the best such star. If
+    none is found, the result has `feasible=False`, with status "infeasible" if none exists.
+
+    Parameters
+    ----------
+    W : array_like, SciPy sparse matrix or DataFrame
+        A nonzero entry is an edge of that weight. A sparse graph takes memory linear in its edges.
+    n_rows, n_cols : int or (low, high), optional
+        Exactly so many, or a range, in which None leaves an end open. With a least size on either
+        side, a biclique must have an edge.
+    balanced : bool
+        As many rows as columns.
+    weighted : bool
+        If False, every edge counts 1.
+    **options
+        Those of `solve`. `keep` gives distinct good bicliques, not provably the best ones.
 
     Examples
     --------
     >>> import bbqp
-    >>> result = bbqp.max_biclique([[1, 1, 0], [1, 1, 1], [0, 1, 0]])
+    >>> W = [[1, 1, 1, 1, 1], [1, 1, 0, 0, 0], [0, 1, 0, 0, 0]]
+    >>> bbqp.max_biclique(W).value
+    5
+    >>> result = bbqp.max_biclique(W, n_rows=(2, None))
     >>> result.value, result.rows.tolist(), result.cols.tolist()
     (4, [0, 1], [0, 1])
     """
     request = Request("max_biclique", "W", W, labels, options)
-    p = Problem(request.matrix, labels=request.labels)
+    limits = Limits.of(request.matrix.shape, n_rows, n_cols, balanced)
+    matrix = request.matrix if flag("weighted", weighted) else request.matrix.astype(bool)
+    p = Problem(matrix, labels=request.labels)
+    solver: Callable[..., Result] = partial(solve_biclique, limits=limits)
     Q = model_of(p).matrix
-    # The penalties must also stay within exact arithmetic.
-    fits = not Q.whole or (int(Q.col_positive.max(initial=0)) + Q.largest + 1) * Q.m * Q.n < 2**59
-    if fits and np.count_nonzero(Q.data) > DENSE_FROM * Q.m * Q.n:
-        return request.solve(_with_penalties(p), partial(_only_bicliques, p))
-    return request.solve(p, unchanged, solve_sparse)
+    # Release 0.1.0 posed every dense graph with penalties, and its checkpoints go on that way.
+    thin = min(p.shape) <= THIN and Q.row_positive.sum() != np.count_nonzero(Q.data) * Q.largest
+    suits = thin or Q.row_negative.any() or holds_another_proof(options.get("checkpoint"))
+    dense = suits and np.count_nonzero(Q.data) > DENSE_FROM * Q.m * Q.n
+    if not (dense and can_penalise(model_of(p), limits)):
+        return request.solve(p, unchanged, solver)
+    # With no time, that gives the better of the start and the best star.
+    start = solver(p, time_limit=0, **{key: request.options.get(key) for key in ("start", "rng")})
+    return request.solve(with_penalties(p), partial(only_bicliques, p), start=start)

@@ -1,0 +1,126 @@
+"""The largest part of a table in which no cell is missing."""
+
+from __future__ import annotations
+
+import os
+import time
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from bbqp.applications.posing import Request
+from bbqp.biclique import Limits, solve_biclique
+from bbqp.problem import Problem
+from bbqp.problem.arrays import is_sparse
+from bbqp.problem.objects import interpret
+from bbqp.problem.tables.frames import Frame
+from bbqp.problem.tables.labels import Labels, brought
+from bbqp.problem.tables.remarks import Remarks
+from bbqp.problem.types import LabelsLike, MatrixLike, Size, Vector
+from bbqp.results import Result
+from bbqp.solver.options import SolveOptions, check_options
+
+MOST_CELLS = 2**31  # of a sparse table, whose zeros are cells too and take a byte each
+
+
+@dataclass(frozen=True, eq=False)
+class CompleteBlock(Result):
+    """A Result whose `value` counts cells."""
+
+    def block(self, table: Any, **options: Any) -> Any:
+        """The cleaned table, in its own type."""
+        if not Frame.accepts(table):
+            return super().block(table, **options)
+        frame = Frame(table)
+        shape, own = (len(self.x), len(self.y)), (len(table), len(frame.header))
+        if own != shape:
+            raise ValueError(f"the table has shape {own}, but the result is for {shape}")
+        return frame.take(self.rows, self.cols.tolist())
+
+
+def _is_there(cell: Any) -> bool:
+    if isinstance(cell, list | tuple | np.ndarray):
+        raise ValueError("table is ragged, or holds sequences; a missing cell is None or NaN")
+    try:
+        return cell is not None and cell is not np.ma.masked and bool(cell == cell)
+    except TypeError:  # pandas' NA is neither equal to itself nor unequal
+        return False
+
+
+def _present(cells: Any) -> Vector:
+    if is_sparse(cells):
+        if np.prod(cells.shape, dtype=float) > MOST_CELLS:
+            raise ValueError(
+                f"table has shape {cells.shape}, past the limit of 2^31 cells. A zero is not "
+                "missing; if only the stored cells count, use max_biclique(weighted=False)"
+            )
+        stored, present = cells.tocoo(), np.ones(cells.shape, bool)
+        missing = stored.data != stored.data
+        present[stored.row[missing], stored.col[missing]] = False
+        return present
+    if np.ma.isMaskedArray(cells):
+        return _present(cells.data) & ~np.ma.getmaskarray(cells)
+    # NumPy would make text of a list's NaN, if there were text beside it.
+    array = np.array(cells, object) if isinstance(cells, list | tuple) else np.asarray(cells)
+    if array.dtype.names:
+        raise TypeError("table is a structured array; pass it as a DataFrame")
+    if array.dtype.kind in "OT":
+        return np.fromiter(map(_is_there, array.flat), bool, array.size).reshape(array.shape)
+    return np.asarray(array == array)
+
+
+def _presence(table: Any) -> tuple[Vector, Labels | None]:
+    """Which cells are there. In a frame every column counts, whatever it holds."""
+    if isinstance(table, str | os.PathLike):
+        raise TypeError("table is a path; pass read_matrix(path, missing=True)")
+    if Frame.accepts(table):
+        frame = Frame(table)
+        rows = range(len(table)) if frame.index is None else frame.index
+        labels = brought(rows), brought(frame.header)
+        if frame.pandas:
+            return table.notna().to_numpy(bool), labels
+        columns = [_present(frame.column(k)) for k in range(len(frame.header))]
+        return np.array(columns, bool).reshape(len(columns), len(table)).T, labels
+    found = interpret(Remarks(), table)
+    return (_present(table), None) if found is None else (_present(found.values), found.labels)
+
+
+def _as_block(result: Result) -> CompleteBlock:
+    return CompleteBlock(**{field.name: getattr(result, field.name) for field in fields(result)})
+
+
+def complete_block(
+    table: MatrixLike,
+    *,
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
+    balanced: bool = False,
+    labels: LabelsLike | None = None,
+    **options: Unpack[SolveOptions],
+) -> CompleteBlock:
+    """The rows and columns that keep the most cells, with none of them missing.
+
+    A cell is missing if it is NaN, NaT, None, pandas' NA or masked. A zero is not, nor is an
+    infinity or empty text. `table` is an array of any type, a data frame, or what
+    `read_matrix(path, missing=True)` gives. The other arguments are those of `max_biclique`.
+    The result's `block(table)` is the cleaned table.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> table = [[1, None, 3], [4, 5, 6], [7, 0, 9], [None, None, 2]]
+    >>> result = bbqp.complete_block(table, n_cols=3)
+    >>> result.value, result.block(table)
+    (6, [[4, 5, 6], [7, 0, 9]])
+    """
+    check_options("complete_block", options)
+    began = time.perf_counter()
+    present, own = _presence(table)
+    labels = own if labels is None else labels
+    request = Request("complete_block", "table", present, labels, options)
+    request.began = began
+    limits = Limits.of(present.shape, n_rows, n_cols, balanced)
+    p = Problem(request.matrix, labels=request.labels)
+    return request.solve(p, _as_block, partial(solve_biclique, limits=limits))

@@ -1,0 +1,48 @@
+"""From what the kernels find to what the run keeps, and the solutions that are guaranteed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bbqp.biclique._window import heaviest_star
+from bbqp.biclique.graph import Layout
+from bbqp.biclique.model import BicliqueModel
+from bbqp.problem.types import Bits, Vector
+from bbqp.runtime.run import Run
+
+Found = list[tuple[int, int, Vector]]  # (value, side, that side's vertices), in the graph's terms
+
+
+def threshold(run: Run, layout: Layout) -> int:
+    """What a biclique must beat to be kept, in the kernels' unit."""
+    worst, nothing = run.threshold(), layout.model.nothing
+    return int(nothing if worst is None else max(worst, nothing)) // layout.unit
+
+
+def take(run: Run, layout: Layout, found: Found) -> None:
+    seen = set()
+    for value, side, members in sorted(found, key=lambda each: -each[0]):
+        key = side, np.sort(members).tobytes()
+        if value > threshold(run, layout) and key not in seen:
+            seen.add(key)
+            pair = layout.model.completed(side, layout.names[side][members])
+            assert pair is not None
+            run.offer(*pair)
+
+
+def best_stars(model: BicliqueModel, layout: Callable[[], Layout]) -> list[tuple[Bits, Bits]]:
+    """The heaviest allowed star around a row, and around a column."""
+    stars, Q = [], model.matrix
+    for side, gains in enumerate((Q.row_positive, Q.col_positive)):
+        allowed = model.limits.replies(side, 1)
+        if not (model.edges and model.limits.sizes[side].low == 1 <= model.limits.sizes[side].high):
+            continue
+        centre: int | None = int(gains.argmax())
+        if model.weighted and not (model.limits.empty and allowed.high == (Q.n, Q.m)[side]):
+            centre = heaviest_star(layout().graph, side, *allowed)
+            centre = None if centre is None else layout().names[side][centre]
+        if centre is not None and (star := model.completed(side, np.array([centre]))):
+            stars.append(star)
+    return stars

@@ -1,0 +1,158 @@
+"""Bicliques as a run values them: in whole weights, with the empty one standing for "none yet"."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bbqp._core import Matrix
+from bbqp.biclique.limits import Limits
+from bbqp.problem import Problem, model_of
+from bbqp.problem.model import Model
+from bbqp.problem.types import Bits, Vector
+from bbqp.problem.valuation import RESOLUTION, Valuation
+from bbqp.results import Result
+
+PENALTY = 2.0**20  # a weight is a penalty if it costs this many times the median weight
+
+
+def block(Q: Matrix, x: Vector, y: Vector) -> Vector:
+    """The stored entries in these rows and columns, row by row."""
+    rows, cols = np.flatnonzero(x), np.flatnonzero(y)
+    if not Q.sparse:
+        return Q.data[np.ix_(rows, cols)].ravel()
+    places = _places(Q, rows)
+    return Q.data[places[y[Q.indices[places]] > 0]]
+
+
+def _places(Q: Matrix, rows: Vector) -> Vector:
+    """Where a sparse matrix stores these rows' entries."""
+    starts, lengths = Q.indptr[rows], Q.indptr[rows + 1] - Q.indptr[rows]
+    return np.arange(lengths.sum()) + (starts - lengths.cumsum() + lengths).repeat(lengths)
+
+
+class BicliqueModel(Model):
+    """Each nonzero entry of a whole-number matrix is an edge."""
+
+    def __init__(self, matrix: Matrix, limits: Limits) -> None:
+        super().__init__(matrix, np.zeros(matrix.m), np.zeros(matrix.n), True)
+        self.limits, self.edges = limits, int(np.count_nonzero(matrix.data))
+        losses = int(matrix.row_negative.sum())
+        # The value of the empty biclique. If it does not count, all that do are worth more.
+        self.nothing = 0 if limits.empty or not losses else losses - 1
+        self.weighted = self.positive_mass != self.edges * matrix.largest
+
+    def value(self, x: Vector, y: Vector) -> float:
+        """Less than `nothing` for what is no allowed biclique, so that it is never the answer."""
+        k, columns = int(np.count_nonzero(x)), int(np.count_nonzero(y))
+        if k == columns == 0:
+            return self.nothing
+        weights = block(self.matrix, x, y)
+        allowed = self.limits.sizes.admits(x, y) and self.limits.replies(0, k).admits(y)
+        if not allowed or np.count_nonzero(weights) < k * columns:
+            return self.nothing - 1
+        return int(weights.sum(dtype=np.int64))
+
+    def best_corner(self) -> tuple[Bits, Bits, float]:
+        return np.zeros(self.m, np.uint8), np.zeros(self.n, np.uint8), self.nothing
+
+    def completed(self, side: int, members: Vector) -> tuple[Bits, Bits] | None:
+        """(x, y) for these vertices of one side and the best of their common neighbours.
+
+        None if they have too few.
+        """
+        shape, Q = (self.m, self.n), self.matrix
+        if Q.sparse:
+            Q = Q.transposed() if side else Q
+            places = _places(Q, members)
+            common = np.bincount(Q.indices[places], minlength=Q.n) == len(members)
+            weights = Q.data[places[common[Q.indices[places]]]].reshape(len(members), -1)
+        else:
+            weights = Q.data.take(members, 1).T if side else Q.data[members]
+            common = weights.all(axis=0)
+            weights = weights[:, common]
+        allowed = self.limits.replies(side, len(members))
+        if not allowed.low <= min(weights.shape[1], allowed.high):
+            return None
+        own, other = np.zeros(shape[side], np.uint8), np.zeros(shape[1 - side], np.uint8)
+        own[members], other[common] = 1, allowed.reply(weights.sum(axis=0, dtype=np.int64))
+        return (other, own) if side else (own, other)
+
+
+def _whole_copy(Q: Matrix, limits: Limits) -> tuple[Matrix, int]:
+    """(W, e): the same edges, with whole weights such that W * 2^e >= Q, entry by entry.
+
+    Penalties are cut first, so that they take no digits from the other weights. If the empty
+    biclique counts, no optimum pays one even then. Otherwise `excess` shows it if one does.
+    """
+    data = Q.data.astype(np.float64)
+    gains = float(np.maximum(data, 0).sum())
+    typical = 0.0 if limits.empty and gains else float(np.median(np.abs(data[data != 0])))
+    np.maximum(data, -max(2 * gains, PENALTY * typical), out=data)
+    exponent = math.frexp(float(np.abs(data).sum()))[1] - 59
+    whole = np.ceil(np.ldexp(data, -exponent)).astype(np.int64)
+    whole[(whole == 0) & (Q.data != 0)] = 1  # a weight of 0 would be no edge
+    lists = (Q.indptr, Q.indices) if Q.sparse else ()
+    return Matrix((Q.m, Q.n), whole, int(np.abs(whole).max()), *lists), exponent
+
+
+class BicliqueValuation(Valuation):
+    """Whole weights are used as they are. Floats are rounded up to a grid of 59 bits.
+
+    Rounding lowers no biclique's weight, so a bound on the copy holds for the floats. The copy's
+    optimum is short of theirs by at most its own `excess`, which is measured.
+    """
+
+    model: BicliqueModel
+
+    def __init__(self, p: Problem, limits: Limits) -> None:
+        self.problem, self.given, exponent = p, model_of(p).matrix, 0
+        whole = self.given
+        if not whole.whole:
+            whole, exponent = _whole_copy(whole, limits)
+        self.model, self.unit = BicliqueModel(whole, limits), Fraction(2) ** exponent
+
+    def user_value(self, x: Vector, y: Vector, value: float) -> float:
+        if value < self.model.nothing + (not self.model.limits.empty):
+            return -math.inf
+        return value if self.given.whole else math.fsum(block(self.given, x, y).tolist())
+
+    def user_bound(self, bound: float) -> float:
+        if self.given.whole:
+            return bound
+        exact = self.unit * math.floor(bound)
+        return float(exact) if float(exact) >= exact else math.nextafter(float(exact), math.inf)
+
+    def tolerance(self, x: Vector, y: Vector, value: float) -> float:
+        if self.given.whole or not x.any():
+            return 0
+        excess, mass = self._excess(x, y, value)
+        return min(excess, RESOLUTION * mass) + (len(x) + len(y)) * math.ulp(mass)
+
+    def resolves(self, x: Vector, y: Vector, value: float) -> bool:
+        if self.given.whole or not x.any():
+            return True
+        excess, mass = self._excess(x, y, value)
+        return excess <= RESOLUTION * mass
+
+    def _excess(self, x: Vector, y: Vector, value: float) -> tuple[float, float]:
+        """How much the copy overrates a biclique, and the copy's absolute weight of it."""
+        excess = self.unit * int(value) - Fraction(self.user_value(x, y, value))
+        mass = self.unit * int(np.abs(block(self.model.matrix, x, y)).sum())
+        return max(float(excess), 0.0), float(mass)
+
+
+def shown(result: Result) -> Result:
+    """Without the empty biclique, where it only stood for "none yet"."""
+    solutions = [each for each in result.solutions if each.value > -math.inf]
+    history = [each for each in result.history if each[1] > -math.inf]
+    changes: dict[str, Any] = {"solutions": solutions, "history": history}
+    if not solutions:
+        changes |= {"value": 0, "optimal": False, "feasible": False}
+        if result.optimal:
+            changes |= {"bound": 0, "status": "infeasible"}
+    return replace(result, **changes)

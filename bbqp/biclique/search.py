@@ -1,0 +1,99 @@
+"""Rounds of tabu search, from random vertices and from the blocks that message passing finds."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future
+
+import numpy as np
+
+from bbqp.biclique._tabu import climb
+from bbqp.biclique.finds import Found, take, threshold
+from bbqp.biclique.graph import Layout
+from bbqp.problem.storage import store
+from bbqp.problem.types import Vector
+from bbqp.runtime.run import Run
+from bbqp.search.message_passing import planted
+
+# Set on benchmarks/test_bicliques.py. Work is in the kernels' steps, of about a nanosecond.
+FIRST_ROUND, ROUND = 10**5, 10**7  # rounds grow from the one to the other, so easy graphs are quick
+PATIENCE = 25  # moves without a gain that end a climb; every 2^k-th round allows 2^k times as many
+MOST_DOUBLINGS = 6
+STALL_PER_EDGE, LEAST_STALL, MOST_STALL = 3000, 10**6, 5 * 10**8  # the work that may bring nothing
+BLOCK_SIZES = 24, 48, 12, 96  # that message passing looks for
+BLOCKS_FROM = 0.01  # the share of edges below which a block shows in the degrees anyway
+BLOCK_EDGES = 2**25  # beyond so many it would take seconds
+BLOCK_WORK = 5  # for each edge, before it is tried: an easy proof is over by then
+SEEDS = 8  # of a block's likeliest rows, from which a climb starts
+
+
+class Search:
+    """A wave's rounds are planned before it begins, so that they do not depend on the workers."""
+
+    def __init__(self, run: Run, layout: Layout, handle: object) -> None:
+        self.run, self.layout, self.handle = run, layout, handle
+        self.rounds = self.work = self.work_at_gain = 0
+        graph = layout.graph
+        self.stall = min(max(STALL_PER_EDGE * graph.edges, LEAST_STALL), MOST_STALL)
+        worthwhile = BLOCKS_FROM * graph.shape[0] * graph.shape[1] <= graph.edges <= BLOCK_EDGES
+        self.blocks = self._block_seeds() if worthwhile else iter(())
+        self.starts: deque[tuple[int, Vector]] = deque()
+
+    @property
+    def stalled(self) -> bool:
+        """Has the value stood still for a while, and for twice the work that it took to reach?"""
+        return self.work - self.work_at_gain > max(2 * self.work_at_gain, self.stall)
+
+    def start_from(self, side: int, members: Vector) -> None:
+        """Let a climb start from these vertices, which are in the model's terms."""
+        graph, names = self.layout.graph, self.layout.names[side]
+        roots = graph.roots[side]
+        if len(seeds := roots[np.isin(names[roots], members)][: graph.limits.sizes[side].high]):
+            self.starts.append((side, seeds))
+
+    def _block_seeds(self) -> Iterator[Vector]:
+        model, (rows, cols) = self.layout.model, self.layout.graph.limits.sizes
+        Q = model.matrix if model.matrix.largest == 1 else None
+        Q = Q if Q and not model.weighted else store("W", model.matrix.array(bool))
+        sizes = (
+            (min(max(size, rows.low), rows.high), min(max(size, cols.low), cols.high))
+            for size in BLOCK_SIZES
+            if 2 * size <= min(Q.m, Q.n)
+        )
+        for size in dict.fromkeys(sizes):
+            x, y = planted(Q, size, self.run.watch())
+            members = np.flatnonzero(x)
+            inside = Q.array()[members] @ y.astype(np.int32)
+            yield members[np.argsort(-inside, kind="stable")[:SEEDS]]
+
+    def wave(self, count: int) -> None:
+        run, layout = self.run, self.layout
+        least = threshold(run, layout) * layout.unit
+        sides = [s for s in range(len(layout.bounds)) if layout.side_bound(s) > least] or [0]
+        running: deque[Future[tuple[Found, int]]] = deque()
+        ripe = self.work > BLOCK_WORK * layout.graph.edges
+        for _ in range(count):
+            if running and not (run.rounds_left() and run.remaining()):
+                break
+            run.count_round()
+            if ripe and (members := next(self.blocks, None)) is not None:
+                self.start_from(0, members)
+            turn, place = divmod(self.rounds, len(sides))
+            side, seeds = self.starts.popleft() if self.starts else (sides[place], None)
+            patience = PATIENCE * min((turn + 1) & -(turn + 1), 2**MOST_DOUBLINGS)
+            budget = min(FIRST_ROUND * (1 + self.rounds) ** 2, ROUND)
+            order = side, int(run.rng.integers(2**63)), patience, budget, seeds
+            running.append(run.workers.submit(climb, self.handle, *order))
+            self.rounds += 1
+            while running and running[0].done():
+                self._receive(running.popleft())
+        while running:
+            self._receive(running.popleft())
+
+    def _receive(self, future: Future[tuple[Found, int]]) -> None:
+        (found, work), before = self.run.workers.result(future), self.run.value
+        self.work += work + FIRST_ROUND  # even a round with nothing to do takes time
+        take(self.run, self.layout, found)
+        if self.run.value > before:
+            self.work_at_gain = self.work

@@ -1,0 +1,152 @@
+"""solve_biclique(): the guarantees, and how each `method` shares out its time."""
+
+from __future__ import annotations
+
+import math
+from functools import cache, partial
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from bbqp.biclique.finds import best_stars
+from bbqp.biclique.graph import Layout
+from bbqp.biclique.limits import Limits
+from bbqp.biclique.model import BicliqueModel, BicliqueValuation, shown
+from bbqp.biclique.proof import TRIAL_SHARE, WARM_UP, Proof
+from bbqp.biclique.relaxation import relaxed_bound
+from bbqp.biclique.saving import Saving
+from bbqp.biclique.search import Search
+from bbqp.paper.rounding import binary_start, resolve_start
+from bbqp.problem import Problem, model_of
+from bbqp.problem.types import Start, Vector
+from bbqp.results import Interrupted, Result
+from bbqp.runtime.run import Run
+from bbqp.solver.solving import check_method, run_engine
+
+# The search's work for each unit of the proof's: while it still gains, once it has stalled, and
+# where "auto" has no hope of a proof. Set on benchmarks/test_bicliques.py.
+FRESH, STALLED, HOPELESS = 0.5, 0.02, 4.0
+HOPELESS_TRIALS = {"auto": 3.0, "exact": 0.25}  # for each unit of the main tree's work
+PROOF_WORK = 4 * 10**9  # the most that "auto" gives a proof without a time limit: a few seconds
+BOUND = 0.6, 1.0  # for the spectral bound: a share of the time left, and seconds without a limit
+BOUND_AFTER = 0.25  # of the time limit, if the search has not stalled by then
+LONGEST_WAVE = 64  # of method="search", and so the most workers that it can use
+LAYOUT_SECONDS = 2e-9, 5e-8  # for each stored entry, dense and sparse; nothing interrupts it
+
+
+def start_of(run: Run, start: Start | None) -> list[tuple[int, Vector]]:
+    """The start's rows and its columns. Either, completed, is no worse than a start that counts."""
+    if start is None:
+        return []
+    model, labels = model_of(run.problem), run.problem.labels
+    pair = binary_start(model, *resolve_start(model, start, run.rng, run.watch(), labels=labels))
+    return [(side, np.flatnonzero(bits)) for side, bits in enumerate(pair) if bits.any()]
+
+
+def _search(run: Run, search: Search) -> str:
+    stalls = run.max_rounds is None and run.remaining() == math.inf
+    while not (stalls and search.stalled):
+        search.wave(min(max(search.rounds // 2, 2), LONGEST_WAVE))
+    return "stalled"
+
+
+def _search_and_prove(run: Run, method: str, search: Search, proof: Proof, saving: Saving) -> str:
+    limit, model = run.elapsed() + run.remaining(), search.layout.model
+    credit, relaxed = 1.0, False  # the search has a turn while its credit is positive
+    while not proof.main.finished:
+        if limit < math.inf:
+            hopeless = proof.time_left > run.remaining()
+        else:
+            hopeless = proof.main.work + proof.work_left > PROOF_WORK
+        hopeless &= proof.total is not None or proof.work > 3 * WARM_UP
+        far = hopeless and proof.work_left > 100 * PROOF_WORK
+        proof.trial_share = HOPELESS_TRIALS[method] if far else TRIAL_SHARE
+        if hopeless and not relaxed and (search.stalled or run.elapsed() > BOUND_AFTER * limit):
+            seconds = BOUND[0] * run.remaining() if limit < math.inf else BOUND[1]
+            run.tighten(relaxed_bound(model, run.watch(seconds), run.bound))
+            relaxed = True
+        gives_up = hopeless and method == "auto"
+        if gives_up and search.stalled and limit == math.inf and run.max_rounds is None:
+            return "stalled"
+        if credit > 0 and run.remaining():
+            credit += search.work
+            search.wave(max(run.workers.count, 2))
+            credit -= search.work
+        else:
+            before = proof.work
+            proof.step()
+            share = HOPELESS if gives_up else STALLED if search.stalled else FRESH
+            credit += share * (proof.work - before)
+        saving.save()
+    proof.tighten()
+    return "optimal"
+
+
+def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] | None) -> str:
+    model = run.model
+    assert isinstance(model, BicliqueModel)
+    laid_out = cache(partial(Layout, model))
+    run.offer(*model.best_corner()[:2], halt=False)
+    starts = start_of(run, start)
+    for pair in [*(model.completed(*each) for each in starts), *best_stars(model, laid_out)]:
+        if pair is not None and model.value(*pair) > model.nothing:
+            run.offer(*pair, halt=False)
+    saving = Saving(run, model.limits, path)
+    try:
+        if not model.edges or any(low > high for low, high in model.limits.sizes):
+            run.tighten(model.nothing, halt=False)
+            run.announce()
+            return "optimal"
+        run.announce()
+        if LAYOUT_SECONDS[model.matrix.sparse] * model.matrix.data.size > 4 * run.remaining():
+            return "time_limit"
+        layout = laid_out()
+        run.tighten(max(run.value, *map(layout.side_bound, range(len(layout.bounds)))))
+        handle = run.workers.share(layout.graph)
+        search = Search(run, layout, handle)
+        for side, members in starts:
+            search.start_from(side, members)
+        if method == "search":
+            return _search(run, search)
+        proof = Proof(run, layout, handle, saving.frontier)
+        saving.frontier = proof.main
+        return _search_and_prove(run, method, search, proof, saving)
+    finally:
+        saving.save(now=True)
+
+
+class _Showing:
+    """A callback that sees no result without a biclique, unless it follows the progress."""
+
+    def __init__(self, callback: Any) -> None:
+        self.callback, self.wants_progress = callback, getattr(callback, "wants_progress", False)
+
+    def __call__(self, result: Result) -> None:
+        if (result := shown(result)).feasible or self.wants_progress:
+            self.callback(result)
+
+
+def solve_biclique(
+    p: Problem,
+    limits: Limits | None = None,
+    *,
+    method: str = "auto",
+    start: Start | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    callback: Any = None,
+    **options: Any,
+) -> Result:
+    """`solve`, over only the bicliques of p's matrix that `limits` allow."""
+    check_method(method, checkpoint)
+    try:
+        result = run_engine(
+            p,
+            partial(_work, method=method, start=start, path=checkpoint),
+            posed=lambda: (BicliqueValuation(p, limits or Limits.of(p.shape)), None),
+            callback=None if callback is None else _Showing(callback),
+            **options,
+        )
+    except Interrupted as stop:
+        raise Interrupted(shown(stop.result)) from None
+    return shown(result)
