@@ -25,9 +25,13 @@ def problems():
         ("maxcut", 600, 600), ("maxcut", 300, 2000), ("biclique", 300, 600),
     ]:  # fmt: skip
         yield f"`{family}` {m}×{n}", bbqp.generate(family, m, n, rng=7)
+    yield (
+        "QUBO of 300",
+        bbqp.Problem.from_qubo(np.random.default_rng(7).integers(-99, 100, (300, 300))),
+    )
     yield "Torus 40×40", torus(40, 7)
-    A = np.random.default_rng(7).normal(-0.6, 1, (1500, 1500))
-    A[:45, :45] += 1.2
+    A = np.random.default_rng(7).normal(-1, 1, (2000, 2000))
+    A[:28, :28] += 2
     yield "A hidden block", bbqp.Problem(A)
 
 

@@ -39,7 +39,7 @@ def time_to(history, target):
 
 
 def soonest(solver, runs, target, seconds):
-    """When a peer has the target: by its own record, or by the shortest schedule that gets there."""
+    """When a peer has the target: by its own record, or by its shortest schedule that does."""
     if median(run.value for run in runs) < target:
         return math.inf
     if any(len(run.history) > 1 for run in runs):

@@ -21,6 +21,7 @@ THIN = 6  # entries for each variable, below which replicas leave the other engi
 UNSUITED = 0.3  # what an engine's first score is multiplied by where another should go first
 HIDING_PLACE = 100  # the short side from which a block can hide from local search
 HIDDEN_SHAPES = (0.5, 0.35, 0.65, 0.2)  # the sizes that message passing tries first
+PLAIN_LINES = 3  # the spread of line sums, in norms, beyond which they are no mere noise
 FASTEST_FORGETTING = 0.25  # the least weight of the last reward in a score
 
 
@@ -86,9 +87,18 @@ def explorers(landscape: Landscape) -> list[Operator]:
         operators.append(Operator(Parameters("tap", _short_side(landscape), 1.2), 0.5))
         operators.append(Operator(Parameters("construct", _short_side(landscape)), UNSUITED))
     if _block_may_hide(landscape):
-        shapes = HIDDEN_SHAPES[: 1 if landscape.tight else None]
+        # Where the lines differ plainly, they lead the other engines to the block, and it can wait.
+        sums = landscape.proxy.row_sums, landscape.proxy.col_sums
+        plain = any(
+            s.std() > PLAIN_LINES * norm for s, norm in zip(sums, landscape.typical, strict=True)
+        )
+        shapes = HIDDEN_SHAPES[: 1 if landscape.tight or plain else None]
         operators += [
-            Operator(Parameters("message_passing", shape=shape), 0.0, credit=0.9 - 0.2 * place)
+            Operator(
+                Parameters("message_passing", shape=shape),
+                0.0,
+                credit=(0.9 - 0.1 * place) * (not plain),
+            )
             for place, shape in enumerate(shapes)
         ]
     return operators
