@@ -35,6 +35,8 @@ def __getattr__(name: str) -> object:
     home = _HOMES.get(name, "bbqp")
     if home != "bbqp":
         thing = globals()[name] = getattr(_importlib.import_module(home), name)
+        if name in ("Problem", "generate", "read"):
+            __getattr__("solve")  # now, and not on the clock of the first solve
         return thing
     if name.isidentifier() and not name.startswith("__"):
         try:

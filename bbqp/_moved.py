@@ -26,6 +26,7 @@ MODULES = {
     "methods": "solver.methods",
     "model": "problem.model",
     "passes": "kernels.passes",
+    "presolve.trees": "presolve.elimination",
     "reduction": "problem.reduction",
     "rounding": "paper.rounding",
     "run": "runtime.run",

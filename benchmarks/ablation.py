@@ -21,13 +21,17 @@ ROUNDS, LONGEST = 24, 2.0  # that set a target; seconds after which a run is giv
 
 def problems():
     for family, m, n in [
-        ("random", 900, 800), ("induced", 300, 2000), ("factorization", 150, 150),
+        ("random", 900, 800), ("induced", 300, 2000), ("factorization", 800, 4000),
         ("maxcut", 600, 600), ("maxcut", 300, 2000), ("biclique", 300, 600),
     ]:  # fmt: skip
         yield f"`{family}` {m}×{n}", bbqp.generate(family, m, n, rng=7)
     yield (
         "QUBO of 300",
         bbqp.Problem.from_qubo(np.random.default_rng(7).integers(-99, 100, (300, 300))),
+    )
+    yield (
+        "Gaussian ±1 130×130",
+        bbqp.Problem.from_spins(np.random.default_rng(7).normal(size=(130, 130))),
     )
     yield "Torus 40×40", torus(40, 7)
     A = np.random.default_rng(7).normal(-1, 1, (2000, 2000))

@@ -45,4 +45,4 @@ def trees_alone(monkeypatch):
     monkeypatch.setattr(bbqp.presolve.components, "enumerable", lambda short, long: short < 2)
     monkeypatch.setattr(pipeline, "solve_thin", lambda *_: np.full((2, 1), FREE))
     monkeypatch.setattr(parts, "improvements", lambda *_: ())
-    monkeypatch.setattr("bbqp.exact.tiny.MOST_CELLS", 0, raising=False)
+    monkeypatch.setattr("bbqp.exact.tiny.MOST_CELLS", 0)
