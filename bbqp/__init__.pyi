@@ -5,10 +5,12 @@ from types import ModuleType
 from bbqp import instances
 from bbqp._core import simd
 from bbqp.applications import (
+    CompleteBlock,
     CutNormResult,
     Factorization,
     LocalBoundResult,
     blocks,
+    complete_block,
     cut_norm,
     factorize,
     local_bound,
@@ -33,11 +35,11 @@ from bbqp.solver import Batch, bound, solve, solve_many
 
 __version__: str
 __all__ = [
-    "Batch", "BooleanRankResult", "CutNormResult", "DataWarning", "Dominance", "Factorization",
-    "Fixed", "IntegerProgram", "Interrupted", "LocalBoundResult", "NotBipartite", "Problem",
-    "Relaxation", "Result", "Solution", "State", "alternate", "alternate_from_corners",
-    "best_corner", "blocks", "boolean_rank", "bound", "cut_norm", "dominance", "factorize",
-    "flip_search", "float_search", "generate", "get_include", "instances", "linearize",
+    "Batch", "BooleanRankResult", "CompleteBlock", "CutNormResult", "DataWarning", "Dominance",
+    "Factorization", "Fixed", "IntegerProgram", "Interrupted", "LocalBoundResult", "NotBipartite",
+    "Problem", "Relaxation", "Result", "Solution", "State", "alternate", "alternate_from_corners",
+    "best_corner", "blocks", "boolean_rank", "bound", "complete_block", "cut_norm", "dominance",
+    "factorize", "flip_search", "float_search", "generate", "get_include", "instances", "linearize",
     "local_bound", "max_biclique", "max_cut", "max_submatrix", "median", "read", "read_matrix",
     "relax", "rxoy", "ryox", "simd", "solve", "solve_many", "starting_point", "threads", "write",
 ]  # fmt: skip

@@ -9,11 +9,12 @@ from typing import Any
 MODULES = {
     "_counting": "paper._counting",
     "_neighbourhoods": "paper._neighbourhoods",
-    "applications._biclique": "biclique._biclique",
+    "applications._biclique": "biclique._tree",
     "applications._factors": "factorization._factors",
     "applications._packed": "factorization._factors",
     "applications.boolean_rank": "factorization.search",
-    "applications.sparse_biclique": "biclique.adjacency",
+    "applications.direct": "applications.cut",
+    "applications.sparse_biclique": "biclique.solving",
     "archives": "runtime.archives",
     "atomic": "runtime.atomic",
     "bounding": "solver.bounding",
@@ -40,13 +41,18 @@ MODULES = {
 
 # For each module, under its present path: the old names, and what they stand for.
 NAMES = {
-    "applications.direct": {
+    "applications.cut": {
         "LocalBoundResult": "applications.LocalBoundResult",
         "local_bound": "applications.local_bound", "max_submatrix": "applications.max_submatrix",
     },
     "applications.posing": {
         "Question": "Request", "Lists": "problem.storage.Lists",
         "as_lists": "problem.storage.as_lists",
+    },
+    "biclique._tree": {"climb": "biclique._tabu.climb"},
+    "biclique.solving": {
+        "solve_sparse": "solve_biclique", "completed": "biclique.penalties.completed",
+        "PATIENCE": "biclique.search.PATIENCE", "ROUND": "biclique.search.ROUND",
     },
     "exact.proof": {"prove_tiny": "exact.prove_tiny"},
     "factorization._factors": {"wander": "anneal"},

@@ -10,6 +10,7 @@ from bbqp import _core
 from bbqp.exact import parts, proof
 from bbqp.presolve import pipeline
 from bbqp.problem.reduction import FREE
+from bbqp.solver import methods
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -44,5 +45,6 @@ def trees_alone(monkeypatch):
     monkeypatch.setattr(proof, "is_tiny", lambda model: not (model.m and model.n))
     monkeypatch.setattr(bbqp.presolve.components, "enumerable", lambda short, long: short < 2)
     monkeypatch.setattr(pipeline, "solve_thin", lambda *_: np.full((2, 1), FREE))
+    monkeypatch.setattr(methods, "open_search", lambda *_, **__: None)
     monkeypatch.setattr(parts, "improvements", lambda *_: ())
     monkeypatch.setattr("bbqp.exact.tiny.MOST_CELLS", 0)

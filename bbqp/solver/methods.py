@@ -20,9 +20,8 @@ PRESOLVE = 0.1, math.inf
 EASY_PRESOLVE = 0.8, math.inf  # where presolve is likely to be the whole proof
 PROOF = 0.5, 2.0
 BOUND = 0.1, 1.0
-SMALL_BLOCK_BOUND = (
-    0.3  # the share for a small block, within the same seconds: its bound needs them
-)
+SMALL_BLOCK_BOUND = 0.3  # the share for a small block, within the same seconds
+BEFORE_A_TREE = 3.0  # the seconds for which "exact" bounds a large small-block problem first
 PROVABLE = 128  # the longest short side of a component on which "auto" considers a proof
 
 
@@ -84,6 +83,13 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
         return "optimal"
     keep_neighbours(run, set())  # so that a proof that is cut short still has `keep` solutions
     parts = _presolve(run, run.watch(run.remaining() / 2))
+    model = parts.presolved.model
+    if parts.within() and min(model.m, model.n) > PROVABLE and wants_a_small_block(model):
+        # A tree's own bound says little about a small block. What this one fixes depends on the
+        # time that it had, so a tree that may be resumed must do without.
+        Search(run).advance(rounds=16, until=run.elapsed() + run.remaining() / 8)
+        fewer = _bound(run, parts, run.watch(min(run.remaining() / 3, BEFORE_A_TREE)))
+        parts = parts if fewer is None or checkpoint.path is not None else fewer
     if parts.within() and not run.optimal:
         exact.prove_optimum(run, parts, run.watch(), checkpoint)
     if not run.optimal:  # too large for a tree, or for the time: only a bound can still prove it
