@@ -27,6 +27,7 @@ WIDEST = 26  # variables in a message: one such table takes half of MEMORY
 # Set on the tori and the chimera graphs of benchmarks/test_bounds.py.
 ENTRY_SECONDS, EDGE_SECONDS = 1.5e-9, 3e-7  # for an entry of a message, and for the quickest plan
 PLANNING = 0.15  # of the best plan's time, spent looking for a better one
+PLANNING_SHARE = 0.25  # of the time left: the most that a graph too wide for any plan can waste
 SWEEPS = 3, 24  # tried at least, and at most
 CLOSE = 400  # variables that least degree may leave over, for least fill to be worth trying
 
@@ -64,7 +65,7 @@ def fold_trees(model: Model, watch: Watch) -> Folding | None:
     return Folding(core.model, constant, fixed[:m], fixed[m:], order, neighbours, replies)
 
 
-def _plans(graph: Graph, watch: Watch) -> Iterator[Plan | None]:
+def _plans(graph: Graph, watch: Watch, most_entries: int) -> Iterator[Plan | None]:
     """Sweeps suit lattices, and greedy orders suit graphs that branch."""
     ends = np.concatenate([graph.heads, graph.tails])
     starts = np.r_[0, np.cumsum(np.bincount(ends, minlength=graph.size))]
@@ -78,15 +79,15 @@ def _plans(graph: Graph, watch: Watch) -> Iterator[Plan | None]:
         first = int(rng.integers(graph.size) if order is None or count % 2 else order[-1])
         for by_fill in (False, True) if count == 0 else ():
             planner = graph.planner()
-            arrays = planner.run(WIDEST, watch, by_fill=by_fill)
+            arrays = planner.run(WIDEST, watch, by_fill=by_fill, most_entries=most_entries)
             yield Plan(*arrays) if arrays else None
             if graph.size - planner.done > CLOSE:
                 break
 
 
-def _best_plan(graph: Graph, watch: Watch) -> Plan | None:
+def _best_plan(graph: Graph, watch: Watch, most_entries: int = 8 * MEMORY) -> Plan | None:
     best, seconds = None, EDGE_SECONDS * (len(graph.heads) + 1000)  # for each try
-    for tried, plan in enumerate(_plans(graph, watch), 1):
+    for tried, plan in enumerate(_plans(graph, watch, most_entries), 1):
         if plan and (best is None or plan.entries < best.entries) and plan.memory() <= MEMORY:
             best = plan
         if best is None:
@@ -126,7 +127,8 @@ def eliminate(model: Model, watch: Watch, most_entries: float = math.inf) -> Bit
     graph = Graph.of(model)
     if graph is None or EDGE_SECONDS * len(graph.heads) > watch.remaining():
         return None
-    plan = _best_plan(graph, watch)
+    most = int(min(most_entries, watch.remaining() / ENTRY_SECONDS, 8 * MEMORY))
+    plan = _best_plan(graph, Watch(PLANNING_SHARE * watch.remaining(), watch), 2 * most)
     if plan is None:
         return None
     if model.exact and not any(
@@ -134,7 +136,7 @@ def eliminate(model: Model, watch: Watch, most_entries: float = math.inf) -> Bit
         for linear, sums in ((model.c, model.row_sums), (model.d, model.col_sums))
     ):
         graph, plan = _with_one_fixed(graph, plan, watch)
-    if plan.entries > min(most_entries, watch.remaining() / ENTRY_SECONDS):
+    if plan.entries > most:
         return None
     # A message lies between 0 and the positive mass, and a bucket adds at most WIDEST + 1 terms of
     # twice that size, so every sum fits 63 bits.

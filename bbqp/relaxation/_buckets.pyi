@@ -20,4 +20,5 @@ class Planner:
         *,
         by_fill: bool = False,
         split: bool = False,
+        most_entries: int = ...,
     ) -> tuple[NDArray[Any], ...] | None: ...

@@ -6,7 +6,7 @@ variables. A bucket that would be too wide may be split into mini-buckets, with 
 """
 
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from bbqp._core cimport Watch
 from bbqp.kernels.compiler cimport popcount
@@ -133,7 +133,8 @@ cdef class Planner:
     cdef int64_t[::1] first, seen
     cdef int32_t[::1] count, score, position, place, near
     cdef uint8_t[::1] within  # a bit for each open mini-bucket that holds the variable
-    cdef int64_t visit, work
+    cdef uint8_t[::1] stale   # is the variable's score only a lower limit on its degree?
+    cdef int64_t visit, work, entries
 
     def __init__(self, Py_ssize_t size, const int32_t[::1] heads, const int32_t[::1] tails):
         cdef Py_ssize_t k
@@ -143,7 +144,7 @@ cdef class Planner:
         self.variables, self.heap, self.terms = List(), List(), List()
         self.first, self.seen = np.zeros((2, size), np.int64)
         self.count, self.score, self.position, self.place, self.near = np.zeros((5, size), np.int32)
-        self.within = np.zeros(size, np.uint8)
+        self.within, self.stale = np.zeros((2, size), np.uint8)
         if not (self.make_room(self.edges + 1, 2 * self.edges) and self.heap.reserve(size)):
             raise MemoryError
         self.starts.add(0)
@@ -199,7 +200,8 @@ cdef class Planner:
         cdef int64_t score = degree, term, k, u
         cdef int64_t* cursor
         cdef uint64_t joined
-        if degree > self.limit:
+        self.stale[v] = False
+        if self.by_fill and degree > self.limit:
             score += 1 << 16
         elif self.by_fill:
             for j in range(degree):
@@ -210,14 +212,26 @@ cdef class Planner:
                         if self.seen[u] == self.visit:
                             joined |= <uint64_t>1 << self.place[u]
                 score += 16 * (degree - popcount(joined))
-        if score != self.score[v] - 1:
-            self.score[v] = score + 1
-            self.heap.push((score + 1) << 32 | v)
+        self.enter(v, score + 1)
+
+    cdef inline void enter(self, int32_t v, int32_t score) noexcept nogil:
+        if score != self.score[v]:
+            self.score[v] = score
+            self.heap.push(<int64_t>score << 32 | v)
+
+    cdef void lose_a_neighbour(self, int32_t v) noexcept nogil:
+        """That lowers a degree by one at most, so counting it can wait until v comes up."""
+        if self.by_fill or self.score[v] > HUB * WIDEST:
+            self.rescore(v)
+        else:
+            self.stale[v] = True
+            self.enter(v, max(self.score[v] - 1, 1))
 
     cdef bint close(self, int32_t v, int32_t* scope, int width) noexcept nogil:
         if not (self.make_room(1, width) and self.variables.reserve(1)):
             return False
         self.variables.add(v)
+        self.entries += <int64_t>1 << width
         self.add_term(scope, width)
         return True
 
@@ -271,15 +285,16 @@ cdef class Planner:
         return self.starts.items[term + 1] - self.starts.items[term]
 
     def run(self, int limit, Watch watch, const int32_t[::1] order=None, *, bint by_fill=False,
-            bint split=False):
+            bint split=False, int64_t most_entries=INT64_MAX):
         """Eliminate in this order, or else greedily, with no message over more than `limit`.
 
         Returns (variables, owners, masks, starts, scopes), or None if a bucket was too wide and
-        could not be `split`, or if the watch ended. Scopes are sorted, first eliminated first.
+        could not be `split`, if the messages would pass `most_entries`, or if the watch ended.
+        Scopes are sorted, first eliminated first.
         """
         cdef Py_ssize_t k, mark
         cdef int64_t key
-        cdef int32_t v
+        cdef int32_t v, degree
         cdef bint greedy = order is None, room = True
         if not 1 <= limit <= WIDEST:
             raise ValueError(f"a message holds from 1 to {WIDEST} variables, not {limit}")
@@ -296,18 +311,24 @@ cdef class Planner:
                     v = key & 0x7fffffff
                     if key >> 32 != self.score[v]:
                         continue
+                    if self.stale[v]:
+                        self.score[v] = 0  # it has left the heap
+                        self.rescore(v)
+                        continue
                 else:
                     v = order[self.done]
-                if not split and self.gather(v) > limit:
+                degree = 0 if split else self.gather(v)
+                # If even the least degree is high, the variables that are left will cost too much.
+                if degree > limit or greedy and self.size - self.done > most_entries >> degree:
                     break
                 mark = self.scopes.size
                 room = self.fill_buckets(v) and self.heap.reserve(self.scopes.size - mark)
-                if not room:
+                if not room or self.entries > most_entries:
                     break
                 self.position[v], self.score[v] = self.done, NONE
                 self.done += 1
                 for k in range(mark, self.scopes.size if greedy else mark):
-                    self.rescore(self.scopes.items[k])
+                    self.lose_a_neighbour(self.scopes.items[k])
         watch.reraise()
         if not room:
             raise MemoryError

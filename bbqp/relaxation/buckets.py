@@ -24,8 +24,10 @@ MEMORY = 2**30  # bytes: the most that the tables of an elimination take
 MOST_EDGES, EDGES_PER_VARIABLE = 2**22, 12  # a graph with more is not thin
 
 # The bound, set on the tori and the chimera graphs of benchmarks/test_bounds.py.
-NARROW, WIDE = (5, 8), (11, 14, 17, 20)  # widths of messages: the cheap ones, and the others
+WIDTHS = 5, 8, 11, 14, 17, 20  # of the messages: each costs about five times the last
 BOUND_ENTRIES = 2**25  # the most in all tables together: 256 MB
+ENTRIES_PER_EDGE = 20  # about what the narrowest messages take, so no plan is begun with less room
+MOST_PIECES = 4  # of a bucket, on average: a graph that needs more has too few short cycles to gain
 LEAST_PASSES, MOST_PASSES = 6, 40  # a wider plan is begun only if there is time for the least
 STALLED = 2e-3  # of the gap to the known value: a pass that closes less is the last
 ENTRY_SECONDS, EDGE_SECONDS = 6e-9, 1e-6  # for a pass over the tables, and to plan
@@ -118,7 +120,7 @@ def bucket_bound(
     watch: Watch,
     known: float = math.inf,
     value: float | None = None,
-    widths: tuple[int, ...] = NARROW + WIDE,
+    widths: tuple[int, ...] = WIDTHS,
 ) -> float:
     """A bound on the optimum of a thin graph, or `known` if that is no worse.
 
@@ -142,13 +144,19 @@ def bucket_bound(
 
     last = math.inf
     for width in widths:
-        if EDGE_SECONDS * len(weights) > watch.remaining():
+        # The narrowest tables are worth even one pass. A table is twice as large as its message.
+        passes = LEAST_PASSES if width > WIDTHS[0] else 1
+        most = int(min(BOUND_ENTRIES, watch.remaining() / ENTRY_SECONDS / passes)) // 2
+        if (
+            EDGE_SECONDS * len(weights) > watch.remaining()
+            or ENTRIES_PER_EDGE * len(weights) > most
+        ):
             break
-        if (arrays := graph.planner().run(width, watch, split=True)) is None:
+        arrays = graph.planner().run(width, watch, split=True, most_entries=most)
+        if arrays is None:
             break
         plan = Plan(*arrays)
-        seconds = LEAST_PASSES * ENTRY_SECONDS * 2 * plan.entries * (width > NARROW[0])
-        if 2 * plan.entries > BOUND_ENTRIES or seconds > watch.remaining():
+        if len(plan.variables) > MOST_PIECES * graph.size:
             break
         tables, bound = JoinGraph(plan, weights, linear, watch), math.inf
         split = len(plan.variables) > graph.size

@@ -29,6 +29,15 @@ EPSILON = 2.0**-52
 TINY, LIFT = 2.0**-800, 400  # floats of less mass are first multiplied by 2^LIFT, which is exact
 
 
+def scale_in_place(values: np.ndarray, exponent: int) -> np.ndarray:
+    """values *= 2^exponent, several times faster than `np.ldexp`."""
+    if exponent > 1000:  # the factor itself would overflow
+        values *= 2.0**1000
+        exponent -= 1000
+    values *= 2.0**exponent
+    return values
+
+
 def unscale(bound: float, exponent: int) -> float:
     """At least bound / 2^exponent. Only a result near the subnormal range has to be rounded."""
     try:

@@ -16,7 +16,7 @@ from bbqp.problem.model import Model, Vector
 from bbqp.problem.sizes import Sizes
 from bbqp.relaxation.certificate import add_gram, check, eigenvalue_limit
 from bbqp.relaxation.envelope import Envelope, span, summit
-from bbqp.relaxation.flow import EPSILON, unscale
+from bbqp.relaxation.flow import EPSILON, scale_in_place, unscale
 
 DEEPEST = 2.0**16  # times the largest gain: a penalty is raised to this, to stay within float32
 SAMPLE = 4096  # entries from which the level of the first P is chosen
@@ -67,7 +67,7 @@ class Majorant:
         self._choose_a_level(self._scaled(sample), math.ldexp(max(top, 0), self.exponent))
 
     def _scaled(self, values: Vector) -> Vector:
-        return np.ldexp(np.maximum(values, self.floor, dtype=float), self.exponent)
+        return scale_in_place(np.maximum(values, self.floor, dtype=float), self.exponent)
 
     def _choose_a_level(self, sample: Vector, top: float) -> None:
         """P = max(Q, level), as if its entries were independent. That gives `estimate` too."""
@@ -126,25 +126,31 @@ class Majorant:
         np.maximum(inner, self.level, out=inner)
         return np.maximum(rows, min(self.level, 0) * math.sqrt(self.m), out=rows)
 
-    def certify(self) -> Envelope | None:
+    def certify(self, strips: int = 1) -> Envelope | None:
+        """Prove sigma. With M cut into `strips` of columns it is that much quicker, and looser:
+        MM' is the sum of the strips' own products, so sigma^2 is at most the sum of theirs.
+        """
         height, width = self.m + self.border, self.n + self.border
         alpha, beta = self.roots[0][:height], self.roots[1][:width]
-        G, corner = np.zeros((width, width)), 0.0
+        edges = np.unique(width * np.arange(strips + 1) // strips)
+        grams, corner = [np.zeros((size, size)) for size in np.diff(edges)], 0.0
         for part in self._parts(max(2**17, 256 * width)):
             M, weights = self._rows(part), np.outer(alpha[part], beta)
             corner = self.border * float(M[-1, -1])
             M /= weights
             weights *= self.curvature
             M += weights
-            add_gram(G, M, self.watch)
-        theta = eigenvalue_limit(G, height, self.watch)
+            for G, strip in zip(grams, np.split(M, edges[1:-1], 1), strict=True):
+                add_gram(G, strip, self.watch)
+        theta = math.fsum(eigenvalue_limit(G, height, self.watch) for G in grams)
         if theta == math.inf:
             return None
         a, b = (roots**2 for roots in self.roots)
         # Each entry of M was rounded a few times, and so perhaps was its part of lambda ab'.
         cancelled = abs(self.curvature) * math.sqrt(a.sum() * b.sum())
         sigma = math.sqrt(theta) + 8 * EPSILON * (math.sqrt(theta * width) + cancelled)
-        sides = (b, a, G, 0) if self.flipped else (a, b, G, 1)
+        gram = grams[0] if len(grams) == 1 else None
+        sides = (b, a, gram, 0) if self.flipped else (a, b, gram, 1)
         return Envelope(sigma, self.curvature, -corner, self.exponent, *sides)
 
     def descend(self) -> Iterator[None]:

@@ -31,7 +31,7 @@ from bbqp.relaxation.certificate import (
     eigenvalue_limit,
     reaches,
 )
-from bbqp.relaxation.flow import EPSILON, unscale
+from bbqp.relaxation.flow import EPSILON, scale_in_place, unscale
 
 MOST_PRODUCTS = 2 * 10**7  # in a sparse G
 MOMENTUM = 0.8
@@ -82,10 +82,7 @@ class _SpinForm:
         """Some columns of C, as rows."""
         check(self.watch)
         block, last = self.columns[part].astype(np.float64), self.v[part, None]
-        entries = block if isinstance(block, np.ndarray) else block.data
-        if self.exponent > 1000:  # the factor itself would overflow
-            entries *= 2.0**1000
-        entries *= 2.0 ** (self.exponent - 1000 * (self.exponent > 1000))
+        scale_in_place(block if isinstance(block, np.ndarray) else block.data, self.exponent)
         if isinstance(block, np.ndarray):
             return np.concatenate([block, last], axis=1, dtype=dtype)
         from scipy import sparse

@@ -14,7 +14,7 @@ from bbqp.problem.sizes import Sizes
 from bbqp.relaxation.certificate import FLOPS, WIDEST, OutOfTime
 from bbqp.relaxation.counting import best_sum, every_size, sum_up
 from bbqp.relaxation.envelope import Envelope
-from bbqp.relaxation.flow import EPSILON
+from bbqp.relaxation.flow import EPSILON, scale_in_place
 from bbqp.relaxation.majorant import Majorant
 
 # Set on the six problems of benchmarks/test_bounds.py, and on the paper's families.
@@ -24,7 +24,8 @@ PROMISE = 1.5  # give up if the first estimate is this many times the bound in h
 HOPE = 4.0  # and if the first proven one is: the descent seldom gains so much
 FIRST_STEPS, MOST_STEPS = 64, 1024  # the steps between two certificates double
 WORTHWHILE = 0.01  # the descent ends when doubling its steps gains a smaller share
-CELL_SECONDS = 1e-8  # to read a cell for a certificate
+CELL_SECONDS = 1.5e-8  # to read a cell for the first certificate
+NARROWEST, MOST_SECONDS = 32, 60.0  # the columns of a strip, and a certificate without a limit
 ENTRY_SECONDS = 2e-8  # for each entry of a sparse matrix, in a step that nothing interrupts
 
 
@@ -42,7 +43,7 @@ def _perron(model: Model, watch: Watch, sizes: Sizes, threshold: float) -> Itera
     exponent = -math.frexp(max(Q.data.max(initial=0), abs(threshold), abs(linear)))[1]
     A = Q.array()
     A.data = np.maximum(Q.data, 0, dtype=float)
-    np.ldexp(A.data, exponent, out=A.data)
+    scale_in_place(A.data, exponent)
     v, square = np.ones(Q.m), math.inf
     for _ in range(100):
         w = A @ (A.T @ v)
@@ -62,7 +63,13 @@ def _dense(
     model: Model, watch: Watch, known: float, sizes: Sizes, threshold: float
 ) -> Iterator[Envelope]:
     short, cells = min(model.m, model.n), model.m * model.n
-    if short > WIDEST or cells * (CELL_SECONDS + short / FLOPS) > watch.remaining():
+    spare = min(watch.remaining(), MOST_SECONDS) - cells * CELL_SECONDS
+    if spare <= 0:
+        return
+    # The first certificate must fit the time with room to spare, and all must fit the memory.
+    fewest = math.ceil(max((short / WIDEST) ** 2, cells * short / FLOPS / MOST_SECONDS))
+    strips = max(fewest, math.ceil(2 * cells * short / FLOPS / spare))
+    if strips > max(short // NARROWEST, 1):
         return
     majorant = Majorant(model, sizes, threshold, watch)
     if majorant.estimate > known + (PROMISE - 1) * abs(known):
@@ -71,7 +78,7 @@ def _dense(
     descent, steps, last = majorant.descend(), 0, math.inf
     while True:
         began = time.perf_counter()
-        envelope = majorant.certify()
+        envelope = majorant.certify(strips)
         reserve = 1.25 * (time.perf_counter() - began)
         if envelope is None:
             return
@@ -79,6 +86,12 @@ def _dense(
         bound = envelope.bound(sizes)
         stalled = steps > FIRST_STEPS and last - bound < WORTHWHILE * abs(bound)
         hopeless = bound > known + (0 if steps else HOPE - 1) * abs(known) + 0.2 * abs(known)
+        if strips > 1:  # halving them less than doubles the time
+            finer = max(fewest, math.ceil(strips * reserve / max(watch.remaining(), 1e-9)))
+            if finer >= strips:
+                return
+            strips = finer
+            continue
         if stalled or hopeless or steps >= MOST_STEPS or cells > TUNED_CELLS:
             return
         if watch.remaining() < (1.5 if steps else 2) * reserve:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from bbqp.problem.types import Size
 from bbqp.problem.validation import seconds
 from bbqp.problem.valuation import first_valuation
 from bbqp.relaxation import bucket_bound, semidefinite_bound
-from bbqp.relaxation.buckets import NARROW, WIDE
+from bbqp.relaxation.buckets import WIDTHS
 from bbqp.relaxation.counting import every_size
 from bbqp.relaxation.spectral import envelopes
 from bbqp.search import improvements
@@ -25,7 +26,8 @@ from bbqp.search import improvements
 SMALL_BLOCK, PLAINLY_SMALL_BLOCK = 1, 4  # the `_tilt` that earns the spectral bound half, and all
 COUNTING = 0.3  # the share that counting may take of that
 SHRUNK = 0.75  # the share of cells left by fixing, below which the spectral bound starts afresh
-NARROW_BUCKETS = 0.8  # the share of the time left that they may take
+BUCKET_GAIN = 0.02  # of the bound: what the narrowest mini-buckets must gain for others to be tried
+NARROW_BUCKETS = 0.5, 0.8  # the shares of the time left for the two widths that go first
 SEARCH, SEARCH_ROUNDS = 0.1, 8  # for the value that `bound` fixes variables with
 
 
@@ -78,16 +80,27 @@ def _as_a_small_block(presolved: Presolved, watch: Watch, value: float) -> Preso
 
 
 def _without_sizes(presolved: Presolved, watch: Watch, value: float) -> None:
-    """Narrow mini-buckets are cheap, and often let the semidefinite bound give up at once."""
+    """The narrowest mini-buckets are cheap, and show whether the graph has the short cycles that
+    they live on. If it has, they often let the semidefinite bound give up at once."""
     model, aim = presolved.model, None if value == -math.inf else value - presolved.constant
-    for attempt in (
-        lambda known: bucket_bound(model, _share(watch, NARROW_BUCKETS), known, aim, NARROW),
-        lambda known: semidefinite_bound(model, watch, known),
-        lambda known: bucket_bound(model, watch, known, aim, WIDE),
-    ):
+
+    def attempt(bound: Callable[..., float], share: float = 1, *more: object) -> float:
+        """Returns the gain."""
         known = presolved.bound - presolved.constant
-        if not _is_closed(presolved, value) and (bound := attempt(known)) < known:
-            presolved.tighten(bound)
+        if _is_closed(presolved, value):
+            return 0
+        found = bound(model, _share(watch, share), known, *more)
+        if found < known:
+            presolved.tighten(found)
+        return known - found
+
+    before = presolved.bound - presolved.constant
+    suited = attempt(bucket_bound, NARROW_BUCKETS[0], aim, WIDTHS[:1]) > BUCKET_GAIN * abs(before)
+    if suited:
+        attempt(bucket_bound, NARROW_BUCKETS[1], aim, WIDTHS[1:2])
+    attempt(semidefinite_bound)
+    if suited:
+        attempt(bucket_bound, 1, aim, WIDTHS[2:])
 
 
 def tightened(presolved: Presolved, watch: Watch, value: float | None = None) -> Presolved:

@@ -341,6 +341,8 @@ def test_a_certificate_does_not_trust_the_descent():
         next(majorant.descend())
         majorant.P *= np.random.default_rng(seed).random(majorant.P.shape) < 0.3
         assert majorant.certify().bound(sizes) >= case.optimum(), seed
+        fresh = Majorant(case.model, sizes, 0, Watch())
+        assert fresh.certify(seed % 3 + 2).bound(sizes) >= case.optimum(), seed
 
 
 def test_an_envelope_fixes_all_that_it_may_and_no_more():
