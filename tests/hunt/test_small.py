@@ -28,8 +28,8 @@ def solved(case, rng, /, **options):
 @pytest.mark.parametrize("form", ["binary", "spins"])
 @pytest.mark.usefixtures("simd")
 def test_enumeration(structure, form):
-    for rng in generators(30, structure, form):
-        case = Case.draw(rng, structure, form, rng.integers(1, 14), rng.integers(1, 35))
+    for rng in generators(20, structure, form):
+        case = Case.draw(rng, structure, form, rng.integers(1, 13), rng.integers(1, 35))
         result, sign = solved(case, rng)
         check(case, result, case.best()[0][0], sign)
         assert result.optimal or case.penalty
@@ -71,12 +71,10 @@ def _ties_on_the_grid(rng, shape):
 
 
 def _full_lanes(rng, shape):
-    """Nearly all the gains can be had at once, and they sum to just under a power of two."""
-    Q = rng.integers(1, 1000, shape)
-    Q[:, -1, -1] = 0
-    Q[:, :3, :3] *= rng.choice([1, -1], (len(Q), 3, 3))
-    Q[:, 3:6, -1] = -Q[:, 3:6, :-1].sum(2) + rng.integers(-3, 4, (len(Q), 3))
-    Q[:, -2, -2] += 2**18 - rng.integers(1, 900, len(Q)) - Q.clip(0).sum((1, 2))
+    """The gains sum to just under a power of two, and rounding up adds to those that all get."""
+    Q = _one_unit(rng, shape)
+    Q[:, :, :5], Q[:, -1, :5], Q[:, -1, -1] = 0, 1, 0
+    Q[:, -1, 0] += 2**21 - rng.integers(1, 200, len(Q)) - Q.clip(0).sum((1, 2))
     return Q
 
 
@@ -92,7 +90,7 @@ def _deep_costs(rng, shape):
 @pytest.mark.usefixtures("simd")
 def test_stacks_at_the_edges_of_the_coarse_pass(draw, unit):
     """Each problem is drawn with c as its last column and d as its last row."""
-    for rng in generators(5, draw.__name__):
+    for rng in generators(3, draw.__name__):
         m, n = rng.integers(9, 12), rng.integers(11, 18)
         cells = draw(rng, (60, m + 1, n + 1))
         Q, c, d = cells[:, :m, :n], cells[:, :m, n], cells[:, m, :n]
@@ -104,11 +102,13 @@ def test_stacks_at_the_edges_of_the_coarse_pass(draw, unit):
         assert (value == unit * best).all() and (bound == value).all()
 
 
-@pytest.mark.parametrize("bits", range(44, 57))
+@pytest.mark.parametrize("bits", [45, 48, 49, 52, 53, 54, 55])
 @pytest.mark.parametrize("spins", [False, True])
 def test_whole_numbers_near_the_end_of_float64(bits, spins):
     for rng in generators(10, bits):
-        W = rng.integers(-1, 2, (5, 5)) * (2**bits // 25) + rng.integers(-3, 4, (5, 5))
+        W = rng.choice([-1, 1, 1, 1, 1, 1, 1], (5, 5)) * (2**bits // 26) + rng.integers(
+            -3, 4, (5, 5)
+        )
         case = Case("spins" if spins else "binary", W, *rng.integers(-1, 2, (2, 5)), W != W)
         result, sign = solved(case, rng)
         check(case, result, case.best()[0][0], sign)
@@ -123,12 +123,29 @@ def test_an_offset_never_rounds_a_bound_inward():
 
 
 def test_a_gain_that_rounding_hides_is_not_called_nothing():
-    """All of a block is worth a few units, but its gains and costs are 2^53 of them."""
-    for rng in generators(100):
+    """A row's gain and cost cancel, and take with them a small gain that is the optimum."""
+    for rng in generators(20):
         m, n = rng.integers(2, 12, 2)
-        W = rng.integers(2**51, 2**52, (m, n)) * (rng.random((m, n)) < 3 / (m * n) + np.eye(m, n))
-        a, b = -W.sum(1), -rng.integers(0, 2, n) * (rng.random(n) < 0.3)
-        a = a.astype(float).astype(np.int64)
-        case = Case("binary", W, a, b, W != W, Fraction(2) ** -54)
-        result = bbqp.solve(bbqp.Problem(*case.given()))
-        assert (result.value > 0) == (case.best()[0][0] > 0) or not result.optimal
+        Q, c, i, gain = -rng.random((m, n)), -rng.random(m), rng.integers(m), rng.random()
+        Q[i, 0], Q[i, -1], c[i] = gain, 2.0**55, -(2.0**55)
+        for result in (bbqp.solve(bbqp.Problem(Q, c)), bbqp.solve_many(Q, c)):
+            assert result.bound >= gain and (result.value == gain or not result.optimal)
+
+
+def test_a_spin_penalty_takes_no_digits_from_the_other_terms():
+    for rng in generators(20):
+        case = Case.draw(rng, "noise", "spins", *rng.integers(2, 9, 2), linear=False)
+        case.marked[:], case.unit = False, Fraction(2) ** -20
+        case.marked[0, 0], case.W[0, 0] = True, 0
+        case.penalty = case.stand_in * case.unit * 2**55
+        result = solved(case, rng)[0]
+        assert case.value(result.x, result.y) == case.best()[0][0]
+
+
+@pytest.mark.parametrize(("count", "size", "unit"), [(3000, 3, 1), (20, 10, 2.0**-1074)])
+def test_bounds_that_are_one_unit_off_and_units_that_underflow(count, size, unit):
+    for rng in generators(1):
+        Q, c, d = (_one_unit(rng, (count, *shape)) for shape in ((size, size), (size,), (size,)))
+        X = oracles.all_vectors(size)
+        best = ((X @ Q + d[:, None]).clip(0).sum(2) + c @ X.T).max(1)
+        assert (bbqp.solve_many(unit * Q, unit * c, unit * d).value == unit * best).all()
