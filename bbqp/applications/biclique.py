@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from os import PathLike
 from typing import Unpack
 
 import numpy as np
@@ -14,12 +15,26 @@ from bbqp.biclique.limits import flag
 from bbqp.biclique.penalties import can_penalise, only_bicliques, with_penalties
 from bbqp.biclique.saving import holds_another_proof
 from bbqp.problem import Problem, model_of
+from bbqp.problem.model import Model
 from bbqp.problem.types import LabelsLike, MatrixLike, Size
 from bbqp.results import Result
 from bbqp.solver.options import SolveOptions
 
 DENSE_FROM = 0.3  # the share of edges from which the penalties take little more room than they do
-THIN = 40  # up to so short a side, the dense tree proves a weighted graph sooner
+THIN = 50  # up to so short a side, the dense tree proves a weighted graph sooner
+NEARLY_COMPLETE = 0.8  # from this share, negative weights shape the answer more than missing edges
+
+
+def _suits_penalties(model: Model, limits: Limits, checkpoint: str | PathLike[str] | None) -> bool:
+    Q = model.matrix
+    edges = np.count_nonzero(Q.data)
+    if edges <= DENSE_FROM * Q.m * Q.n or not can_penalise(model, limits):
+        return False
+    if checkpoint is not None and holds_another_proof(checkpoint):
+        return True  # release 0.1.0 posed every dense graph so
+    if Q.row_negative.any() and edges >= NEARLY_COMPLETE * Q.m * Q.n:
+        return True
+    return min(Q.m, Q.n) <= THIN and bool((Q.data[Q.data != 0] != Q.largest).any())
 
 
 def max_biclique(
@@ -66,12 +81,7 @@ def max_biclique(
     matrix = request.matrix if flag("weighted", weighted) else request.matrix.astype(bool)
     p = Problem(matrix, labels=request.labels)
     solver: Callable[..., Result] = partial(solve_biclique, limits=limits)
-    Q = model_of(p).matrix
-    # Release 0.1.0 posed every dense graph with penalties, and its checkpoints go on that way.
-    thin = min(p.shape) <= THIN and Q.row_positive.sum() != np.count_nonzero(Q.data) * Q.largest
-    suits = thin or Q.row_negative.any() or holds_another_proof(options.get("checkpoint"))
-    dense = suits and np.count_nonzero(Q.data) > DENSE_FROM * Q.m * Q.n
-    if not (dense and can_penalise(model_of(p), limits)):
+    if not _suits_penalties(model_of(p), limits, options.get("checkpoint")):
         return request.solve(p, unchanged, solver)
     # With no time, that gives the better of the start and the best star.
     start = solver(p, time_limit=0, **{key: request.options.get(key) for key in ("start", "rng")})

@@ -241,6 +241,7 @@ def climb(graph, Watch watch, int side, uint64_t seed, int64_t patience, int64_t
             tabu.floor = <Py_ssize_t>(tabu.floor * pow(most / <double>tabu.floor,
                                                        uniform(&tabu.random)) + 0.5)
         rows, seeds = np.array([root] if seeds is None else seeds, np.int32), None
+        tabu.floor = max(tabu.floor, rows.shape[0])
         with nogil:
             if tabu.dense:
                 tabu.window = &tabu.whole

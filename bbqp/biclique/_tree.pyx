@@ -1,7 +1,7 @@
 """Branch and bound over bicliques of k rows and l >= k columns.
 
 A node is a set of live rows, a set of live columns, and a range for each of k and l. A branch
-takes a row, which kills the columns that it misses, or kills that row; or it halves k's range.
+takes a row, which kills the columns that it misses, or it kills that row.
 Only bicliques that weigh more than the threshold matter. All arithmetic is on whole numbers, and
 the absolute weights sum to less than 2^60.
 
@@ -27,7 +27,6 @@ import heapq
 import numpy as np
 
 cdef enum:  # set on MovieLens and the tables of benchmarks/test_bicliques.py
-    WIDEST_RANGE = 2  # k's range is halved beyond this ratio: a narrow one peels more
     FEW_MISSES = 12  # for each column, below which sharing them out repays its time
     STRATA = 320  # for the estimate: 256 by a node's bound, and the rest by a root's degree
 
@@ -235,23 +234,28 @@ cdef class _Tree(Kernel):
                 self.loads[k + 1] = self.loads[k] + i
                 k += 1
 
-    cdef bint narrow(self, const Window* window, Node* node) noexcept nogil:
+    cdef bint narrow(self, const Window* window, Node* node, bint weighing) noexcept nogil:
         """Narrow the ranges to the sizes that can pass the threshold. Are there any?
 
         k rows have no more common columns than the k-th largest degree of a row, nor than there
-        are columns of degree k or more.
+        are columns of degree k or more. Without `weighing`, each edge counts as the heaviest.
         """
         cdef const Degrees* rows = &self.degrees[0]
         cdef const Degrees* cols = &self.degrees[1]
         cdef Py_ssize_t k, place, low, high, first = 0, last = 0, shortest = cols.count, widest = 0
         cdef Py_ssize_t length = min(node.high[1], cols.count), most = min(node.high[0], rows.count)
         cdef Py_ssize_t longer = 0, columns = cols.count, misses = 0
-        cdef int64_t value, bound = INT64_MIN
+        cdef int64_t value, bound = INT64_MIN, edges = self.threshold // self.heaviest
         if most < node.low[0] or length < node.low[1]:
             return False
-        for place in range(rows.count):
+        # Even loads are the best case, so first see whether they would rule out a middling k.
+        k = (node.low[0] + most) // 2
+        cdef bint packed = not weighing and (
+            <double>cols.count * (rows.count - k) * k <= <double>edges * rows.count
+        )
+        for place in range(rows.count if packed else 0):
             misses += cols.count - rows.degrees[place]
-        cdef bint packed = misses < FEW_MISSES * cols.count and not self.weighted
+        packed = packed and misses < FEW_MISSES * cols.count
         if packed:
             self.share_misses(window, node)
         cdef int32_t* row_tally = self.tally[0]
@@ -282,14 +286,13 @@ cdef class _Tree(Kernel):
             if self.balanced and low > k:
                 continue
             high = k if self.balanced else high
-            value = self.weigh(k, &low, high) if self.weighted else k * high
+            value = self.weigh(k, &low, high) if weighing else product(k * high, self.heaviest)
             if value > self.threshold:
                 first, last, bound = first or k, k, max(bound, value)
                 shortest, widest = min(shortest, low), max(widest, high)
         if not first:
             return False
-        if not self.weighted:
-            shortest = max(shortest, self.threshold // last + 1)
+        shortest = max(shortest, edges // last + 1)
         node.low[0], node.high[0], node.low[1], node.high[1] = first, last, shortest, widest
         node.bound = min(node.bound, bound)
         return True
@@ -307,11 +310,15 @@ cdef class _Tree(Kernel):
                 stale, side = 1 if self.degrees[side].dropped else stale - 1, 1 - side
                 if self.watch.tick(self.work - before):
                     return True
-            if self.weighted:
+            if not self.narrow(window, node, False):
+                return False
+            if self.weighted and self.degrees[0].lowest >= node.low[1] and (
+                self.degrees[1].lowest >= node.low[0]  # the weights cost most, and so come last
+            ):
                 self.total_weights(window, node)
                 self.watch.tick(window.size[0] * window.size[1])
-            if not self.narrow(window, node):
-                return False
+                if not self.narrow(window, node, True):
+                    return False
             if self.degrees[0].lowest < node.low[1]:
                 stale, side = 1, 0
             elif self.degrees[1].lowest < node.low[0]:
@@ -322,10 +329,6 @@ cdef class _Tree(Kernel):
     cdef void branch(self, const Window* window, Node* node, Node* child) noexcept nogil:
         """Split a node between itself and its copy. The weakest row leaves the least to search."""
         cdef Py_ssize_t w, row = self.lightest if self.weighted else self.degrees[0].weakest
-        if node.high[0] > WIDEST_RANGE * node.low[0] and not self.weighted:
-            child.high[0] = <Py_ssize_t>sqrt(<double>node.low[0] * node.high[0])
-            node.low[0] = child.high[0] + 1
-            return
         toggle(node.live[0], row)
         if self.weighted:
             toggle(child.taken, row)

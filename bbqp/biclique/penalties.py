@@ -1,7 +1,7 @@
 """Bicliques as an ordinary dense problem, with a penalty on each missing edge.
 
-That suits a dense graph whose weights have both signs. It is mostly a question of weights, which
-the dense engines and their bounds are made for.
+That suits a dense graph that is mostly a question of weights, which the dense engines and their
+bounds are made for: one with a short side, or a nearly complete one with weights of both signs.
 """
 
 from __future__ import annotations

@@ -28,6 +28,7 @@ TRIAL_SHARE = 0.08  # of the main tree's work
 FIRST_STEP = 0.3  # how far a trial's threshold lies from the bound to the value, in logarithms
 TRIAL_GROWTH = 3  # a trial is given up once it costs this many times all before it
 FORECAST_SHARE = 0.03  # of all the work: more gives a steadier forecast
+FIRST_FORECAST_SHARE = 0.4  # until there is one; each failure doubles the wait
 MOST_FORECAST = 10**9  # in one task
 
 
@@ -80,8 +81,9 @@ class Proof:
 
     @property
     def work_left(self) -> float:
-        """Infinite until a forecast has been made."""
-        return math.inf if self.total is None else max(self.total - self.main.work, 0)
+        """Infinite until a forecast has been made. One that was outrun leaves a little."""
+        done = self.main.work
+        return math.inf if self.total is None else max(self.total - done, done / 50)
 
     @property
     def time_left(self) -> float:
@@ -102,10 +104,10 @@ class Proof:
             self.running.pop(future)(*future.result())
         self.tighten()
         if self.total is not None:
-            if not self.work_left:
+            if self.main.work > self.total:
                 self.next_forecast = min(self.next_forecast, self.work + self.forecast_work // 4)
-            share = self.main.work / max(self.total, 1.02 * self.main.work, 1)
-            run.report_progress(share, self.time_left)
+            share = self.main.work / (self.main.work + self.work_left or 1)
+            run.report_progress(max(share, run.share_done or 0), self.time_left)
 
     def tighten(self) -> None:
         """What a tree has closed weighs no more than its threshold, or than a solution in hand."""
@@ -148,7 +150,8 @@ class Proof:
 
     def _ask_forecast(self) -> None:
         run, self.asked = self.run, True
-        budget = int(min(max(FORECAST_SHARE * self.work, WARM_UP), MOST_FORECAST))
+        share = FIRST_FORECAST_SHARE if self.total is None else FORECAST_SHARE
+        budget = int(min(max(share * self.work, WARM_UP), MOST_FORECAST))
         order = self.main.nodes(), threshold(run, self.layout), self.width, self.work, budget
         future = run.workers.submit(estimate, self.handle, *order)
         self.running[future] = partial(self._take_forecast, self.main.work, budget)

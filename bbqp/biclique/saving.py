@@ -16,9 +16,9 @@ from bbqp.runtime.run import Run
 PREFIX = "biclique 1/"  # a new numbering of the vertices, or form of a node, needs a new prefix
 
 
-def holds_another_proof(path: str | PathLike[str] | None) -> bool:
+def holds_another_proof(path: str | PathLike[str]) -> bool:
     """Is there an archive that `Saving` did not write?"""
-    if path is None or not zipfile.is_zipfile(fspath(path)):
+    if not zipfile.is_zipfile(fspath(path)):
         return False
     try:
         with zipfile.ZipFile(path) as archive:

@@ -24,8 +24,8 @@ STALL_PER_EDGE, LEAST_STALL, MOST_STALL = 3000, 10**6, 5 * 10**8  # the work tha
 BLOCK_SIZES = 24, 48, 12, 96  # that message passing looks for
 BLOCKS_FROM = 0.01  # the share of edges below which a block shows in the degrees anyway
 BLOCK_EDGES = 2**25  # beyond so many it would take seconds
-BLOCK_WORK = 5  # for each edge, before it is tried: an easy proof is over by then
-SEEDS = 8  # of a block's likeliest rows, from which a climb starts
+BLOCK_WORK = 2  # for each edge, before it is tried: an easy proof is over by then
+SEEDS = 12  # of a block's likeliest rows, from which a climb starts
 
 
 class Search:
@@ -44,6 +44,11 @@ class Search:
     def stalled(self) -> bool:
         """Has the value stood still for a while, and for twice the work that it took to reach?"""
         return self.work - self.work_at_gain > max(2 * self.work_at_gain, self.stall)
+
+    @property
+    def slowed(self) -> bool:
+        """The same with less patience, for where a proof is likely to find what is left."""
+        return self.work - self.work_at_gain > max(2 * self.work_at_gain, self.stall / 16)
 
     def start_from(self, side: int, members: Vector) -> None:
         """Let a climb start from these vertices, which are in the model's terms."""

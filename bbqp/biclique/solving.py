@@ -24,9 +24,9 @@ from bbqp.results import Interrupted, Result
 from bbqp.runtime.run import Run
 from bbqp.solver.solving import check_method, run_engine
 
-# The search's work for each unit of the proof's: while it still gains, once it has stalled, and
+# The search's work for each unit of the proof's: while it still gains, once it has slowed, and
 # where "auto" has no hope of a proof. Set on benchmarks/test_bicliques.py.
-FRESH, STALLED, HOPELESS = 0.5, 0.02, 4.0
+FRESH, SLOWED, HOPELESS = 0.5, 0.05, 4.0
 HOPELESS_TRIALS = {"auto": 3.0, "exact": 0.25}  # for each unit of the main tree's work
 PROOF_WORK = 4 * 10**9  # the most that "auto" gives a proof without a time limit: a few seconds
 BOUND = 0.6, 1.0  # for the spectral bound: a share of the time left, and seconds without a limit
@@ -76,7 +76,8 @@ def _search_and_prove(run: Run, method: str, search: Search, proof: Proof, savin
         else:
             before = proof.work
             proof.step()
-            share = HOPELESS if gives_up else STALLED if search.stalled else FRESH
+            slowed = search.stalled if hopeless else search.slowed
+            share = HOPELESS if gives_up else SLOWED if slowed else FRESH
             credit += share * (proof.work - before)
         saving.save()
     proof.tighten()
