@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"bbqp: warning: {message}")
-            commands.run(args)
+            code = commands.run(args)
         sys.stdout.flush()
     except KeyboardInterrupt:
         say("bbqp: interrupted")
@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (OSError, ValueError, TypeError, ImportError, MemoryError) as error:
         say(f"bbqp: error: {_explain(error)}")
         return FAILED
-    return 0
+    return code
 
 
 def _explain(error: Exception) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable
 from typing import Any
@@ -11,15 +12,20 @@ import bbqp
 from bbqp.applications.bell import NOTATIONS
 from bbqp.io.reading import READERS
 from bbqp.io.writing import WRITERS
+from bbqp.problem.types import Size
 
 APPLICATIONS = {
     "cut-norm": "the largest absolute sum of the entries in some rows and columns",
     "max-submatrix": "the rows and columns whose entries have the largest sum",
     "max-biclique": "the heaviest set of rows and columns that are all joined",
+    "complete-block": "the largest part of a table that has no missing cell",
+    "blocks": "several blocks, each with the largest sum of the cells that are left",
     "max-cut": "the heaviest cut of a bipartite graph",
     "local-bound": "the maximum of a'Mb over vectors of +1 and -1",
     "factorize": "the Boolean product that is closest to a 0/1 matrix",
+    "boolean-rank": "the fewest blocks that cover exactly the ones of a 0/1 matrix",
 }
+_SIZED = "solve", "info", "cut-norm", "max-submatrix", "max-biclique", "complete-block", "blocks", "max-cut"
 
 
 def _at_least(least: float, kind: Callable[[str], float], also: Any = None) -> Callable[[str], Any]:
@@ -39,6 +45,38 @@ def _at_least(least: float, kind: Callable[[str], float], also: Any = None) -> C
 
 def _exact_number(text: str) -> float:
     return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def _size(text: str) -> Size:
+    found = re.fullmatch("([0-9]+)|([0-9]*):([0-9]*)", text)
+    if found is None:
+        raise ArgumentTypeError(f"must be like 10, 5:20, 3: or :20, not {text!r}")
+    exact, low, high = (int(part) if part else None for part in found.groups())
+    if low is not None and high is not None and low > high:
+        raise ArgumentTypeError(f"asks for at least {low} and at most {high}")
+    return (low, high) if exact is None else exact
+
+
+_number = _at_least(-math.inf, _exact_number)
+
+
+def _add_question(parser: ArgumentParser, name: str) -> None:
+    """The flags that are arguments of the library's function."""
+    add = parser.add_argument_group("the question").add_argument
+    if name in _SIZED:
+        add("--n-rows", type=_size, metavar="SIZE", help="exactly 10, or 5:20, 3: or :20")
+        add("--n-cols", type=_size, metavar="SIZE", help="likewise")
+    if name == "blocks":
+        add("--count", type=_at_least(1, int), default=3, help="at most so many; default: 3")
+    if name in ("max-submatrix", "blocks"):
+        add("--threshold", type=_number, default=0, help="taken from every cell; default: 0")
+    if name == "max-biclique":
+        add("--balanced", action="store_true", help="as many rows as columns")
+    if name == "local-bound":
+        add("--notation", choices=NOTATIONS, default="correlators", help="default: correlators")
+    if name == "factorize":
+        add("--rank", type=_at_least(1, int), default=1, help="default: 1")
+        add("--weights", metavar="FILE", help="what each wrong cell costs")
 
 
 def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
@@ -62,12 +100,7 @@ def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
         help="of a list of pairs: names, or numbers from 1",
     )
     add("--ignore", metavar="COLUMNS", help="of a table: those that are no data, likewise")
-    add(
-        "--fill",
-        type=_at_least(-math.inf, _exact_number),
-        metavar="VALUE",
-        help="for missing cells",
-    )
+    add("--fill", type=_number, metavar="VALUE", help="for missing cells")
     add("--unweighted", action="store_true", help="every listed pair, or every nonzero, is 1")
     for flag, value, summary in (
         ("--undirected", True, "a name in both columns of a list is one vertex"),
@@ -79,21 +112,25 @@ def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
     add("-q", "--quiet", action="store_true", help="show only the result, warnings and errors")
 
 
-def _add_solving(parser: ArgumentParser) -> None:
+def _add_solving(parser: ArgumentParser, name: str) -> None:
     add = parser.add_argument_group("solving").add_argument
     add("--method", choices=("auto", "search", "exact"), default="auto")
     add("--time-limit", type=_at_least(0, float), metavar="SECONDS", help="not counting reading")
     add("--max-rounds", type=_at_least(0, int), metavar="N", help="a limit that is repeatable")
-    add("--target", type=_at_least(-math.inf, _exact_number), help="stop at a value this good")
-    add("--keep", type=_at_least(1, int), default=1, metavar="K", help="the K best solutions")
+    add("--target", type=_number, help="stop at a value this good")
     add("--seed", type=_at_least(0, int))
-    add("--checkpoint", metavar="FILE", help="save and resume a proof (--method exact)")
+    if name not in ("blocks", "boolean-rank"):
+        add("--keep", type=_at_least(1, int), default=1, metavar="K", help="the K best solutions")
+        add("--checkpoint", metavar="FILE", help="save and resume a proof (--method exact)")
     either = parser.add_mutually_exclusive_group().add_argument
     either("--workers", type=_at_least(1, int, -1), default=1, metavar="N", help="-1: all cores")
     either("--scheduler", metavar="ADDRESS", help="work on the Dask cluster at this address")
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result's fields as JSON")
-    add("-o", "--output", metavar="FILE", help="save the solution: CSV if .csv, otherwise JSON")
+    saved = "the solution: CSV if .csv, otherwise JSON"
+    if name == "complete-block":
+        saved = "the cleaned table (.csv, .tsv, .txt), or the result (.json)"
+    add("-o", "--output", metavar="FILE", help=f"save {saved}")
     add("--plot", metavar="FILE", help="draw the progress and the block found (.png, .svg, .pdf)")
 
 
@@ -112,17 +149,12 @@ def build_parser() -> ArgumentParser:
 
     for name, summary in {"solve": "the best solution of a problem", **APPLICATIONS}.items():
         sub = command(name, summary)
+        _add_question(sub, name)
         _add_reading(sub, problem=name == "solve")
-        _add_solving(sub)
-        if name == "local-bound":
-            sub.add_argument(
-                "--notation", choices=NOTATIONS, default="correlators", help="default: correlators"
-            )
-        if name == "factorize":
-            sub.add_argument("--rank", type=_at_least(1, int), default=1, help="default: 1")
-            sub.add_argument("--weights", metavar="FILE", help="what each wrong cell costs")
+        _add_solving(sub, name)
 
     sub = command("info", "a problem's shape, average, roundings and bound")
+    _add_question(sub, "info")
     _add_reading(sub, problem=True)
     sub.add_argument("--time-limit", type=_at_least(0, float), default=5, help="for the bound")
     sub.add_argument("--json", action="store_true", help="print JSON")

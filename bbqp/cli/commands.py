@@ -8,16 +8,17 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import bbqp
-from bbqp.cli import inputs, report
+from bbqp.cli import cleaning, inputs, report
 from bbqp.cli.terminal import progress
 from bbqp.io.writing import format_for, render
 from bbqp.problem import model_of
 from bbqp.runtime import atomic, extras
 
 CONNECT_SECONDS = 10
+NONE_EXISTS, NONE_FOUND = 3, 4  # exit codes, for a block of the size that was asked for
 
 
 def _print(text: str) -> None:
@@ -40,6 +41,8 @@ def _check_outputs(args: Namespace) -> None:
                 raise ValueError(f"{path} is {used[real]}, and would be overwritten")
             used[real] = f"already --{name}"
         used.setdefault(real, "an input")
+    if args.command == "complete-block" and args.output not in (None, "-"):
+        cleaning.check_output(args.output)
     if getattr(args, "plot", None):
         bbqp.plot.format_for(args.plot)
 
@@ -54,56 +57,75 @@ def _workers(args: Namespace) -> Iterator[Any]:
         yield client
 
 
-def _pose(args: Namespace) -> tuple[Callable[..., report.Answer], Any]:
-    """The function to call with `solve`'s options, and what a plot should show."""
+class _Job(NamedTuple):
+    ask: Callable[..., report.Answer]  # takes `solve`'s options
+    shown: Any  # the matrix that a plot shows
+    to_table: Callable[[Any, str], str] | None = None  # in place of the solution's CSV
+
+
+def _given(args: Namespace, names: str) -> dict[str, Any]:
+    """Those of the flags that this command has, and that have a value."""
+    values = {name: getattr(args, name, None) for name in names.split()}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _pose(args: Namespace) -> _Job:
+    more = _given(args, "n_rows n_cols threshold count balanced notation rank")
     if args.command == "solve":
         p = inputs.read_problem(args)
-        return partial(bbqp.solve, p), p
-    A, more = inputs.read_matrix(args), dict[str, Any]()
-    if args.command == "factorize":
-        more = {"rank": args.rank, "weights": args.weights and inputs.read_weights(args, A)}
-    shown = A.values
-    if args.command == "local-bound":
-        more, shown = (
-            {"notation": args.notation},
-            A.values if args.notation == "correlators" else None,
-        )
+        return _Job(partial(bbqp.solve, p, **more), p)
+    if args.command == "complete-block":
+        source, A = inputs.open_matrix(args)
+        ask, present = cleaning.pose(A)
+        return _Job(partial(ask, **more), present, partial(cleaning.to_table, source, A))
+    A = inputs.read_matrix(args)
+    if getattr(args, "weights", None):
+        more["weights"] = inputs.read_weights(args, A)
     application = getattr(bbqp, args.command.replace("-", "_"))
-    return partial(application, A.values, labels=A.labels, **more), shown
+    shown = A.values if more.get("notation") in (None, "correlators") else None
+    return _Job(partial(application, A.values, labels=A.labels, **more), shown)
 
 
-def _deliver(args: Namespace, answer: report.Answer, matrix: Any) -> None:
+def _saved(path: str, job: _Job, answer: report.Answer) -> str:
+    if job.to_table and not path.lower().endswith(".json"):
+        return job.to_table(answer, path)
+    csv = path.lower().endswith(".csv")
+    return report.to_csv(answer) if csv else report.to_json(report.fields_of(answer))
+
+
+def _deliver(args: Namespace, job: _Job, answer: report.Answer) -> None:
     """The file comes first, so that a closed pipe cannot lose it."""
     try:
         if args.output not in (None, "-"):
-            csv = args.output.lower().endswith(".csv")
-            text = report.to_csv(answer) if csv else report.to_json(report.fields_of(answer))
+            text = _saved(args.output, job, answer)
             with atomic.replacing(args.output) as file:
                 file.write(text.encode(errors="backslashreplace"))
     finally:
         json = args.json or args.output == "-"
         _print(report.to_json(report.fields_of(answer)) if json else report.to_text(answer))
-    if args.plot:
-        bbqp.plot.save(args.plot, answer, matrix)
+    if args.plot and getattr(answer, "feasible", True):
+        bbqp.plot.save(args.plot, answer, job.shown)
 
 
-def _solve(args: Namespace) -> None:
-    ask, matrix = _pose(args)
-    names = "method", "time_limit", "max_rounds", "target", "keep", "checkpoint"
-    options = {name: getattr(args, name) for name in names}
+def _solve(args: Namespace) -> int:
+    job = _pose(args)
+    options = _given(args, "method time_limit max_rounds target keep checkpoint")
     with _workers(args) as workers:
         try:
             with progress(not args.quiet) as callback:
-                answer = ask(rng=args.seed, workers=workers, callback=callback, **options)
+                answer = job.ask(rng=args.seed, workers=workers, callback=callback, **options)
         except bbqp.Interrupted as stop:
-            _deliver(args, stop.result, matrix)
+            _deliver(args, job, stop.result)
             raise
-        _deliver(args, answer, matrix)
+        _deliver(args, job, answer)
+    if isinstance(answer, bbqp.Result) and not answer.feasible:
+        return NONE_EXISTS if answer.status == "infeasible" else NONE_FOUND
+    return 0
 
 
 def _info(args: Namespace) -> None:
     p = inputs.read_problem(args)
-    Q = model_of(p).matrix
+    Q, sizes = model_of(p).matrix, _given(args, "n_rows n_cols")
     roundings = bbqp.best_corner, bbqp.rxoy, bbqp.ryox, bbqp.alternate_from_corners
     fields = {
         "shape": p.shape,
@@ -111,9 +133,9 @@ def _info(args: Namespace) -> None:
         "nonzeros": int((Q.data != 0).sum()),
         "storage": f"{'sparse' if Q.sparse else 'dense'} {Q.data.dtype}",
         "simd": bbqp.simd(),
-        "average": p.average(),
-        **{rounding.__name__: rounding(p).value for rounding in roundings},
-        "bound": bbqp.bound(p, time_limit=args.time_limit),
+        "average": p.average(**sizes),
+        **{rounding.__name__: rounding(p).value for rounding in roundings if not sizes},
+        "bound": bbqp.bound(p, time_limit=args.time_limit, **sizes),
     }
     if args.json:
         _print(report.to_json(fields | {"labels": p.labels}))
@@ -133,6 +155,10 @@ def _write(args: Namespace) -> None:
         bbqp.write(p, args.output, format)
 
 
-def run(args: Namespace) -> None:
+def run(args: Namespace) -> int:
+    """The exit code."""
     _check_outputs(args)
-    {"info": _info, "generate": _write, "convert": _write}.get(args.command, _solve)(args)
+    if args.command not in ("info", "generate", "convert"):
+        return _solve(args)
+    (_info if args.command == "info" else _write)(args)
+    return 0

@@ -86,12 +86,17 @@ def read_problem(args: Namespace) -> Problem:
     return p.with_linear(_vector(args, "c", p), _vector(args, "d", p))
 
 
-def read_matrix(args: Namespace) -> reading.Matrix:
-    missing = args.command == "factorize"
+def open_matrix(args: Namespace) -> tuple[Source, reading.Matrix]:
+    missing = args.command in ("factorize", "boolean-rank", "complete-block")
     source = reading.open_source(args.file, missing=missing, **_options(args))
     notation = getattr(args, "notation", None)
     source.corner = notation in ("marginals", "collins-gisin")
-    return _matrix(args, source, args.format, any_shape=notation == "probabilities")
+    source.verbatim = [] if args.command == "complete-block" and args.fill is None else None
+    return source, _matrix(args, source, args.format, any_shape=notation == "probabilities")
+
+
+def read_matrix(args: Namespace) -> reading.Matrix:
+    return open_matrix(args)[1]
 
 
 def read_weights(args: Namespace, H: reading.Matrix) -> Vector:

@@ -6,19 +6,22 @@ import csv
 import io
 import json
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from bbqp.applications import Factorization, LocalBoundResult
-from bbqp.cli.terminal import printable
+from bbqp.cli.terminal import figures, forecast, printable
 from bbqp.io.names import escape
 from bbqp.problem.tables.labels import Repeating
+from bbqp.problem.validation import is_sparse
 from bbqp.results import Result, Solution
 
-Answer = Result | Factorization
+Answer = Result | Factorization | list[Result]
 
+SIDES = "row", "column"
+MOST_FACTORS = 20  # in the text
 FIELDS = (
     "value", "error", "bound", "gap", "optimal", "status", "elapsed", "rounds", "rank",
     "rank_bound", "feasible", "tolerance", "share_done", "time_left", "sign", "x", "y", "a", "b",
@@ -41,12 +44,16 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | None) else str(value)
 
 
-def to_json(fields: dict[str, Any]) -> str:
+def to_json(fields: dict[str, Any] | list[Any]) -> str:
     return json.dumps(_plain(fields), allow_nan=False) + "\n"
 
 
-def fields_of(answer: Answer) -> dict[str, Any]:
-    return {name: getattr(answer, name) for name in FIELDS if hasattr(answer, name)}
+def fields_of(answer: Answer) -> dict[str, Any] | list[Any]:
+    """A sparse `left` or `right` is left out: `factors` says the same."""
+    if isinstance(answer, list):
+        return list(map(fields_of, answer))
+    fields = {name: getattr(answer, name) for name in FIELDS if hasattr(answer, name)}
+    return {name: value for name, value in fields.items() if not is_sparse(value)}
 
 
 def listed(names: Sequence[Hashable], most: int = 20) -> str:
@@ -70,17 +77,31 @@ def _chosen(result: Result, side: int) -> str:
     )
 
 
-def to_text(answer: Answer) -> str:
+def _status(answer: Result | Factorization) -> str:
+    remarks = [f"{answer.status} after {answer.elapsed:.3g} s"]
+    if answer.status == "precision":
+        remarks.append("floats have too few digits for a proof: scale to whole numbers")
+    if answer.tolerance:
+        remarks.append(f"the bound holds to within {answer.tolerance:.2g}")
+    if not answer.optimal and answer.status != "precision" and (ahead := forecast(answer)):
+        remarks.append(ahead)
+    return "; ".join(remarks)
+
+
+def _lines(answer: Result | Factorization) -> dict[str, Any]:
+    if isinstance(answer, Result) and not answer.feasible:
+        exists = "exists" if answer.status == "infeasible" else "was found, but one may exist"
+        return {"value": f"none: no block of that size {exists}", "status": _status(answer)}
+    name, value, bound = figures(answer)
     proof = "proven optimal" if answer.optimal else f"gap {100 * answer.gap:.3g}%, not proven"
-    lines = {
-        "error" if isinstance(answer, Factorization) else "value": answer.value,
-        "bound": f"{answer.bound} ({proof})",
-        "status": f"{answer.status} after {answer.elapsed:.3g} s",
-    }
+    lines = {name: value, "bound": f"{bound} ({proof})", "status": _status(answer)}
     if isinstance(answer, Factorization):
-        for k, (rows, cols) in enumerate(answer.factors, 1):
+        factors = answer.factors
+        for k, (rows, cols) in enumerate(factors[:MOST_FACTORS], 1):
             lines |= {f"rows {k}": listed(rows), f"cols {k}": listed(cols)}
-        return aligned(lines)
+        if len(factors) > MOST_FACTORS:
+            lines["more"] = f"{len(factors) - MOST_FACTORS} factors, which --json and -o show"
+        return lines
     if hasattr(answer, "sign"):
         lines["sign"] = f"{answer.sign:+d}"
     if isinstance(answer, LocalBoundResult) and not answer.signed:
@@ -88,27 +109,54 @@ def to_text(answer: Answer) -> str:
     else:
         names = ("a = +1", "b = +1") if isinstance(answer, LocalBoundResult) else ("rows", "cols")
         lines |= {names[0]: _chosen(answer, 0), names[1]: _chosen(answer, 1)}
+    if isinstance(answer, LocalBoundResult):
+        lines["terms"] = f"{answer.notation} (--notation sets another)"
     if len(answer.solutions) > 1:
         lines["kept"] = listed([each.value for each in answer.solutions])
-    return aligned(lines)
+    return lines
 
 
-def to_csv(answer: Answer) -> str:
-    """A line for each variable, with a column for each kept solution or each factor."""
+def to_text(answer: Answer) -> str:
+    if not isinstance(answer, list):
+        return aligned(_lines(answer))
+    texts = (aligned({"block": k} | _lines(each)) for k, each in enumerate(answer, 1))
+    return "\n".join(texts) or "no block was found that has a positive sum\n"
+
+
+def _memberships(answer: Factorization) -> Iterator[list[Any]]:
+    yield ["factor", "side", "label"]
+    for k, factor in enumerate(answer.factors, 1):
+        for side, labels in zip(SIDES, factor, strict=True):
+            yield from ([k, side, escape(label)] for label in labels)
+
+
+def _variables(answer: Answer) -> Iterator[list[Any]]:
+    if isinstance(answer, list) and not answer:
+        yield ["side", "index", "label"]
+        return
     if isinstance(answer, Factorization):
         name, sides = "factor", [answer.left, answer.right.T]
     else:
-        pairs = [(each.x, each.y) for each in answer.solutions]
-        name, sides = "value", [np.column_stack(side) for side in zip(*pairs, strict=True)]
+        name, kept = ("block", answer) if isinstance(answer, list) else ("value", answer.solutions or [answer])
+        sides = [np.column_stack(side) for side in zip(*((r.x, r.y) for r in kept), strict=True)]
     if isinstance(answer, LocalBoundResult) and answer.signed:
         sides = [2 * side - 1 for side in sides]
-    count = sides[0].shape[1]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    headings = [name] if count == 1 else [f"{name} {k + 1}" for k in range(count)]
-    writer.writerow(["side", "index", "label", *headings])
-    for k, (side, values) in enumerate(zip(("row", "column"), sides, strict=True)):
-        labels = answer.labels[k] if answer.labels else range(len(values))
+    count, names = sides[0].shape[1], (answer[0] if isinstance(answer, list) else answer).labels
+    single = count == 1 and not isinstance(answer, list)
+    yield ["side", "index", "label", *([name] if single else (f"{name} {k + 1}" for k in range(count)))]
+    for k, (side, values) in enumerate(zip(SIDES, sides, strict=True)):
+        labels = names[k] if names else range(len(values))
         for index, (label, row) in enumerate(zip(labels, values.tolist(), strict=True)):
-            writer.writerow([side, index, escape(label), *row])
+            yield [side, index, escape(label), *row]
+
+
+def to_csv(answer: Answer) -> str:
+    """A line for each variable, with a column for each kept solution, block or factor.
+
+    A Boolean rank may be in the thousands, and so gets a line for each member of each factor.
+    """
+    text = io.StringIO()
+    cover = isinstance(answer, Factorization) and hasattr(answer, "rank_bound")
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows(_memberships(answer) if cover else _variables(answer))  # type: ignore[arg-type]
     return text.getvalue()

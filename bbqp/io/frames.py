@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from bbqp.io import containers
-from bbqp.io.source import Contents, Source
+from bbqp.io.source import Contents, Source, Split
 from bbqp.problem.objects import interpret
 from bbqp.runtime import extras
 
@@ -37,6 +37,16 @@ def open_parquet(source: Source) -> None:
     if len(index) == 1 and source.row_names is None and not index[0].startswith("__index_level"):
         source.row_names = True
     source.notes.append("a Parquet file")
+    if source.verbatim is not None:
+        _as_sheet(source)
+
+
+def _as_sheet(source: Source) -> None:
+    names = source.object.column_names
+    cells = zip(*(column.to_pylist() for column in source.object.columns), strict=True)
+    rows = [names, *(["NA" if cell is None else str(cell) for cell in row] for row in cells)]
+    source.object, source.header = None, True
+    source.grid = Split("\t", list(enumerate(rows, 1)), [])
 
 
 def read_object(source: Source, format: str | None) -> Contents:

@@ -119,7 +119,7 @@ def _read(source: Source, format: str | None) -> Contents:
         workbooks.open_workbook(source)
     if source.object is not None:
         return frames.read_object(source, format)
-    allowed = ("table", "edges", "transactions") if binary == "excel" else (binary,)
+    allowed = ("table", "edges", "transactions") if source.grid else (binary,)
     if binary and format and format not in allowed:
         raise source.error(f"it is in the binary format {binary}, and cannot be read as {format}")
     named = format or (binary if binary in READERS else None) or recognition.text_format(source)

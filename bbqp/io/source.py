@@ -70,6 +70,8 @@ class Source(Remarks):
     sheet: str | int | None = None
     variable: str | None = None
     corner: bool = False  # the first row and column hold numbers, and may leave their corner empty
+    # A list, to have the cells of a table put in it as they are written. Text is then data too.
+    verbatim: list[list[str]] | None = field(default=None, init=False)
     grid: Split | None = field(default=None, init=False)  # the cells of a sheet
     object: Any = field(default=None, init=False)  # a data frame or a graph
 

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from functools import cache
 
 import numpy as np
@@ -81,13 +81,14 @@ def _without_titles(source: Source, rows: list[Row], width: int, delimiter: str)
     if count == len(rows):
         raise source.error(f"it holds no table of numbers{_OTHERWISE}", rows[0][0])
 
-    def merit(k: int) -> tuple[int, int]:
+    def merit(k: int) -> tuple[int, bool, int]:
         cells = rows[k][1]
         fits = delimiter != " " or len(cells) in (width, width - (not unnamed))
         names = {cell for cell in cells if not is_missing(cell) and not is_unit(cell)}
         heads = not _is_gaps(cells) and (len(names) > 1 or not cells[0] or width == 1)
         # A single word under a header is more likely a bad cell than another header.
-        return len(names) * (fits and heads), -k if width == 2 else k
+        whole = not any(map(is_missing, cells[1:]))
+        return len(names) * (fits and heads), whole, -k if width == 2 else k
 
     best = max(range(count), key=merit, default=0)
     if not count or not merit(best)[0]:  # a title leaves its cells empty, and does not write NA
@@ -249,6 +250,43 @@ def _doubt_text(
             )
 
 
+def _verbatim(
+    source: Source,
+    header: Row | None,
+    rows: list[Row],
+    delimiter: str,
+    text: set[int],
+    column: Callable[[int], Vector],
+    known: bool,
+) -> Contents:
+    """Only whether a cell is missing counts, so columns of text are data, unless a format knows."""
+    width, heads, first = len(rows[0][1]), header and header[1], [cells[0] for _, cells in rows]
+    named = source.row_names
+    if named is None:
+        headed = heads and (headings.is_corner(heads[0]) or headings.heads_names(heads[0]))
+        distinct = len(set(first)) == len(first)
+        named = known or (0 in text and bool(headed or distinct) and not any(map(is_missing, first)))
+    notes = text if known else {k for k in text if heads and not heads[k] and k}
+    names, data = roles.of_table(source, heads, width, column, notes, (), named, source.ignore)
+    numeric = [k for k in data if k not in text]
+    body = [(line, [cells[k] for k in numeric]) for line, cells in rows]
+    Q = np.zeros((len(rows), len(data)))
+    if numeric:
+        Q[:, np.isin(data, numeric)] = parse_rows(source, body, len(numeric), delimiter)
+        if source.row_names is None and names is None and numeric == data:
+            _doubt_lines(source, Q, header, data, 0)
+    for place, k in enumerate(data):
+        if k in text:
+            Q[[is_missing(cells[k]) for _, cells in rows], place] = np.nan
+    lines = [heads or [], *(cells for _, cells in rows)]
+    source.verbatim = [line and [line[0] if named else "", *(line[k] for k in data)] for line in lines]
+    source.delimiter, source.row_names = delimiter, names is not None
+    if names is None and heads is None:
+        return Contents(Q)
+    across = read_names([heads[k] for k in data], False) if heads else tuple(range(len(data)))
+    return Contents(Q, (read_names(first, False) if named else tuple(range(len(Q))), across))
+
+
 def from_rows(
     source: Source,
     header: Row | None,
@@ -282,6 +320,8 @@ def from_rows(
     for k in set(ids) - {0} if own else ():
         source.doubt(f"column {roles.call(heads, k)} is taken for data; `ignore` leaves it out")
     ids = [] if own else ids
+    if source.verbatim is not None:
+        return _verbatim(source, header, rows, delimiter, {*text, *ids}, column, known)
     names, data = roles.of_table(source, heads, width, column, text, ids, row_names, source.ignore)
     if not data:
         raise source.error(f"it holds no numbers{_OTHERWISE}")
@@ -345,7 +385,7 @@ def _fill_corner(rows: list[Row]) -> None:
 
 
 def read_table(source: Source) -> Contents:
-    clean = _read_clean(source)
+    clean = _read_clean(source) if source.verbatim is None else None
     if clean is not None and len(clean):
         _doubt_lines(source, clean, None, [0], 0)
         return Contents(clean)
@@ -358,6 +398,10 @@ def read_table(source: Source) -> Contents:
     if source.corner:
         _fill_corner(rows)
     widths = Counter(len(cells) for _, cells in rows if _is_data(cells) or is_number(cells[0]))
+    if source.verbatim is not None and not widths and len(rows) > 1:  # it is all text
+        note_skipped(source, "comment", comments)
+        header = None if source.header is False else rows.pop(0)
+        return from_rows(source, header, rows, delimiter)
     width = max(reversed(widths), key=widths.__getitem__, default=1)
     if len(widths) == 2 and not is_text(rows[-1][1][0]) and max(widths.values()) == 1:
         width = next(iter(widths))

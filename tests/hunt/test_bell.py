@@ -17,6 +17,7 @@ def _draw(rng, shape):
     """Whole numbers, fractions, or fractions under a few penalties or shifts of any size."""
     M = rng.integers(-9, 10, shape) if rng.random() < 0.3 else rng.normal(size=shape)
     if M.dtype.kind == "f" and len(shape) == 4 and rng.random() < 0.8:
+        M = M if rng.random() < 0.5 else M.round() / 2 + M / 10**4  # near ties
         M[rng.random(shape) < 0.15] = -(10.0 ** rng.integers(3, 19))
     return M
 
@@ -34,4 +35,5 @@ def test_against_every_strategy(notation):
         slack = 0 if M.dtype.kind == "i" else 1e-8 * (1 + abs(best))
         assert math.isclose(result.value, worth(M, notation, result.a, result.b), abs_tol=slack)
         assert best <= result.bound + min(result.tolerance, 1e3 * slack) + 1e-6 * slack, seed
+        assert not result.optimal or result.tolerance <= 1e3 * slack, seed
         assert result.optimal or (result.status == "precision" and np.abs(M).max() > 100), seed
