@@ -22,6 +22,23 @@ cdef inline const char* skip_blanks(const char* at, char separator) noexcept nog
     return at
 
 
+cdef inline double read_float(const char* token, char** stop) except? -1:
+    """A short decimal is the quotient of two exact floats, so one division rounds it rightly."""
+    cdef const char* first = token + (token[0] == c"-")
+    cdef const char* at = first
+    cdef int64_t digits = 0, scale = 1
+    while is_digit(at[0]) and at - first <= LONGEST:
+        digits, at = 10 * digits + (at[0] - c"0"), at + 1
+    if at[0] == c".":
+        at += 1
+        while is_digit(at[0]) and at - first <= LONGEST:
+            digits, scale, at = 10 * digits + (at[0] - c"0"), 10 * scale, at + 1
+        if not is_digit(at[0]) and at[0] | 32 != c"e" and at - first <= LONGEST + 1:
+            stop[0] = <char*>at
+            return <double>digits / <double>scale * (1 if first == token else -1)
+    return PyOS_string_to_double(token, stop, NULL)
+
+
 def scan(bytes text, Py_ssize_t start, char separator, Py_ssize_t width, Py_ssize_t names=0):
     """The numbers from `start` on, as (rows, width): int64 if all are written as integers.
 
@@ -66,7 +83,7 @@ def scan(bytes text, Py_ssize_t start, char separator, Py_ssize_t width, Py_ssiz
                     return None
                 for k in range(0 if floats else count):
                     real[k] = whole[k]
-                floats, real[count] = True, PyOS_string_to_double(token, &stop, NULL)
+                floats, real[count] = True, read_float(token, &stop)
                 at = stop
                 if real[count] - real[count] != 0:
                     return None

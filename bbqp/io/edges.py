@@ -46,7 +46,7 @@ class _Layout(NamedTuple):
 
 def _filled(cells: list[str]) -> int:
     """How many cells there are, up to the last that is not empty."""
-    return max(k for k, cell in enumerate(cells) if cell) + 1
+    return next(k for k in range(len(cells), 0, -1) if cells[k - 1])
 
 
 def _headings(cells: list[str]) -> int:
@@ -166,7 +166,7 @@ def _lay_out(source: Source, rows: list[Row], sure: bool) -> _Layout:
     if (
         choice is None
         and source.grid is None
-        and source.text.startswith(("% bip", "% sym", "% asym"))
+        and source.head.startswith(("% bip", "% sym", "% asym"))
     ):
         choice = (1, 2, 3)[:width]  # KONECT's fourth column holds times
     chosen = roles.of_list(source, header, columns, choice, source.unweighted, sure)
@@ -284,7 +284,7 @@ def _check_counts(source: Source, layout: _Layout, found: list[Any]) -> None:
 
 def _from_networkx(source: Source) -> bool:
     """Put the weights in place of the dictionaries that networkx writes."""
-    head = "" if source.grid else source.text[:100_000]
+    head = "" if source.grid else source.head[:100_000]
     lines = (line for line in head.split("\n") if line.strip() and not is_comment(line))
     first = _ATTRIBUTES.search(next(lines, ""))
     if first is None:
@@ -326,7 +326,7 @@ def read_edges(source: Source, sure: bool = True) -> Contents:
         kinds = layout.header and headings.name_two_kinds(
             *(layout.header[k] for k in layout.chosen[:2])
         )
-        if kinds or (source.grid is None and source.text.startswith("% bip")):
+        if kinds or (source.grid is None and source.head.startswith("% bip")):
             undirected = False
     weights = found[2] if found[2:] else None
     return Contents(*pairs.to_matrix(source, ends, weights, undirected, layout.own))

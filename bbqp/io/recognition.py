@@ -110,7 +110,7 @@ def _is_transactions(source: Source, rows: list[Row], delimiter: str) -> bool:
     """Lines of many lengths settle it. One or two lengths could be a matrix, perhaps damaged."""
     if source.grid is not None:
         return False
-    lines = source.text[:2000].split("\n")[:-1]
+    lines = source.head[:2000].split("\n")[:-1]
     fimi = _suffix(source) == ".dat" or (bool(lines) and all(line[-1:] == " " for line in lines))
     sets = [cells for _, cells in rows if not cells[0].startswith("@")]
     evidence = _sets_evidence(sets, delimiter, fimi)
@@ -155,7 +155,7 @@ def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
         unique = distinct(columns[0]) == len(body)
         if header[0] == "label" or (unique and not all(map(is_text, columns[:2]))):
             return False
-    length = len(source.grid.rows) if source.grid else source.text.count("\n") + 1
+    length = len(source.grid.rows) if source.grid else max(map(source.data.count, b"\n\r")) + 1
     numbered = width <= 3 and all(could_name(end) and not is_text(end) for end in columns[:2])
     if (numbered and not sure) or lookalikes.of_entries(
         columns, length if len(rows) > SAMPLE / 2 else len(body)
@@ -172,7 +172,7 @@ def text_format(source: Source) -> str:
         return named
     for name, mark in _MARKS.items():
         applies = source.grid is None and (named is None or name in ("gct", "geo"))
-        if applies and re.match(mark, source.text[:100_000]):
+        if applies and re.match(mark, source.head[:100_000]):
             return name
     if source.columns is not None or source.undirected:
         return "edges"

@@ -16,6 +16,7 @@ from bbqp.problem.tables.roles import Choice
 from bbqp.problem.validation import Labels
 
 SIDE_LIMIT = 10**7  # the most variables that a header may claim, unless the file has as many bytes
+HEAD = 2**19  # bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -131,6 +132,17 @@ class Source(Remarks):
                 text.count("\n", 0, text.index("\x00")) + 1,
             )
         return text
+
+    @property
+    def head(self) -> str:
+        """Enough of `text` to judge it by. A large and plain file need not be decoded for that."""
+        start = self.data[:HEAD].rpartition(b"\n")[0]
+        small = len(self.data) <= HEAD or self.encoding or "text" in vars(self)
+        plain = not small and start.isascii() and not _CONTROL.search(start[:2000].decode())
+        if not plain or self.first_line()[2] > len(start) / 8:
+            return self.text
+        text = start.decode() + "\n"
+        return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Every line with its number."""

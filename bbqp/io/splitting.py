@@ -135,12 +135,12 @@ def peek(source: Source, lines: int, names: int = 2) -> Split:
     """The first rows, to judge the file by. A fault in them is left for `split` to find."""
     if source.grid is not None:
         return Split(source.grid.delimiter, source.grid.rows[:lines], source.grid.comments[:lines])
-    start = re.match(r"(?:[ \t]*(?:[#%].*)?\n)*+", source.text).end()  # type: ignore[union-attr]
-    end = start
+    text = source.head
+    end = start = re.match(r"(?:[ \t]*(?:[#%].*)?\n)*+", text).end()  # type: ignore[union-attr]
     for _ in range(lines):
         if end - start < PEEKED:
-            end = source.text.find("\n", end) + 1 or len(source.text)
-    return _split(source, source.text[:end], names, False)
+            end = text.find("\n", end) + 1 or len(text)
+    return _split(source, text[:end], names, False)
 
 
 def note_skipped(source: Source, what: str, rows: list[Row]) -> None:

@@ -47,9 +47,10 @@ def _like_headings(cells: Sequence[str], below: Sequence[str]) -> bool:
     years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells) and len(cells) > 1
     years = years and list(cells) == sorted(set(cells)) and not all(len(c) == 4 for c in below)
     numbers = _counts(cells, 3 if cells[:1] == ["0"] else 6) and cells[0] in ("0", "1")
-    steady = all(map(plain_integer, below)) and len(set(np.diff(list(map(int, below))))) == 1
-    steady = steady and int(below[0]) < int(below[1])  # as in a multiplication table
-    return bool(below) and (years or (numbers and not steady))
+    if numbers and all(map(plain_integer, below)):
+        steps = set(np.diff(list(map(int, below))).tolist())
+        numbers = len(steps) != 1 or min(steps) <= 0  # as they are not in a multiplication table
+    return bool(below) and (years or numbers)
 
 
 def trim(rows: list[Row]) -> list[Row]:

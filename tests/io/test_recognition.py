@@ -281,6 +281,16 @@ def test_a_header_of_several_lines():
     assert (values.tolist(), labels[1]) == ([[1.5, 2, 3], [4, 5, 6]], ("left", "right", "top"))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_large_file_is_judged_by_its_head(monkeypatch, encoding, end):
+    monkeypatch.setattr(bbqp.io.source, "HEAD", 400)
+    pairs = _ratings(200)[:, :3]
+    text = ("user,item,rating\n" + as_text(pairs) + "Zo\u00eb,1,9\n").replace("\n", end)
+    values, labels, _ = matrix(text.encode(encoding))
+    assert (values.sum(), labels[0][-1]) == (pairs[:, 2].sum() + 9, "Zo\u00eb")
+
+
 def test_transactions():
     values, labels, _ = matrix("whole milk,tea\n\ntea\nrye bread,tea,tea\n", format="transactions")
     assert labels == ((0, 1, 2), ("whole milk", "tea", "rye bread"))

@@ -112,6 +112,15 @@ def test_no_digit_is_lost():
     assert np.array_equal(read(text).Q, values)
 
 
+def test_short_decimals_are_rounded_as_python_rounds_them():
+    rng = np.random.default_rng(0)
+    cells = []
+    for length, point in np.ndindex(19, 20):
+        for digits in ["9" * length, *("".join(map(str, rng.integers(0, 10, length))) for _ in "1234")]:
+            cells += [f"{sign}{digits[:point]}.{digits[point:]}" for sign in ("", "-") if digits]
+    assert read("\n".join(cells)).Q[:, 0].tolist() == list(map(float, cells))
+
+
 def test_it_says_what_it_read():
     found = bbqp.read_matrix(io.StringIO("Drinks\n" + NAMED.replace("-4", "NA")), missing=True)
     assert np.isnan(found.values[1, 0]) and found.labels == NAMES
