@@ -25,7 +25,16 @@ APPLICATIONS = {
     "factorize": "the Boolean product that is closest to a 0/1 matrix",
     "boolean-rank": "the fewest blocks that cover exactly the ones of a 0/1 matrix",
 }
-_SIZED = "solve", "info", "cut-norm", "max-submatrix", "max-biclique", "complete-block", "blocks", "max-cut"
+_SIZED = (
+    "solve",
+    "info",
+    "cut-norm",
+    "max-submatrix",
+    "max-biclique",
+    "complete-block",
+    "blocks",
+    "max-cut",
+)
 
 
 def _at_least(least: float, kind: Callable[[str], float], also: Any = None) -> Callable[[str], Any]:
@@ -71,7 +80,7 @@ def _add_question(parser: ArgumentParser, name: str) -> None:
     if name in ("max-submatrix", "blocks"):
         add("--threshold", type=_number, default=0, help="taken from every cell; default: 0")
     if name == "max-biclique":
-        add("--balanced", action="store_true", help="as many rows as columns")
+        add("--balanced", action="store_const", const=True, help="as many rows as columns")
     if name == "local-bound":
         add("--notation", choices=NOTATIONS, default="correlators", help="default: correlators")
     if name == "factorize":

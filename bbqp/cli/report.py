@@ -137,13 +137,23 @@ def _variables(answer: Answer) -> Iterator[list[Any]]:
     if isinstance(answer, Factorization):
         name, sides = "factor", [answer.left, answer.right.T]
     else:
-        name, kept = ("block", answer) if isinstance(answer, list) else ("value", answer.solutions or [answer])
+        kept: Sequence[Result | Solution]
+        name, kept = (
+            ("block", answer)
+            if isinstance(answer, list)
+            else ("value", answer.solutions or [answer])
+        )
         sides = [np.column_stack(side) for side in zip(*((r.x, r.y) for r in kept), strict=True)]
     if isinstance(answer, LocalBoundResult) and answer.signed:
         sides = [2 * side - 1 for side in sides]
     count, names = sides[0].shape[1], (answer[0] if isinstance(answer, list) else answer).labels
     single = count == 1 and not isinstance(answer, list)
-    yield ["side", "index", "label", *([name] if single else (f"{name} {k + 1}" for k in range(count)))]
+    yield [
+        "side",
+        "index",
+        "label",
+        *([name] if single else (f"{name} {k + 1}" for k in range(count))),
+    ]
     for k, (side, values) in enumerate(zip(SIDES, sides, strict=True)):
         labels = names[k] if names else range(len(values))
         for index, (label, row) in enumerate(zip(labels, values.tolist(), strict=True)):

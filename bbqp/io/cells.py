@@ -143,7 +143,7 @@ def _parse(source: Source, cell: str, mark: str, line: int, missing: bool) -> fl
         raise source.error(f"{cell!r:.40} is not a finite number{hint}", line)
     if not missing:
         raise source.error(
-            f"a number is missing ({cell!r}); write it in, set `fill`, such as to 0, or keep only a complete block",
+            f"a number is missing ({cell!r}); write it in, or set `fill`, such as to 0",
             line,
         )
     return math.nan

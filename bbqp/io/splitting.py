@@ -77,7 +77,8 @@ def find_delimiter(lines: list[str], names: int) -> str:
     if best == " " and regular(",") and not regular(" "):  # the spaces stand within names or notes
         return ","
     # A title's spaces do not make a single column into several.
-    return best if 2 * merit(best)[1] >= len(lines) > 0 else "\t"
+    most = 2 * merit(best)[1] >= len(lines) > 0
+    return best if most or (best != " " and lines and best in lines[-1]) else "\t"
 
 
 def _split(source: Source, text: str, names: int, whole: bool) -> Split:

@@ -6,21 +6,19 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable
 from functools import cache
 
 import numpy as np
 
+from bbqp.io import layout
 from bbqp.io._scan import scan
 from bbqp.io.cells import (
     as_column,
     is_missing,
     is_number,
     is_text,
-    is_unit,
-    is_words,
     parse_rows,
-    plain_integer,
 )
 from bbqp.io.names import escape as escape
 from bbqp.io.names import escape_all, is_own, read_names
@@ -30,27 +28,9 @@ from bbqp.io.splitting import find_delimiter, note_skipped, split, split_line
 from bbqp.problem.model import Vector
 from bbqp.problem.tables import headings, lookalikes, roles
 from bbqp.problem.tables.labels import Labels, Repeating
+from bbqp.problem.tables.remarks import Evidence
 
 CORNER = "label"
-_OTHERWISE = "; set `format` to edges for pairs of names, or to transactions for sets of items"
-
-
-def _counts(cells: Sequence[str], least: int) -> bool:
-    """Are they at least so many integers, each one more than the last?"""
-    if len(cells) < least or not all(map(plain_integer, cells)):
-        return False
-    return bool((np.diff(np.array(cells, np.int64)) == 1).all())
-
-
-def _like_headings(cells: Sequence[str], below: Sequence[str]) -> bool:
-    """Column numbers or years, above a row that is no such thing."""
-    years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells) and len(cells) > 1
-    years = years and list(cells) == sorted(set(cells)) and not all(len(c) == 4 for c in below)
-    numbers = _counts(cells, 3 if cells[:1] == ["0"] else 6) and cells[0] in ("0", "1")
-    if numbers and all(map(plain_integer, below)):
-        steps = set(np.diff(list(map(int, below))).tolist())
-        numbers = len(steps) != 1 or min(steps) <= 0  # as they are not in a multiplication table
-    return bool(below) and (years or numbers)
 
 
 def trim(rows: list[Row]) -> list[Row]:
@@ -62,158 +42,11 @@ def trim(rows: list[Row]) -> list[Row]:
     return [(line, cells[first : last + 1]) for line, cells in rows]
 
 
-def _is_data(cells: list[str]) -> bool:
-    return any(map(is_number, cells[1:] or cells))
-
-
-def _is_gaps(cells: list[str]) -> bool:
-    return all(map(is_missing, cells[1:] or cells))
-
-
-def _without_titles(source: Source, rows: list[Row], width: int, delimiter: str) -> list[Row]:
-    """Of the lines before the numbers, keep the one that is most like a header, if any is."""
-    unnamed = not is_text(rows[-1][1][0])
-    count = 0
-    for _, cells in rows:
-        words = delimiter == " " and unnamed and is_text(cells[0]) and len(cells) != width
-        if _is_data(cells) and not words or is_number(cells[0]):
-            break
-        count += 1
-    if count == len(rows):
-        raise source.error(f"it holds no table of numbers{_OTHERWISE}", rows[0][0])
-
-    def merit(k: int) -> tuple[int, bool, int]:
-        cells = rows[k][1]
-        fits = delimiter != " " or len(cells) in (width, width - (not unnamed))
-        names = {cell for cell in cells if not is_missing(cell) and not is_unit(cell)}
-        heads = not _is_gaps(cells) and (len(names) > 1 or not cells[0] or width == 1)
-        # A single word under a header is more likely a bad cell than another header.
-        whole = not any(map(is_missing, cells[1:]))
-        return len(names) * (fits and heads), whole, -k if width == 2 else k
-
-    best = max(range(count), key=merit, default=0)
-    if not count or not merit(best)[0]:  # a title leaves its cells empty, and does not write NA
-        lines = (cells for _, cells in rows[:count])
-        gaps = (k for k, c in enumerate(lines) if _is_gaps(c) and (any(c[1:]) or is_missing(c[0])))
-        best = next(gaps, count)
-        note_skipped(source, "title", rows[:best])
-        return rows[best:]
-    more = [
-        (line, cells)
-        for line, cells in rows[best + 1 : count]
-        if not _is_gaps(cells)
-        and (all(map(is_unit, cells[not unnamed :])) or all(map(is_words, cells[1:])))
-        and (width > 2 or not is_words(cells[0]) or is_unit(cells[-1]))
-    ]
-    note_skipped(source, "title", rows[:best])
-    note_skipped(source, "heading", more)
-    return [row for row in rows[best:count] if row not in more] + rows[count:]
-
-
-def _from_last_heading(source: Source, rows: list[Row], width: int) -> list[Row]:
-    """A header of several lines, of which some are numbers, is cut down only when asked."""
-    for k, (line, cells) in enumerate(rows[:5]):
-        words = k and len(cells) == width > 3 and all(map(is_words, cells[1:]))
-        if words and k + 1 < len(rows) and sum(map(is_number, rows[-1][1])) > width / 2:
-            if not source.header:
-                raise source.error(
-                    "it looks like a header, under lines of numbers; `header` skips those", line
-                )
-            note_skipped(source, "heading", rows[:k])
-            return rows[k:]
-    return rows
-
-
-def _text_columns(source: Source, rows: list[Row], width: int) -> dict[int, int]:
-    """The columns that hold no data, with the count of the numbers in each.
-
-    A column of numbers does not become one of them by a few bad cells. Names are expected first.
-    """
-    rows = [row for row in rows if len(row[1]) == width]
-    sample = [cells for _, cells in rows[:: len(rows) // 6 + 1]]
-    found = {}
-    for k in range(width if width > 1 and rows else 0):
-        if k and 2 * sum(is_number(cells[k]) for cells in sample) >= len(sample):
-            continue
-        counts = Counter(cells[k] for _, cells in rows)
-        test = is_words if k else is_text
-        words = sum(times for cell, times in counts.items() if test(cell))
-        numbers = sum(t for cell, t in counts.items() if not is_missing(cell)) - words
-        if 2 * words > len(rows) if k == 0 else len(rows) > 1 and words >= max(4 * numbers, 1):
-            found[k] = numbers
-    return found
-
-
-def _has_header(source: Source, rows: list[Row], width: int) -> bool:
-    line, cells = rows[0]
-    if source.header is not None or len(rows) == 1:
-        return bool(source.header)
-    below = rows[1][1]
-    if len(cells) == len(below) == width and len(rows) > 2:
-        notes = set(_text_columns(source, rows[1:200], width)) - {0}
-        if any(
-            headings.heads_names(cells[k]) and not headings.heads_names(below[k]) for k in notes
-        ):
-            return True
-        if len(notes) < width - 1:
-            cells, below = (
-                [c for k, c in enumerate(row) if k not in notes] for row in (cells, below)
-            )
-            width -= len(notes)
-        else:
-            return is_text(cells[0]) and not is_text(below[0])
-    corner, rest = cells[0], cells[1:]
-    named = is_text(below[0])
-    if all(map(is_text, rest or cells)) and not is_number(corner):
-        return True
-    if not is_number(corner) and any(map(is_text, rest)):  # a name or two may be numbers, or empty
-        return not (named and corner) or 2 * sum(map(is_text, rest)) > len(rest)
-    if (named and len(cells) == width - 1) or (corner and headings.is_corner(corner) and rest):
-        return len(cells) == width or not is_text(corner)
-    if rest and headings.heads_names(corner) and not headings.heads_names(below[0]):
-        return True
-    if not corner and (named or (_counts(rest, 1) and not source.missing) or _counts(rest, 3)):
-        return True
-    skip = int(is_text(corner))
-    if _like_headings(cells[skip:], below[skip:]) or (skip and not named):
-        raise source.error(
-            f"cannot tell whether {', '.join(cells[:4]):.60}... is a header or data; set `header`",
-            line,
-        )
-    return False
-
-
-def _header_in_comment(
-    source: Source, rows: list[Row], comments: list[Row], width: int
-) -> Row | None:
-    """A header that begins with #, such as "#OTU ID", just above rows that have names."""
-    above = [row for row in comments if row[0] < rows[0][0]]
-    if source.header is False or not above or len(above[-1][1]) < width:
-        return None
-    line, cells = above[-1]
-    first, rest = cells[0].lstrip("#% "), cells[1:width]
-    if any(cells[width:]) or not all(rest) or width == 1:
-        return None
-    named = any(is_text(cell) for cell in rows[0][1])
-    if (
-        (not first or headings.heads_names(first))
-        and any(map(is_text, cells[1:]))
-        or (named and all(map(is_text, rest)))
-        or (headings.heads_names(first) and named)
-    ):
-        comments.remove(above[-1])
-        return line, [first or "#", *rest]
-    return None
-
-
 def _refuse_totals(source: Source, Q: Vector, name: str, line: int) -> None:
-    if len(Q) < 2 or not re.fullmatch(r"(?i)(grand )?(totals?|sum|all):?", name):
-        return
-    known = Q[-1] == Q[-1]
-    if np.allclose(np.nansum(Q[:-1], 0)[known], Q[-1, known], rtol=1e-6, atol=0):
+    evidence = lookalikes.of_totals(name, Q)
+    if evidence == Evidence.STRONG:
         raise source.error(f"{name!r} is the sum of the others; delete it", line)
-    if "total" in name.lower():
-        source.doubt(f"{name!r} is taken for data, though it may be a sum of the others")
+    source.doubt(f"{name!r} is taken for data, though it may be a sum of the others", evidence)
 
 
 def _note_repeats(source: Source, labels: Labels) -> None:
@@ -266,7 +99,9 @@ def _verbatim(
     if named is None:
         headed = heads and (headings.is_corner(heads[0]) or headings.heads_names(heads[0]))
         distinct = len(set(first)) == len(first)
-        named = known or (0 in text and bool(headed or distinct) and not any(map(is_missing, first)))
+        named = known or (
+            0 in text and bool(headed or distinct) and not any(map(is_missing, first))
+        )
     notes = text if known else {k for k in text if heads and not heads[k] and k}
     names, data = roles.of_table(source, heads, width, column, notes, (), named, source.ignore)
     numeric = [k for k in data if k not in text]
@@ -280,7 +115,9 @@ def _verbatim(
         if k in text:
             Q[[is_missing(cells[k]) for _, cells in rows], place] = np.nan
     lines = [heads or [], *(cells for _, cells in rows)]
-    source.verbatim = [line and [line[0] if named else "", *(line[k] for k in data)] for line in lines]
+    source.verbatim = [
+        line and [line[0] if named else "", *(line[k] for k in data)] for line in lines
+    ]
     source.delimiter, source.row_names = delimiter, names is not None
     if names is None and heads is None:
         return Contents(Q)
@@ -301,7 +138,10 @@ def from_rows(
     for line, cells in rows:
         if len(cells) != width:
             raise source.error(f"it has {len(cells)} cells, but other rows have {width}", line)
-    known, found = text is not None, {} if text is not None else _text_columns(source, rows, width)
+    known, found = (
+        text is not None,
+        {} if text is not None else layout.text_columns(source, rows, width),
+    )
     text = set(found if text is None else text)
     if heads and width > 1 and headings.is_corner(heads[0]):
         text.add(0)
@@ -325,12 +165,12 @@ def from_rows(
         return _verbatim(source, header, rows, delimiter, {*text, *ids}, column, known)
     names, data = roles.of_table(source, heads, width, column, text, ids, row_names, source.ignore)
     if not data:
-        raise source.error(f"it holds no numbers{_OTHERWISE}")
+        raise source.error(f"it holds no numbers{layout.OTHERWISE}")
     whole = data == list(range(data[0], width))
     body = [(line, cells[data[0] :] if whole else [cells[k] for k in data]) for line, cells in rows]
     Q = parse_rows(source, body, len(data), delimiter)
     first = [cells[0] for _, cells in rows] if heads and data[0] == 0 and width > 1 else []
-    if source.row_names is None and _counts(first, 4) and first[0] in ("0", "1"):
+    if source.row_names is None and layout.counts_up(first, 4) and first[0] in ("0", "1"):
         message = f"cannot tell whether column {roles.call(heads, 0)} holds row numbers or data"
         raise source.error(f"{message}; set `row_names`", rows[0][0])
     if not (known or own or body[0][1][0].startswith("+")):
@@ -372,7 +212,11 @@ def _read_clean(source: Source) -> Vector | None:
     below = split_line(
         source.data[end : end + 2 * end + 80].decode("latin-1").split("\n")[0], delimiter
     )
-    if not cells or _like_headings(cells, below) or (delimiter == ";" and b"." in source.data):
+    if (
+        not cells
+        or layout.like_headings(cells, below)
+        or (delimiter == ";" and b"." in source.data)
+    ):
         return None
     return scan(source.data, 0, ord(delimiter), len(cells)) if delimiter.isascii() else None
 
@@ -398,7 +242,9 @@ def read_table(source: Source) -> Contents:
     rows = trim(rows)
     if source.corner:
         _fill_corner(rows)
-    widths = Counter(len(cells) for _, cells in rows if _is_data(cells) or is_number(cells[0]))
+    widths = Counter(
+        len(cells) for _, cells in rows if layout.is_data(cells) or is_number(cells[0])
+    )
     if source.verbatim is not None and not widths and len(rows) > 1:  # it is all text
         note_skipped(source, "comment", comments)
         header = None if source.header is False else rows.pop(0)
@@ -406,11 +252,13 @@ def read_table(source: Source) -> Contents:
     width = max(reversed(widths), key=widths.__getitem__, default=1)
     if len(widths) == 2 and not is_text(rows[-1][1][0]) and max(widths.values()) == 1:
         width = next(iter(widths))
-    rows = _from_last_heading(source, _without_titles(source, rows, width, delimiter), width)
+    rows = layout.from_last_heading(
+        source, layout.without_titles(source, rows, width, delimiter), width
+    )
     header = None
-    if delimiter != " " and _is_data(rows[0][1]):
-        header = _header_in_comment(source, rows, comments, width)
-    if header is None and _has_header(source, rows, width):
+    if delimiter != " " and layout.is_data(rows[0][1]):
+        header = layout.header_in_comment(source, rows, comments, width)
+    if header is None and layout.has_header(source, rows, width):
         header = rows.pop(0)
     if not rows:
         raise source.error("it holds no numbers")
@@ -420,7 +268,7 @@ def read_table(source: Source) -> Contents:
         late = [
             row
             for row in comments
-            if len(row[1]) == width and _is_data(row[1]) and row[1][0] not in "#%"
+            if len(row[1]) == width and layout.is_data(row[1]) and row[1][0] not in "#%"
         ]
         rows, comments = sorted(rows + late), [row for row in comments if row not in late]
     note_skipped(source, "comment", comments)
@@ -441,7 +289,7 @@ def _could_mislead(Q: Vector, rows: list[list[float]]) -> bool:
     head = Q[: lookalikes.SAMPLE]
     narrow = 2 <= Q.shape[1] <= lookalikes.WIDEST_LIST
     return bool(
-        (len(rows) > 1 and _like_headings(*(list(map(str, row)) for row in rows[:2])))
+        (len(rows) > 1 and layout.like_headings(*(list(map(str, row)) for row in rows[:2])))
         or lookalikes.of_names(Q[:, 0], Q[:, 1:])
         or lookalikes.of_names(Q[0], Q[1:].T)
         or (narrow and lookalikes.of_list(list(head.T)))

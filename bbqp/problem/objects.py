@@ -103,6 +103,9 @@ def interpret(remarks: Remarks, A: Any, **options: Any) -> Found | None:
         return None
     if Frame.accepts(A):
         return from_frame(remarks, A, **options)
+    if _has(A, "to_frame", "iloc") and A.index.nlevels == 2:  # a Series of pairs
+        found = from_frame(remarks, A.to_frame(), **options)
+        return found._replace(cut=lambda i, j: found.cut(i, j).iloc[:, 0].rename(A.name))
     if _has(A, "is_directed", "subgraph", "nodes"):
         return _from_graph(A, options.get("unweighted", False))
     if _has(A, "data_vars"):

@@ -3,15 +3,21 @@ import io
 import json
 import os
 import pty
+import re
+import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import bbqp
-from bbqp.cli import main
+from bbqp.cli import main, report
 from tests import oracles
+from tests.io.test_recognition import INPUTS
 
 COMMAND = [sys.executable, "-m", "bbqp"]
 
@@ -111,6 +117,101 @@ def test_bell_notations(printed, folder):
     assert printed("local-bound game.json --notation probabilities")["value"] == 3
 
 
+@pytest.mark.parametrize(
+    ("line", "value"),
+    [
+        ("solve q.csv --n-rows 2 --n-cols :1", 3),
+        ("max-submatrix q.csv --threshold 3.5", 1.5),
+        ("max-submatrix q.csv --n-cols 2:", 4),
+        ("cut-norm q.csv --n-rows 2 --n-cols 1", 3),
+        ("max-cut q.csv --n-rows 0 --n-cols 0:2", 5),
+        ("max-biclique star.csv", 7),
+        ("max-biclique star.csv --n-rows 2: --n-cols 2:", 6),
+        ("max-biclique star.csv --balanced", 4),
+        ("complete-block missing.tsv", 6),
+        ("complete-block missing.tsv --n-rows 1", 3),
+    ],
+)
+def test_sizes_and_thresholds(printed, line, value):
+    for name in ("star.csv", "missing.tsv"):
+        shutil.copy(INPUTS / name, name)
+    assert printed(line)["value"] == value
+
+
+def test_info_within_sizes(printed):
+    fields = printed("info q.csv --n-rows 2 --n-cols 1")
+    assert fields["average"] == 2.5 and fields["bound"] >= 3 and "rxoy" not in fields
+
+
+def test_the_exit_code_tells_none_from_none_found(capsys):
+    sizes = ["--n-rows", "3:", "--n-cols", "3:", "-o", "none.csv", "--plot", "none.png"]
+    assert main(["max-biclique", str(INPUTS / "star.csv"), *sizes]) == 3
+    assert "no block of that size exists" in capsys.readouterr().out
+    np.save("W.npy", np.random.default_rng(0).random((200, 200)) < 0.5)
+    line = "max-biclique W.npy --n-rows 14: --n-cols 14: --method search --max-rounds 1 --json"
+    assert main(line.split()) == 4
+    assert json.loads(capsys.readouterr().out)["feasible"] is False
+
+
+def test_blocks(printed, folder, capsys):
+    (folder / "a.csv").write_text("9,8,0,0\n7,9,0,0\n0,0,6,0\n")
+    found = printed("blocks a.csv --count 5 --threshold 4 -o out.csv --plot blocks.png")
+    assert [(each["value"], each["rows"]) for each in found] == [(17, [0, 1]), (2, [2])]
+    rows = list(csv.DictReader((folder / "out.csv").read_text().splitlines()))
+    assert "".join(row["block 2"] for row in rows) == "0010010"
+    assert (folder / "blocks.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["blocks", "a.csv", "--threshold", "9", "-o", "out.csv"]) == 0
+    assert capsys.readouterr().out.startswith("no block")
+
+
+def test_boolean_rank(folder, capsys):
+    (folder / "h.csv").write_text("user,permission\na,x\na,y\nb,x\nb,y\nb,y\nc,z\n")
+    assert main(["boolean-rank", "h.csv", "-o", "roles.csv", "--plot", "roles.png"]) == 0
+    assert capsys.readouterr().out.startswith("rank    2\nbound   2 (proven optimal)\n")
+    lines = list(csv.reader((folder / "roles.csv").read_text().splitlines()))[1:]
+    assert [line[0] + line[2] for line in lines] == ["1a", "1b", "1x", "1y", "2c", "2z"]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "cleaned"),
+    [
+        ("g,a,b,c\n=x,NA,-1.50,2\ny,,3,4\nz,1,5,6\n", "", "g,b,c\n'=x,-1.50,2\ny,3,4\nz,5,6\n"),
+        ("id;a;b\n7;1,5;?\n9;2,5;?\n", "", "id;a\n7;1,5\n9;2,5\n"),
+        ("sex,n,m,town\nf,1,2,Ely\n,3,4,Rye\nm,0,6,Ely\nf,7,8,Ely\n", "--ignore m",
+         "sex,n,town\nf,1,Ely\nm,0,Ely\nf,7,Ely\n"),
+        ("p,q,r\nyes,no,\nno,no,\nno,yes,no\n", "--format table", "p,q\nyes,no\nno,no\nno,yes\n"),
+        ("0,-1,NA\n-3,0,NA\n", "", "0,-1\n-3,0\n"),
+        ("user,item,rating\na,x,0\na,y,2\nb,x,3\nb,y,4\nc,y,5\n", "", "label,x,y\na,0,2\nb,3,4\n"),
+    ],
+)  # fmt: skip
+def test_complete_block_saves_the_cleaned_table(folder, text, flags, cleaned):
+    (folder / "t.csv").write_text(text)
+    assert main(["complete-block", "t.csv", "-o", "clean.csv", *flags.split()]) == 0
+    assert (folder / "clean.csv").read_text() == cleaned
+
+
+def test_complete_block_of_a_parquet_file(folder):
+    pytest.importorskip("pyarrow")
+    table = pd.DataFrame({"a": [1.5, 2, 3], "b": ["p", "q", "q"], "c": ["r", None, None]})
+    table.to_parquet("t.parquet")
+    assert main(["complete-block", "t.parquet", "-o", "clean.tsv", "--plot", "t.png"]) == 0
+    assert pd.read_csv("clean.tsv", sep="\t").equals(table[["a", "b"]])
+
+
+def test_the_status_line_owns_up_to_floats_and_to_unfinished_proofs():
+    result = bbqp.solve(bbqp.Problem([[0.1, -0.2]]))
+    assert f"holds to within {result.tolerance:.2g}" in report.to_text(result)
+    assert "within" not in report.to_text(bbqp.solve(bbqp.Problem([[1]])))
+    assert "too few digits" in report.to_text(replace(result, status="precision", optimal=False))
+    for share, left, words in [
+        (0.999, 0.2, "proof 99% done, about 1 s left"),
+        (0.0123, 5 * 3600, "proof 1.2% done, about 5 hours left"),
+        (1e-12, 1e13, "proof 1e-10% done, about 3e+05 years left"),
+    ]:
+        cut = replace(result, status="time_limit", optimal=False, share_done=share, time_left=left)
+        assert words in report.to_text(cut)
+
+
 def test_standard_input(printed, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"3 2\n1 2 4\n2 3 -1\n")))
     assert printed("max-cut - --format gset")["value"] == 4
@@ -130,6 +231,8 @@ def test_standard_input(printed, monkeypatch):
         ("solve q.csv --plot out.doc", "'png'"),
         ("solve q.csv --checkpoint proof", "exact"),
         ("factorize q.csv", "0, 1 or NaN"),
+        ("solve q.csv --n-rows 3", "--n-rows asks for at least 3"),
+        ("complete-block q.csv -o out.xlsx", ".csv, .tsv"),
         ("convert q.csv out.xyz", "npz"),
         ("generate random 2 2 -o out.csv", "would lose c, d"),
         ("generate random 99999999 99999999", "out of memory"),
@@ -143,7 +246,7 @@ def test_a_mistake_gets_one_line_and_exit_code_1(capsys, folder, line, message):
 
 
 @pytest.mark.parametrize(
-    "flags", ["--time-limt 1", "--method exat", "--seed -1", "--time-limit nan"]
+    "flags", ["--time-limt 1", "--method exat", "--seed -1", "--time-limit nan", "--n-rows 5:2", "--n-cols 1-3"]
 )
 def test_a_wrong_flag_exits_with_2(flags):
     with pytest.raises(SystemExit, match="2"):
@@ -153,7 +256,7 @@ def test_a_wrong_flag_exits_with_2(flags):
 def test_a_terminal_shows_progress_and_ctrl_c_saves_the_best(folder):
     bbqp.write(p := bbqp.generate("random", 200, 200, rng=0), "p.npz")
     ours, theirs = pty.openpty()
-    line = [*COMMAND, "solve", "p.npz", "--time-limit", "1000", "--json", "-o", "best.json"]
+    line = [*COMMAND, "solve", "p.npz", "--method", "exact", "--json", "-o", "best.json"]
     with subprocess.Popen(
         line,
         stdout=subprocess.PIPE,
@@ -162,7 +265,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_saves_the_best(folder):
     ) as child:
         os.close(theirs)
         shown = b""
-        while b"best " not in shown:
+        while not re.search(rb"best \d+, bound \d+, proof \S+% done", shown):
             shown += os.read(ours, 1000)
         child.send_signal(signal.SIGINT)
         fields = json.loads(child.communicate()[0])

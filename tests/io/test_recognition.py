@@ -92,6 +92,11 @@ def test_plain_matrices_are_read_in_silence():
             assert np.array_equal(matrix(as_text(A, delimiter), name).values, A)
 
 
+def test_letters_over_a_matrix_name_no_pairs():
+    A = np.random.default_rng(0).integers(0, 30, (15, 12))
+    assert np.array_equal(matrix(as_text(["abcdefghijkl", *A])).values, A)
+
+
 def _ratings(count, ordered=False):
     rng = np.random.default_rng(0)
     cells = rng.choice(40 * 60, count, replace=False)

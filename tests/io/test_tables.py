@@ -116,9 +116,16 @@ def test_short_decimals_are_rounded_as_python_rounds_them():
     rng = np.random.default_rng(0)
     cells = []
     for length, point in np.ndindex(19, 20):
-        for digits in ["9" * length, *("".join(map(str, rng.integers(0, 10, length))) for _ in "1234")]:
+        for digits in [
+            "9" * length,
+            *("".join(map(str, rng.integers(0, 10, length))) for _ in "1234"),
+        ]:
             cells += [f"{sign}{digits[:point]}.{digits[point:]}" for sign in ("", "-") if digits]
     assert read("\n".join(cells)).Q[:, 0].tolist() == list(map(float, cells))
+
+
+def test_many_titles_do_not_make_commas_decimal():
+    assert read("@relation x\n@attribute a\n@attribute b\n@data\n1,2\n3,4\n").shape == (2, 2)
 
 
 def test_it_says_what_it_read():

@@ -87,6 +87,31 @@ def test_a_long_frame_is_never_made_dense():
     assert p.shape == (size, size) and peak < 1000 * size
 
 
+@pytest.mark.parametrize(
+    "arrange",
+    [
+        lambda table: table.set_index("userId"),
+        lambda table: table.set_axis(list("ABCDE")),
+        lambda table: table.set_index(["userId", "movieId"]),
+        lambda table: table.set_index(["userId", "movieId"]).rating.rename_axis([None, None]),
+    ],
+)
+def test_a_list_may_have_an_index(arrange):
+    table = arrange(pd.DataFrame(LONG))
+    result = bbqp.max_biclique(bbqp.read_matrix(table, undirected=False))
+    assert result.value == 13 and block(table, result).equals(table.iloc[:4])
+
+
+def test_a_sparse_frame_stays_sparse():
+    table = pd.DataFrame(np.eye(20, dtype=int)).astype(pd.SparseDtype(int, 0))
+    assert sparse.issparse(values := bbqp.read_matrix(table).values) and values.nnz == 20
+
+
+def test_margins_are_pointed_out():
+    with pytest.warns(DataWarning, match="'All' is taken for data"):
+        bbqp.Problem(pd.crosstab(LONG["userId"], LONG["movieId"], margins=True))
+
+
 def test_a_frame_of_numbers_stays_a_matrix():
     for names in (None, ["u", "v"], ["left", "right"], ["x", "y"]):
         assert bbqp.Problem(pd.DataFrame([[1, 2], [1, 3], [2, 3]], columns=names)).shape == (3, 2)

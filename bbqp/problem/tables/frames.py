@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbqp.problem.arrays import EXACT_FLOATS, as_array
+from bbqp.problem.arrays import EXACT_FLOATS, as_array, is_sparse
 from bbqp.problem.tables import headings, lookalikes, pairs, roles
 from bbqp.problem.tables.labels import Labels, brought
 from bbqp.problem.tables.lookalikes import SAMPLE, Column, is_text
@@ -46,8 +46,8 @@ def _typed(cells: Column) -> Column:
 class Frame:
     """One face for the three libraries, none of which is imported here."""
 
-    def __init__(self, table: Any) -> None:
-        self.table, self.index = table, None
+    def __init__(self, table: Any, original: Any = None) -> None:
+        self.table, self.original, self.index = table, original, None
         self.pandas, self.arrow = hasattr(table, "iloc"), hasattr(table, "column_names")
         self.header: list[Hashable] = list(table.column_names if self.arrow else table.columns)
         self.column = cache(self._column)
@@ -82,9 +82,11 @@ class Frame:
         unsure = [k for k in range(width) if kinds is None or kinds[k] not in "biufc"]
         return [k for k in unsure if is_text(self.column(k))]
 
-    def values(self, data: list[int]) -> Column:
+    def values(self, data: list[int]) -> Any:
         if self.pandas and len(data) == len(self.header):
             dtypes = set(self.table.dtypes)
+            if dtypes and all(getattr(t, "fill_value", None) == 0 for t in dtypes):
+                return self.table.sparse.to_coo()
             if len(dtypes) <= 1 and all(isinstance(t, np.dtype) and t.kind != "O" for t in dtypes):
                 return self.table.to_numpy()
         columns = [self.column(k) for k in data]
@@ -97,6 +99,8 @@ class Frame:
         return Q
 
     def take(self, rows: Column, cols: Sequence[int] | None = None) -> Any:
+        if self.original is not None:
+            return self.original.iloc[rows]
         cols = list(range(len(self.header)) if cols is None else cols)
         if self.pandas:
             return self.table.iloc[rows, cols]
@@ -183,6 +187,20 @@ def _as_table(
     return Found(frame.values(data), labels, cut), data
 
 
+def _indexed_list(frame: Frame, told: bool) -> tuple[Frame, list[int] | None] | None:
+    """A list may hold its names in its index, as after `stack`, `groupby` or `set_index`."""
+    table, levels = frame.table, list(frame.table.index.names)
+    if len(levels) + len(frame.header) > lookalikes.WIDEST_LIST:
+        return None
+    stacked = len(levels) == 2 and len(frame.header) == 1
+    dropped = levels == [None]
+    flat = Frame(table.reset_index(drop=dropped, allow_duplicates=True), table)
+    heads = [flat.column(k)[:SAMPLE] for k in range(len(flat.header))]
+    if told or (not any(h.dtype.kind == "c" for h in heads) and roles.ends_by_header(flat.header, heads)):
+        return flat, None
+    return (flat, [1, 2, 3]) if stacked and not is_text(heads[2]) else None
+
+
 def from_frame(
     remarks: Remarks,
     table: Any,
@@ -197,7 +215,12 @@ def from_frame(
 ) -> Found:
     """The options are `read`'s. A frame that was `stored` in a file is doubted as any file is."""
     frame = Frame(table)
-    header, told = frame.header, format == "edges" or columns is not None or bool(undirected)
+    told = format == "edges" or columns is not None or bool(undirected)
+    unsettled = told or (format is None and row_names is None)
+    if frame.indexed and unsettled and (listed := _indexed_list(frame, told)):
+        frame, columns = listed[0], columns or listed[1]
+        told = told or columns is not None
+    header = frame.header
     open_question = format is None and row_names is None and not frame.indexed
     narrow = 2 <= len(header) <= lookalikes.WIDEST_LIST
     heads = [frame.column(k)[:SAMPLE] for k in range(len(header))] if told or narrow else []
@@ -209,6 +232,12 @@ def from_frame(
         chosen = roles.of_list(remarks, named, heads, columns, unweighted, told)
         return _as_list(remarks, frame, chosen, undirected)
     found, data = _as_table(remarks, frame, row_names, ignore)
+    if is_sparse(found.values):
+        return found
+    if found.labels and found.values.size and found.values.dtype.kind in "iuf":
+        for side, Q in zip(found.labels, (found.values, found.values.T), strict=True):
+            if lookalikes.of_totals(str(side[-1]), Q):
+                remarks.doubt(f"{side[-1]!r} is taken for data, though it may be a sum of the others")
     # Numbers in memory were put there by a program, which may well mean them as a matrix.
     numeric = not stored and len(data) == len(header)
     evidence = lookalikes.of_list(heads) if open_question else Evidence.NONE

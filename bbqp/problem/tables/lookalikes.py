@@ -5,6 +5,7 @@ A column is an array of numbers, with NaN for a missing cell, or of objects if i
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -82,7 +83,8 @@ def of_list(columns: Sequence[Column]) -> Evidence:
         return Evidence.STRONG if texts == 2 or m >= FEW else Evidence.NONE
     if m >= FEW and any((np.diff(end.astype(float)) >= 0).all() for end in ends):
         in_order = (np.lexsort(ends[::-1]) == np.arange(m)).all()
-        return Evidence.STRONG if m >= MANY else Evidence(int(in_order and len(rest) <= 1))
+        grouped = in_order and 2 * names[0] <= m or 4 * min(names) <= m
+        return Evidence.STRONG if m >= MANY and grouped else Evidence(int(in_order and len(rest) <= 1))
     return Evidence(int(m >= 3 * MANY and 2 * min(names) <= m and len(rest) <= 1))
 
 
@@ -101,9 +103,21 @@ def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
     steps, others = np.diff(line), np.diff(rest, axis=0)
     monotone = (others >= 0).all(0) | (others <= 0).all(0)
     rising = m > FEW and (steps > 0).all() and monotone.mean() < 0.5
+    # A short table that is sorted by its first column rises too, within the range of the others.
+    rising = rising and (m >= 2 * MANY or apart or unlike or np.median(steps) == 1 or line[-1] > 3 * known.max())
     counted = rising and m >= MANY and (steps == 1).all()
     signs = int(apart) + int(unlike) + int(rising) + int(counted)
     return Evidence(min(signs + ((apart or unlike) and m >= 2 * MANY), 2))
+
+
+def of_totals(name: str, Q: NDArray[Any]) -> Evidence:
+    """That the last row, which has this name, adds up the others."""
+    if len(Q) < 2 or not re.fullmatch(r"(?i)(grand )?(totals?|sum|all):?", name):
+        return Evidence.NONE
+    known = Q[-1] == Q[-1]
+    if np.allclose(np.nansum(Q[:-1], 0)[known], Q[-1, known], rtol=1e-6, atol=0):
+        return Evidence.STRONG
+    return Evidence(int("total" in name.lower()))
 
 
 def of_transactions(rows: Sequence[Sequence[int]], fimi: bool) -> Evidence:

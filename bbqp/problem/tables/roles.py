@@ -133,7 +133,7 @@ def ends_by_header(header: Sequence[Hashable], columns: Sequence[Column]) -> lis
         both = set(ends) <= set(repeating)
         plain = pair not in headings.ALSO_MEASURED or all(is_text(columns[k]) for k in ends)
         listed = both and m >= lookalikes.MANY and distinct(*(columns[k] for k in ends)) > 0.9 * m
-        if (plain and (ends == [0, 1] or both)) or listed:
+        if (plain and (ends == [0, 1] or both)) or (listed and len(header) <= 4):
             return ends
     weighted = any(map(headings.is_weight, header))
     named = [

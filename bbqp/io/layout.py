@@ -1,0 +1,185 @@
+"""Where a table's data begins: its titles, its header and its columns of text."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from bbqp.io.cells import (
+    is_missing,
+    is_number,
+    is_text,
+    is_unit,
+    is_words,
+    plain_integer,
+)
+from bbqp.io.source import Row, Source
+from bbqp.io.splitting import note_skipped
+from bbqp.problem.tables import headings
+
+OTHERWISE = "; set `format` to edges for pairs of names, or to transactions for sets of items"
+
+
+def counts_up(cells: Sequence[str], least: int) -> bool:
+    """Are they at least so many integers, each one more than the last?"""
+    if len(cells) < least or not all(map(plain_integer, cells)):
+        return False
+    return bool((np.diff(np.array(cells, np.int64)) == 1).all())
+
+
+def like_headings(cells: Sequence[str], below: Sequence[str]) -> bool:
+    """Column numbers or years, above a row that is no such thing."""
+    years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells) and len(cells) > 1
+    years = years and list(cells) == sorted(set(cells)) and not all(len(c) == 4 for c in below)
+    numbers = counts_up(cells, 3 if cells[:1] == ["0"] else 6) and cells[0] in ("0", "1")
+    if numbers and all(map(plain_integer, below)):
+        steps = set(np.diff(list(map(int, below))).tolist())
+        numbers = len(steps) != 1 or min(steps) <= 0  # as they are not in a multiplication table
+    return bool(below) and (years or numbers)
+
+
+def is_data(cells: list[str]) -> bool:
+    return any(map(is_number, cells[1:] or cells))
+
+
+def _is_gaps(cells: list[str]) -> bool:
+    return all(map(is_missing, cells[1:] or cells))
+
+
+def without_titles(source: Source, rows: list[Row], width: int, delimiter: str) -> list[Row]:
+    """Of the lines before the numbers, keep the one that is most like a header, if any is."""
+    unnamed = not is_text(rows[-1][1][0])
+    count = 0
+    for _, cells in rows:
+        words = delimiter == " " and unnamed and is_text(cells[0]) and len(cells) != width
+        if is_data(cells) and not words or is_number(cells[0]):
+            break
+        count += 1
+    if count == len(rows):
+        raise source.error(f"it holds no table of numbers{OTHERWISE}", rows[0][0])
+
+    def merit(k: int) -> tuple[int, bool, int]:
+        cells = rows[k][1]
+        fits = delimiter != " " or len(cells) in (width, width - (not unnamed))
+        names = {cell for cell in cells if not is_missing(cell) and not is_unit(cell)}
+        heads = not _is_gaps(cells) and (len(names) > 1 or not cells[0] or width == 1)
+        # A single word under a header is more likely a bad cell than another header.
+        whole = not any(map(is_missing, cells[1:]))
+        return len(names) * (fits and heads), whole, -k if width == 2 else k
+
+    best = max(range(count), key=merit, default=0)
+    if not count or not merit(best)[0]:  # a title leaves its cells empty, and does not write NA
+        lines = (cells for _, cells in rows[:count])
+        gaps = (k for k, c in enumerate(lines) if _is_gaps(c) and (any(c[1:]) or is_missing(c[0])))
+        best = next(gaps, count)
+        note_skipped(source, "title", rows[:best])
+        return rows[best:]
+    more = [
+        (line, cells)
+        for line, cells in rows[best + 1 : count]
+        if not _is_gaps(cells)
+        and (all(map(is_unit, cells[not unnamed :])) or all(map(is_words, cells[1:])))
+        and (width > 2 or not is_words(cells[0]) or is_unit(cells[-1]))
+    ]
+    note_skipped(source, "title", rows[:best])
+    note_skipped(source, "heading", more)
+    return [row for row in rows[best:count] if row not in more] + rows[count:]
+
+
+def from_last_heading(source: Source, rows: list[Row], width: int) -> list[Row]:
+    """A header of several lines, of which some are numbers, is cut down only when asked."""
+    for k, (line, cells) in enumerate(rows[:5]):
+        words = k and len(cells) == width > 3 and all(map(is_words, cells[1:]))
+        if words and k + 1 < len(rows) and sum(map(is_number, rows[-1][1])) > width / 2:
+            if not source.header:
+                raise source.error(
+                    "it looks like a header, under lines of numbers; `header` skips those", line
+                )
+            note_skipped(source, "heading", rows[:k])
+            return rows[k:]
+    return rows
+
+
+def text_columns(source: Source, rows: list[Row], width: int) -> dict[int, int]:
+    """The columns that hold no data, with the count of the numbers in each.
+
+    A column of numbers does not become one of them by a few bad cells. Names are expected first.
+    """
+    rows = [row for row in rows if len(row[1]) == width]
+    sample = [cells for _, cells in rows[:: len(rows) // 6 + 1]]
+    found = {}
+    for k in range(width if width > 1 and rows else 0):
+        if k and 2 * sum(is_number(cells[k]) for cells in sample) >= len(sample):
+            continue
+        counts = Counter(cells[k] for _, cells in rows)
+        test = is_words if k else is_text
+        words = sum(times for cell, times in counts.items() if test(cell))
+        numbers = sum(t for cell, t in counts.items() if not is_missing(cell)) - words
+        if 2 * words > len(rows) if k == 0 else len(rows) > 1 and words >= max(4 * numbers, 1):
+            found[k] = numbers
+    return found
+
+
+def has_header(source: Source, rows: list[Row], width: int) -> bool:
+    line, cells = rows[0]
+    if source.header is not None or len(rows) == 1:
+        return bool(source.header)
+    below = rows[1][1]
+    if len(cells) == len(below) == width and len(rows) > 2:
+        notes = set(text_columns(source, rows[1:200], width)) - {0}
+        if any(
+            headings.heads_names(cells[k]) and not headings.heads_names(below[k]) for k in notes
+        ):
+            return True
+        if len(notes) < width - 1:
+            cells, below = (
+                [c for k, c in enumerate(row) if k not in notes] for row in (cells, below)
+            )
+            width -= len(notes)
+        else:
+            return is_text(cells[0]) and not is_text(below[0])
+    corner, rest = cells[0], cells[1:]
+    named = is_text(below[0])
+    if all(map(is_text, rest or cells)) and not is_number(corner):
+        return True
+    if not is_number(corner) and any(map(is_text, rest)):  # a name or two may be numbers, or empty
+        return not (named and corner) or 2 * sum(map(is_text, rest)) > len(rest)
+    if (named and len(cells) == width - 1) or (corner and headings.is_corner(corner) and rest):
+        return len(cells) == width or not is_text(corner)
+    if rest and headings.heads_names(corner) and not headings.heads_names(below[0]):
+        return True
+    if not corner and (named or (counts_up(rest, 1) and not source.missing) or counts_up(rest, 3)):
+        return True
+    skip = int(is_text(corner))
+    if like_headings(cells[skip:], below[skip:]) or (skip and not named):
+        raise source.error(
+            f"cannot tell whether {', '.join(cells[:4]):.60}... is a header or data; set `header`",
+            line,
+        )
+    return False
+
+
+def header_in_comment(
+    source: Source, rows: list[Row], comments: list[Row], width: int
+) -> Row | None:
+    """A header that begins with #, such as "#OTU ID", just above rows that have names."""
+    above = [row for row in comments if row[0] < rows[0][0]]
+    if source.header is False or not above or len(above[-1][1]) < width:
+        return None
+    line, cells = above[-1]
+    first, rest = cells[0].lstrip("#% "), cells[1:width]
+    if any(cells[width:]) or not all(rest) or width == 1:
+        return None
+    named = any(is_text(cell) for cell in rows[0][1])
+    if (
+        (not first or headings.heads_names(first))
+        and any(map(is_text, cells[1:]))
+        or (named and all(map(is_text, rest)))
+        or (headings.heads_names(first) and named)
+    ):
+        comments.remove(above[-1])
+        return line, [first or "#", *rest]
+    return None
