@@ -137,12 +137,8 @@ def _variables(answer: Answer) -> Iterator[list[Any]]:
     if isinstance(answer, Factorization):
         name, sides = "factor", [answer.left, answer.right.T]
     else:
-        kept: Sequence[Result | Solution]
-        name, kept = (
-            ("block", answer)
-            if isinstance(answer, list)
-            else ("value", answer.solutions or [answer])
-        )
+        name = "block" if isinstance(answer, list) else "value"
+        kept: Sequence[Any] = answer if isinstance(answer, list) else answer.solutions or [answer]
         sides = [np.column_stack(side) for side in zip(*((r.x, r.y) for r in kept), strict=True)]
     if isinstance(answer, LocalBoundResult) and answer.signed:
         sides = [2 * side - 1 for side in sides]

@@ -18,19 +18,22 @@ from bbqp.io.cells import (
     is_missing,
     is_number,
     is_text,
+    is_words,
     parse_rows,
 )
 from bbqp.io.names import escape as escape
 from bbqp.io.names import escape_all, is_own, read_names
 from bbqp.io.names import unescape as unescape
 from bbqp.io.source import Contents, Row, Source
-from bbqp.io.splitting import find_delimiter, note_skipped, split, split_line
+from bbqp.io.splitting import find_delimiter, note_delimiter, note_skipped, peek, split, split_line
 from bbqp.problem.model import Vector
 from bbqp.problem.tables import headings, lookalikes, roles
 from bbqp.problem.tables.labels import Labels, Repeating
 from bbqp.problem.tables.remarks import Evidence
 
 CORNER = "label"
+LARGE = 2**16  # bytes, from which a table with names is worth a faster path
+_BARE = re.compile(r'("?)([^"#%\s][^"]*)\1')  # a name that needs no care
 
 
 def trim(rows: list[Row]) -> list[Row]:
@@ -221,6 +224,38 @@ def _read_clean(source: Source) -> Vector | None:
     return scan(source.data, 0, ord(delimiter), len(cells)) if delimiter.isascii() else None
 
 
+def _read_named(source: Source) -> Contents | None:
+    """A large table of clean numbers, with words above and beside them, is not cut into cells."""
+    plain = source.grid is source.decimal is source.ignore is source.verbatim is None
+    if not plain or False in (source.header, source.row_names) or len(source.data) < LARGE:
+        return None
+    delimiter, rows, comments = peek(source, 20, 1)
+    if comments or delimiter not in ",\t" or [line for line, _ in rows[:2]] != [1, 2]:
+        return None
+    (_, heads), (_, below) = rows[:2]
+    if not len(heads) == len(below) > 2 or heads[0] == CORNER or is_number(heads[0]):
+        return None
+    if not all(is_words(name) and not headings.heads_names(name) for name in heads[1:]):
+        return None
+    parts = [line.partition(delimiter) for line in source.text.rstrip("\n").split("\n")[1:]]
+    found = [_BARE.fullmatch(name) for name, _, _ in parts]
+    names = [name[2] for name in found if name]
+    if len(names) < len(parts) or not all(map(is_text, names[: len(names) // 2 + 1])):
+        return None
+    numbers = "\n".join(rest for _, _, rest in parts).encode(errors="replace")
+    Q = scan(numbers, 0, ord(delimiter), len(heads) - 1)
+    if Q is None or len(Q) != len(names):
+        return None
+    note_delimiter(source, delimiter)
+    source.notes += ["row names in the first column", "column names on line 1"]
+    _doubt_lines(source, Q, rows[0], list(range(1, len(heads))), 0)
+    _refuse_totals(source, Q, names[-1], len(names) + 1)
+    _refuse_totals(source, Q.T, heads[-1], 1)
+    labels = read_names(names, False), read_names(heads[1:], False)
+    _note_repeats(source, labels)
+    return Contents(Q, labels)
+
+
 def _fill_corner(rows: list[Row]) -> None:
     """An empty corner among numbers is 0."""
     (line, top), below = rows[0], rows[-1][1]
@@ -234,6 +269,8 @@ def read_table(source: Source) -> Contents:
     if clean is not None and len(clean):
         _doubt_lines(source, clean, None, [0], 0)
         return Contents(clean)
+    if named := _read_named(source):
+        return named
     delimiter, rows, comments = split(source, 1)
     if not rows:
         raise source.error("it holds no numbers")

@@ -122,7 +122,7 @@ def test_bell_notations(printed, folder):
     [
         ("solve q.csv --n-rows 2 --n-cols :1", 3),
         ("max-submatrix q.csv --threshold 3.5", 1.5),
-        ("max-submatrix q.csv --n-cols 2:", 4),
+        ("max-submatrix q.csv --n-cols 2: --n-rows 1", 4),
         ("cut-norm q.csv --n-rows 2 --n-cols 1", 3),
         ("max-cut q.csv --n-rows 0 --n-cols 0:2", 5),
         ("max-biclique star.csv", 7),
@@ -246,7 +246,15 @@ def test_a_mistake_gets_one_line_and_exit_code_1(capsys, folder, line, message):
 
 
 @pytest.mark.parametrize(
-    "flags", ["--time-limt 1", "--method exat", "--seed -1", "--time-limit nan", "--n-rows 5:2", "--n-cols 1-3"]
+    "flags",
+    [
+        "--time-limt 1",
+        "--method exat",
+        "--seed -1",
+        "--time-limit nan",
+        "--n-rows 5:2",
+        "--n-cols 1-3",
+    ],
 )
 def test_a_wrong_flag_exits_with_2(flags):
     with pytest.raises(SystemExit, match="2"):

@@ -1,6 +1,7 @@
 """A table gives the same answer however it was saved, or a message with the line."""
 
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -126,6 +127,43 @@ def test_short_decimals_are_rounded_as_python_rounds_them():
 
 def test_many_titles_do_not_make_commas_decimal():
     assert read("@relation x\n@attribute a\n@attribute b\n@data\n1,2\n3,4\n").shape == (2, 2)
+
+
+def test_the_fast_path_for_named_tables_changes_nothing(monkeypatch):
+    rng = np.random.default_rng(0)
+    odd = [
+        "",
+        "7",
+        "NA",
+        '"a"',
+        '"a,b"',
+        "#x",
+        "id",
+        "Total",
+        "1.5",
+        " b ",
+        "'=x",
+        "é",
+        "x y",
+        "5%",
+    ]
+
+    def outcome(text, large):
+        monkeypatch.setattr(bbqp.io.table, "LARGE", large)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                values, labels, notes = bbqp.read_matrix(io.StringIO(text), "table")
+        except ValueError as error:
+            return str(error)
+        return values.tolist(), labels, sorted(notes)
+
+    for _ in range(300):
+        cells = [["gene", *"abc"], *([f"g{k}", *rng.integers(-9, 99, 3)] for k in range(4))]
+        for _ in range(rng.integers(3)):
+            cells[rng.integers(5)][rng.choice([0, 0, 1, 3])] = rng.choice(odd)
+        delimiter = str(rng.choice([",", "\t"]))
+        text = "\n".join(delimiter.join(map(str, row)) for row in cells)
+        assert outcome(text, 0) == outcome(text, 10**9), text
 
 
 def test_it_says_what_it_read():

@@ -196,7 +196,9 @@ def _indexed_list(frame: Frame, told: bool) -> tuple[Frame, list[int] | None] | 
     dropped = levels == [None]
     flat = Frame(table.reset_index(drop=dropped, allow_duplicates=True), table)
     heads = [flat.column(k)[:SAMPLE] for k in range(len(flat.header))]
-    if told or (not any(h.dtype.kind == "c" for h in heads) and roles.ends_by_header(flat.header, heads)):
+    if told or (
+        not any(h.dtype.kind == "c" for h in heads) and roles.ends_by_header(flat.header, heads)
+    ):
         return flat, None
     return (flat, [1, 2, 3]) if stacked and not is_text(heads[2]) else None
 
@@ -237,7 +239,9 @@ def from_frame(
     if found.labels and found.values.size and found.values.dtype.kind in "iuf":
         for side, Q in zip(found.labels, (found.values, found.values.T), strict=True):
             if lookalikes.of_totals(str(side[-1]), Q):
-                remarks.doubt(f"{side[-1]!r} is taken for data, though it may be a sum of the others")
+                remarks.doubt(
+                    f"{side[-1]!r} is taken for data, though it may be a sum of the others"
+                )
     # Numbers in memory were put there by a program, which may well mean them as a matrix.
     numeric = not stored and len(data) == len(header)
     evidence = lookalikes.of_list(heads) if open_question else Evidence.NONE

@@ -84,7 +84,9 @@ def of_list(columns: Sequence[Column]) -> Evidence:
     if m >= FEW and any((np.diff(end.astype(float)) >= 0).all() for end in ends):
         in_order = (np.lexsort(ends[::-1]) == np.arange(m)).all()
         grouped = in_order and 2 * names[0] <= m or 4 * min(names) <= m
-        return Evidence.STRONG if m >= MANY and grouped else Evidence(int(in_order and len(rest) <= 1))
+        return (
+            Evidence.STRONG if m >= MANY and grouped else Evidence(int(in_order and len(rest) <= 1))
+        )
     return Evidence(int(m >= 3 * MANY and 2 * min(names) <= m and len(rest) <= 1))
 
 
@@ -104,7 +106,9 @@ def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
     monotone = (others >= 0).all(0) | (others <= 0).all(0)
     rising = m > FEW and (steps > 0).all() and monotone.mean() < 0.5
     # A short table that is sorted by its first column rises too, within the range of the others.
-    rising = rising and (m >= 2 * MANY or apart or unlike or np.median(steps) == 1 or line[-1] > 3 * known.max())
+    rising = rising and (
+        m >= 2 * MANY or apart or unlike or np.median(steps) == 1 or line[-1] > 3 * known.max()
+    )
     counted = rising and m >= MANY and (steps == 1).all()
     signs = int(apart) + int(unlike) + int(rising) + int(counted)
     return Evidence(min(signs + ((apart or unlike) and m >= 2 * MANY), 2))
