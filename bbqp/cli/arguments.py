@@ -79,7 +79,7 @@ def _add_question(parser: ArgumentParser, name: str) -> None:
         add("--count", type=_at_least(1, int), default=3, help="at most so many; default: 3")
     if name in ("max-submatrix", "blocks"):
         add("--threshold", type=_number, default=0, help="taken from every cell; default: 0")
-    if name == "max-biclique":
+    if name in ("max-biclique", "complete-block"):
         add("--balanced", action="store_const", const=True, help="as many rows as columns")
     if name == "local-bound":
         add("--notation", choices=NOTATIONS, default="correlators", help="default: correlators")
