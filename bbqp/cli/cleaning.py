@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-import bbqp
+from bbqp.applications.biclique import max_biclique
+from bbqp.applications.complete_block import complete_block
 from bbqp.io.cells import is_number
 from bbqp.io.names import escape, unescape
 from bbqp.io.reading import Matrix
@@ -34,8 +35,8 @@ def pose(table: Matrix) -> tuple[Callable[..., Result], Any]:
     A = table.values
     if is_sparse(A) and table.labels is not None:
         present = type(A)((A.data == A.data, A.indices, A.indptr), shape=A.shape)
-        return partial(bbqp.max_biclique, present, weighted=False, labels=table.labels), present
-    return partial(bbqp.complete_block, A, labels=table.labels), None if is_sparse(A) else A == A
+        return partial(max_biclique, present, weighted=False, labels=table.labels), present
+    return partial(complete_block, A, labels=table.labels), None if is_sparse(A) else A == A
 
 
 def _lines(source: Source, table: Matrix, result: Result) -> list[list[Any]]:

@@ -86,18 +86,20 @@ def _pose(args: Namespace) -> _Job:
     return _Job(partial(application, A.values, labels=A.labels, **more), shown)
 
 
-def _saved(path: str, job: _Job, answer: report.Answer) -> str:
-    if job.to_table and not path.lower().endswith(".json"):
-        return job.to_table(answer, path)
-    csv = path.lower().endswith(".csv")
-    return report.to_csv(answer) if csv else report.to_json(report.fields_of(answer))
+def _saved(path: str, job: _Job, answer: report.Answer) -> str | None:
+    """Only JSON can say that there is no block."""
+    if path.lower().endswith(".json") or not (job.to_table or path.lower().endswith(".csv")):
+        return report.to_json(report.fields_of(answer))
+    if not getattr(answer, "feasible", True):
+        return None
+    return job.to_table(answer, path) if job.to_table else report.to_csv(answer)
 
 
 def _deliver(args: Namespace, job: _Job, answer: report.Answer) -> None:
     """The file comes first, so that a closed pipe cannot lose it."""
     try:
-        if args.output not in (None, "-"):
-            text = _saved(args.output, job, answer)
+        text = None if args.output in (None, "-") else _saved(args.output, job, answer)
+        if text is not None:
             with atomic.replacing(args.output) as file:
                 file.write(text.encode(errors="backslashreplace"))
     finally:

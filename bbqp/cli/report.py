@@ -138,7 +138,7 @@ def _variables(answer: Answer) -> Iterator[list[Any]]:
         name, sides = "factor", [answer.left, answer.right.T]
     else:
         name = "block" if isinstance(answer, list) else "value"
-        kept: Sequence[Any] = answer if isinstance(answer, list) else answer.solutions or [answer]
+        kept: Sequence[Any] = answer if isinstance(answer, list) else answer.solutions
         sides = [np.column_stack(side) for side in zip(*((r.x, r.y) for r in kept), strict=True)]
     if isinstance(answer, LocalBoundResult) and answer.signed:
         sides = [2 * side - 1 for side in sides]

@@ -176,7 +176,7 @@ def text_format(source: Source) -> str:
             return name
     if source.columns is not None or source.undirected:
         return "edges"
-    if source.row_names or source.corner:
+    if source.row_names or source.corner or source.ignore is not None:
         return "table"
     delimiter, rows, _ = peek(source, SAMPLE)
     if rows and _is_transactions(source, rows, delimiter):

@@ -147,6 +147,7 @@ def test_the_exit_code_tells_none_from_none_found(capsys):
     sizes = ["--n-rows", "3:", "--n-cols", "3:", "-o", "none.csv", "--plot", "none.png"]
     assert main(["max-biclique", str(INPUTS / "star.csv"), *sizes]) == 3
     assert "no block of that size exists" in capsys.readouterr().out
+    assert not os.path.exists("none.csv")
     np.save("W.npy", np.random.default_rng(0).random((200, 200)) < 0.5)
     line = "max-biclique W.npy --n-rows 14: --n-cols 14: --method search --max-rounds 1 --json"
     assert main(line.split()) == 4

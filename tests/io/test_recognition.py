@@ -117,7 +117,7 @@ GENES = "7157,1.5,2.5\n672,-2.5,-1\n1956,1,0.5\n4609,-1.5,-2\n"
         (as_text([k + 50, k % 3, k % 2] for k in range(12)).replace("\n", ",7\n"), "row_names"),
         ("foo,0,30,60,90,120,150\ng1,.5,.1,.2,.1,.3,.2\ng2,.5,.1,.2,.4,.3,.2\n", "header"),
         (as_text(_ratings(400)), "format"),
-        (as_text(_ratings(400, ordered=True)[:12, :3]), "format"),
+        (as_text(_ratings(400, ordered=True)[:20, :3]), "format"),
         ("Ann,tea,3\nAnn,milk,4\nBo,tea,1\n", "format"),
         ("Ann,tea\nAnn,milk\nBo,tea\n", "format"),
         ("Ann,10,3\nAnn,20,4\nBo,10,1\nBo,30,1\nCy,20,2\n", "format"),

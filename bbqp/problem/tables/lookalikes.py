@@ -77,13 +77,17 @@ def of_list(columns: Sequence[Column]) -> Evidence:
     expected = _coincidences(ends[0]) * _coincidences(ends[1]) / (m * (m - 1) / 2)
     if expected >= CHANCE_REPEATS and m - pairs <= expected / 50:
         return Evidence.STRONG
-    if pairs < m or max(names) == m or len(rest) > 2:
+    if pairs < m or len(rest) > 2:
+        return Evidence.NONE
+    in_order = not texts and (np.lexsort(ends[::-1]) == np.arange(m)).all()
+    if in_order and m >= MANY and 2 * names[0] <= m and (np.diff(ends[1] * 1.0) < 0).any():
+        return Evidence.STRONG
+    if max(names) == m:
         return Evidence.NONE
     if texts:
         return Evidence.STRONG if texts == 2 or m >= FEW else Evidence.NONE
     if m >= FEW and any((np.diff(end.astype(float)) >= 0).all() for end in ends):
-        in_order = (np.lexsort(ends[::-1]) == np.arange(m)).all()
-        grouped = in_order and 2 * names[0] <= m or 4 * min(names) <= m
+        grouped = 4 * min(names) <= m
         return (
             Evidence.STRONG if m >= MANY and grouped else Evidence(int(in_order and len(rest) <= 1))
         )
