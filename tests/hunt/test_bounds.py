@@ -39,10 +39,11 @@ from bbqp.solver.bounding import tightened
 from tests.oracles import all_vectors
 
 HUNT = int(os.environ.get("BBQP_HUNT", 1))
+FIRST = 10**6 * int(os.environ.get("BBQP_HUNT_SEED", 0))
 
 
 def seeds(count):
-    return range(count * HUNT)
+    return range(FIRST, FIRST + count * HUNT)
 
 
 def _noise(rng, m, n):
@@ -138,7 +139,7 @@ class Case:
         return int(x @ self.Q @ y + self.c @ x + self.d @ y) * self.unit
 
     def number(self, value):
-        return int(value) if self.model.exact else float(value)
+        return float(value) if self.exponent else int(value)
 
     def loss(self, value):
         """What a float reduction may lose."""
