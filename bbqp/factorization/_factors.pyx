@@ -2,7 +2,8 @@
 
 A flip puts a line (a row or a column) into a factor, or takes it out. It marks as dirty just the
 flips that it made more attractive, and a descent looks at nothing else, so a move costs what it
-touches. A move swaps one factor for a new one and descends; annealing decides whether it stands.
+touches. A move swaps one factor for a new one, or regrows one, and descends; annealing decides
+whether it stands.
 """
 
 cimport cython
@@ -20,6 +21,7 @@ import numpy as np
 # Set on benchmarks/test_factorization.py. A factor's loss is multiplied by up to 1 + noise when the
 # weakest is chosen: more noise makes moves more varied, and fewer of them stand.
 cdef double MOVE_NOISE = 4, UNDERCUT_NOISE = 1, SHRINK_NOISE = 0.3
+cdef int FOCUS = 7  # a seed is the neediest of 2**t lines, t < FOCUS: better, but less varied
 cdef Py_ssize_t TIE_STEPS = 2  # of a descent, for each factor, before ties stay as they are,
 cdef Py_ssize_t MOST_STEPS = 100  # and before it ends, in case rounding has made a cycle
 
@@ -85,7 +87,7 @@ cdef class _Search:
     cdef uint64_t* single
     cdef uint64_t* rivals  # work space, a bit for each factor
     cdef uint64_t state
-    cdef double joining, leaving, daring
+    cdef double joining, leaving, daring, regrowing
     cdef int64_t penalty
     cdef bint breaks_ties
     cdef int64_t work
@@ -94,7 +96,7 @@ cdef class _Search:
 
     def __init__(self, sides, Py_ssize_t rank, Py_ssize_t slots, style, uint64_t seed, Watch watch):
         self.joining, self.leaving, self.daring = style.joining, style.leaving, style.daring
-        self.penalty = style.penalty
+        self.regrowing, self.penalty = style.regrowing, style.penalty
         self.rank, self.slots, self.slot_words = rank, slots, (slots + 63) // 64
         self.state, self.watch, self.arrays = seed, watch, [sides]
         cdef Side* own
@@ -466,8 +468,8 @@ cdef class _Search:
             word &= word - 1
         return 64 * w + trailing_zeros(word)
 
-    cdef bint bare_ones(self, int side, Py_ssize_t i) noexcept nogil:
-        """Put those of a line in `mask`. Are there any?"""
+    cdef Py_ssize_t bare_ones(self, int side, Py_ssize_t i) noexcept nogil:
+        """Put those of a line in `mask`, and count them."""
         cdef Py_ssize_t w, words = self.sides[1 - side].words
         cdef const uint64_t* once = self.covers(side, i, words)
         cdef uint64_t found = 0
@@ -475,30 +477,41 @@ cdef class _Search:
             self.mask[w] = self.sides[side].cells[2 * i * words + w] & ~once[w]
             found |= self.mask[w]
         self.work += words + 4
-        return found != 0
+        return count_bits(self.mask, words) if found else 0
 
-    cdef Py_ssize_t needy_line(self, int side) noexcept nogil:
-        """A line with a bare one, or -1."""
+    cdef Py_ssize_t needy_line(self, int side, Py_ssize_t k) noexcept nogil:
+        """Of a few lines with bare ones, the one with most, which are left in `mask`; or -1.
+
+        Unless k is -1, they are lines that factor k had before this move.
+        """
         cdef Py_ssize_t size = self.sides[side].size, i = below(&self.state, size)
+        cdef Py_ssize_t bare, most = 0, found = -1, left = 1 << below(&self.state, FOCUS)
+        cdef const uint64_t* had = self.sides[side].kept + max(k, 0) * self.sides[side].words
         for _ in range(size):
-            if self.bare_ones(side, i):
-                return i
+            bare = self.bare_ones(side, i) if k < 0 or has(had, i) else 0
+            if bare > most:
+                found, most = i, bare
+            left -= bare > 0
+            if not left:
+                break
             i = i + 1 if i + 1 < size else 0
-        return -1
+        if most:
+            self.bare_ones(side, found)
+        return found
 
-    cdef Py_ssize_t seed(self) noexcept nogil:
+    cdef Py_ssize_t seed(self, Py_ssize_t dropped) noexcept nogil:
         """Grow a factor in an empty slot from some of a line's ones. Returns the slot, or -1."""
         cdef int side = draw(&self.state) & 1, kind = below(&self.state, SEED_KINDS)
         cdef Side* own = &self.sides[side]
         cdef Side* other = &self.sides[1 - side]
         cdef Py_ssize_t w, i, j, mate, k = 0, words = other.words
         if draw(&self.state) & 1:
-            i = self.needy_line(side)
+            i = self.needy_line(side, dropped)
             if i < 0:
                 return -1
             j = self.any_bit(self.mask, words)
         else:
-            j = self.needy_line(1 - side)
+            j = self.needy_line(1 - side, dropped)
             if j < 0:
                 return -1
             i = self.any_bit(self.mask, own.words)
@@ -571,20 +584,38 @@ cdef class _Search:
             self.drop(self.weakest(SHRINK_NOISE, -1, False))
             self.descend()
         for _ in range(self.rank - self.used()):
-            if self.watch.stopped or self.seed() < 0:
+            if self.watch.stopped or self.seed(-1) < 0:
                 break
             self.descend()
+
+    cdef void regrow(self, Py_ssize_t k, int side) noexcept nogil:
+        """Keep only the lines of one side that gain by the factor, and take all they allow."""
+        cdef double joining = self.joining, leaving = self.leaving
+        cdef Side* own = &self.sides[side]
+        memcpy(own.dirty + k * own.words, own.members + k * own.words, 8 * own.words)
+        self.joining, self.leaving = 0, 1
+        self.respond(side, k)
+        self.joining, self.leaving = 1, 0
+        if own.sizes[k]:
+            self.soil(1 - side, k)
+            self.respond(1 - side, k)
+            self.soil(side, k)
+        self.joining, self.leaving = joining, leaving
 
     cdef void move(self) noexcept nogil:
         cdef bint dares = uniform(&self.state) < self.daring
         cdef Py_ssize_t k
         if self.used() < self.rank:
-            self.seed()
+            self.seed(-1)
+        elif uniform(&self.state) < self.regrowing:
+            self.regrow(self.any_factor(), draw(&self.state) & 1)
         elif draw(&self.state) & 1:
-            self.drop(self.any_factor() if dares else self.weakest(MOVE_NOISE, -1, False))
-            self.seed()
+            k = self.any_factor() if dares else self.weakest(MOVE_NOISE, -1, False)
+            self.drop(k)
+            if draw(&self.state) & 3 == 0 or self.seed(k) < 0:
+                self.seed(-1)
         else:  # if it dares, the factor that goes is the one that the new one undercut most
-            k = self.seed()
+            k = self.seed(-1)
             self.descend()
             if self.used() > self.rank:
                 self.drop(self.weakest(UNDERCUT_NOISE if dares else MOVE_NOISE, k, dares))
@@ -666,6 +697,9 @@ def anneal(
                 best = search.gain
                 search.save(lefts[0], rights[0])
         search.save(lefts[1], rights[1])
+        if search.gain >= best:  # so that a walk along a plateau is not undone
+            search.save(lefts[0], rights[0])
+            best = search.gain
     watch.reraise()
     left, right = unpack(lefts, search.sides[0].size), unpack(rights, search.sides[1].size)
     return (left[0], right[0], best), (left[1], right[1], search.gain)

@@ -7,6 +7,7 @@ line would suggest come from the rank-one solver.
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 from functools import partial
@@ -27,15 +28,16 @@ from bbqp.search import improvements
 
 # Set on benchmarks/test_factorization.py.
 CHAINS = 4  # more vary more, and each gets less time
-TEMPERATURES = 0.15, 1.5  # an epoch cools from between these many typical cells,
+TEMPERATURES = 0.15, 1.2  # an epoch cools from between these many typical cells,
 TOLERANCE = 0.03  # or from up to this share of the error for each factor
-MOVES = 4  # in a round, for each factor: more hide what a round costs to set up,
+MOVES = 6  # in a round, for each factor: more hide what a round costs to set up,
 SMALL_MOVES, SMALL_WORK = 300, 10**7  # so a small matrix gets up to this many, or moves × cells
-GROWTH = 0.25  # rounds by which each epoch is longer than the last
+PENALTY, STRICT_BELOW = 3, 0.1  # on zeros, in half the chains, from this share of the ones wrong
+RIVAL_PATIENCE = 4  # epochs without a gain, before a rival starts afresh
 SURPLUS = 3  # times the rank: the most blocks that a start is thinned out from
 REFITS = 8  # the most factors that a start takes from the rank-one solver
 COVER_ROUNDS, COVER_PATIENCE = 8, 10**8  # spent on an exact cover
-PATIENCE = 2e8  # cells times moves without progress, before a search may stall
+PATIENCE = 1.5e9  # cells times moves without progress, before a search may stall
 CAP_FROM = 2.0**10  # times the least error: a weight that would drown the others in float sums
 
 
@@ -79,7 +81,8 @@ def _anneal(cells: Cells, watch: Watch, job: Round) -> tuple[Factors, Factors]:
         start = start if watch.expired() else _refit(seen, start, rng, watch)
     limits = job.rank, job.moves, job.style, seen.total, job.seed, watch
     best, last = anneal(seen.sides, start.left, start.right, *limits)
-    error = cells.total - int(best[2]) if cells.weights is None else cells.error(*best[:2])
+    plain = cells.weights is None and job.style.penalty == 1
+    error = cells.total - int(best[2]) if plain else cells.error(*best[:2])
     return Factors(*best[:2], error), Factors(*last[:2])
 
 
@@ -123,7 +126,9 @@ class _Search:
         self.handle = record.workers.share(cells)
         size = math.prod(cells.marks.shape) if cells.packable else 16 * cells.marks.nnz
         self.moves = max(MOVES * rank, min(SMALL_MOVES, SMALL_WORK // size))
-        self.patience = 2 * CHAINS + min(PATIENCE / (size * self.moves), size / 8, 12 * rank)
+        self.patience = 2 * CHAINS + min(
+            PATIENCE / (size * self.moves), size / 8, 3 * rank * (rank + 1)
+        )
         self._evolve()
 
     def _offer(self, found: Factors) -> None:
@@ -142,13 +147,13 @@ class _Search:
         chosen = np.argsort(-1.0 * (left @ a) * (right @ b), kind="stable")[:most]
         return Factors(left[chosen].toarray(), right[chosen].toarray())
 
-    def _cover(self) -> Factors | None:
+    def _cover(self) -> list[Factors]:
         """An exact cover, unless it must have far too many blocks to be of use."""
         record, cells = self.record, Cells.of(self.cells.marks)
         record.check(rounds=True)
         bound = quick_bound(cells, record.watch())
         if bound > 1.5 * self.rank and self.cells.packable:
-            return None
+            return []
         seconds = record.workers.root.remaining() / 3
         found = search_cover(
             cells,
@@ -161,7 +166,7 @@ class _Search:
         blocks = found.product()
         if found.value <= self.rank:
             self._offer(Factors(*blocks, 0))
-        return self._heaviest(*blocks)
+        return [self._heaviest(*blocks)]
 
     def _style(self) -> Style:
         cells, error, unit = self.cells, self.record.value, 1.0
@@ -169,7 +174,11 @@ class _Search:
             light = cells.weights[(cells.weights > 0) & (cells.weights <= error)]
             unit = float(np.quantile(light, 0.3)) if len(light) else error
         low, high = TEMPERATURES[0], max(TEMPERATURES[1], TOLERANCE * error / unit / self.rank)
-        return Style.draw(unit * low, unit * high, self.record.rng)
+        style = Style.draw(unit * low, unit * high, self.record.rng)
+        # Where few errors are left, a covered zero mostly stands in the way of a better factor.
+        if cells.packable and error < STRICT_BELOW * cells.total and self.record.rng.random() < 0.5:
+            return style._replace(penalty=PENALTY, joining=1, temperature=unit * low)
+        return style
 
     def _epoch(self, chains: list[Chain], length: int) -> list[Chain]:
         """Cool each chain over so many rounds. Returns them with the best factors that each met."""
@@ -191,30 +200,45 @@ class _Search:
             return first
         return Factors(np.vstack([first.left, second.left]), np.vstack([first.right, second.right]))
 
-    def _evolve(self) -> None:
-        record, cells = self.record, self.cells
-        empty = Factors(self.best.left[:0], self.best.right[:0])
-        sides = [int(side) for side in np.argsort(cells.marks.shape)]
-        lines = [self._heaviest(*cells.blocks(cells.lines[side])) for side in sides]
-        first = [self.best, lines[0]] if len(self.best.left) else [lines[0]]
-        pool = self._epoch([Chain(each, self._style()) for each in first], 1)
+    def _first_rounds(self) -> tuple[list[Factors], list[Chain]]:
+        """Try each kind of start, the cheapest first. Returns them, and what they led to."""
+        cells, empty = self.cells, Factors(self.best.left[:0], self.best.right[:0])
+        sides = np.argsort(cells.marks.shape).tolist()
+        few, many = (self._heaviest(*cells.blocks(cells.lines[side])) for side in sides)
+        first = [self.best, few] if len(self.best.left) else [few]
+        tried = self._epoch([Chain(each, self._style()) for each in first], 1)
         cover = self._cover()
-        fresh = [*([cover] if cover else []), empty, lines[1], lines[0]]
-        refits = [min(self.rank, REFITS) if each is empty else 0 for each in fresh]
-        pool += self._epoch(
-            [Chain(s, self._style(), k) for s, k in zip(fresh[:-1], refits, strict=False)], 1
-        )
-        epoch = 0
-        while not record.unlimited or record.rounds - self.mark < max(self.mark, self.patience):
-            pool.sort(key=lambda chain: chain.factors.error)
-            mate = pool[1 + record.rng.integers(len(pool) - 1)].factors
+        chains = [Chain(empty, self._style(), min(self.rank, REFITS)), Chain(many, self._style())]
+        tried += self._epoch([Chain(each, self._style()) for each in cover] + chains, 1)
+        return [*cover, empty, many, few], tried
+
+    def _evolve(self) -> None:
+        """Two chains work on the best factors, and two rivals go their own way while they gain.
+
+        After an epoch that improved the best, its winner takes the place of the second rival.
+        """
+        record = self.record
+        starts, rivals = self._first_rounds()
+        winner, *rivals = sorted(rivals, key=lambda chain: chain.factors.error)[: CHAINS - 1]
+        fresh, idle, improved = itertools.cycle(starts), [0, 0], True
+        for epoch in itertools.count():
+            if record.unlimited and record.rounds - self.mark >= max(self.mark, self.patience):
+                return
+            before, mate = record.value, rivals[epoch % 2].factors
             chains = [
-                Chain(self.best, self._style()),
+                Chain(self.best, self._style(), 1),
                 Chain(self._crossed(self.best, mate), self._style()),
-                Chain(pool[0].factors, pool[0].style, 1),
-                Chain(fresh[epoch % len(fresh)], self._style()),
+                rivals[0],
+                Chain(self.best, winner.style) if improved else rivals[1],
             ]
-            pool, epoch = self._epoch(chains, 1 + int(GROWTH * epoch)), epoch + 1
+            found = self._epoch(chains, 1 + int(math.sqrt(epoch)))
+            for k, chain in enumerate(found[2 : 3 if improved else 4]):
+                idle[k] = 0 if chain.factors.error < rivals[k].factors.error else idle[k] + 1
+                rivals[k] = Chain(chain.factors, self._style()) if idle[k] else chain
+                if idle[k] > RIVAL_PATIENCE:
+                    rivals[k] = Chain(next(fresh), self._style())
+            winner = min(found, key=lambda chain: chain.factors.error)
+            improved = record.value < before
 
 
 def search_factors(

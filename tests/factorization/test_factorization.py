@@ -43,7 +43,7 @@ def test_the_kernel_keeps_count_of_its_gain(shape, rank, weighted):
     W = (H == H) * rng.integers(4, size=H.shape) if weighted else None
     merged = cells.merge(cells_of(H, W))
     start = [rng.random((rank + 2, size)) < 0.1 for size in merged.cells.marks.shape]
-    limits = rank, 60, Style(3, 0.5, 0.5, 0.5), np.inf, 0, Watch(None)
+    limits = rank, 60, Style(3, 0.5, 0.5, 0.5, 0.3), np.inf, 0, Watch(None)
     for left, right, gain in anneal(merged.cells.sides, *start, *limits):
         wrong = (merged.expand(0, left).T @ merged.expand(1, right)) == 1 - H
         true = (wrong * (1 if W is None else W)).sum()
