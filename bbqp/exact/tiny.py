@@ -16,7 +16,7 @@ from bbqp.problem.reduction import FREE, Reduction
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
 
-# Set by benchmarks/test_embedding.py and benchmarks/test_proofs.py.
+# Where the two ways take equally long on the families of benchmarks/test_proofs.py.
 MOST_CELLS = 2**28  # up to which enumerating in lanes beats presolve and a tree: 23 x 23
 SUBSET_WORK = 2**22  # cells, up to which listing a side's subsets beats planning a tree
 

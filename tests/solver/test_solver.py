@@ -205,7 +205,6 @@ def test_a_failed_allocation_is_a_memory_error(call):
     code = f"""
 import resource, bbqp, numpy as np
 p = bbqp.Problem(np.random.default_rng(0).normal(size=(3000, 3000)))
-bbqp.solve, bbqp.relax, bbqp.float_search, bbqp.threads  # each is loaded when first named
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**22, -1))
 try:
