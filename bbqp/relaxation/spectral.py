@@ -21,8 +21,8 @@ from bbqp.relaxation.majorant import Majorant
 TUNED_CELLS = 2**25  # the descent holds 12 bytes for each
 SPARSE_CELLS, CELLS_PER_ENTRY = 2**21, 16  # a sparse matrix is read densely up to the larger
 PROMISE = 1.5  # give up if the first estimate is this many times the bound in hand
-HOPE = 4.0  # and if the first proven one is: the descent seldom gains so much
-FIRST_STEPS, MOST_STEPS = 64, 1024  # the steps between two certificates double
+HOPE = 3.0, 0.3  # or if a proven one is above it by these shares, before the descent and in it
+FIRST_STEPS, MOST_STEPS = 32, 1024  # the steps between two certificates double
 WORTHWHILE = 0.01  # the descent ends when doubling its steps gains a smaller share
 CELL_SECONDS = 1.5e-8  # to read a cell for the first certificate
 NARROWEST, MOST_SECONDS = 32, 60.0  # the columns of a strip, and a certificate without a limit
@@ -60,7 +60,7 @@ def _perron(model: Model, watch: Watch, sizes: Sizes, threshold: float) -> Itera
 
 
 def _dense(
-    model: Model, watch: Watch, known: float, sizes: Sizes, threshold: float
+    model: Model, watch: Watch, known: float, sizes: Sizes, threshold: float, tune_below: float
 ) -> Iterator[Envelope]:
     short, cells = min(model.m, model.n), model.m * model.n
     spare = min(watch.remaining(), MOST_SECONDS) - cells * CELL_SECONDS
@@ -84,8 +84,8 @@ def _dense(
             return
         yield envelope
         bound = envelope.bound(sizes)
-        stalled = steps > FIRST_STEPS and last - bound < WORTHWHILE * abs(bound)
-        hopeless = bound > known + (0 if steps else HOPE - 1) * abs(known) + 0.2 * abs(known)
+        stalled = steps > 2 * FIRST_STEPS and last - bound < WORTHWHILE * abs(bound)
+        hopeless = bound > known + HOPE[steps > 0] * abs(known) or (steps and bound > tune_below)
         if strips > 1:  # halving them less than doubles the time
             finer = max(fewest, math.ceil(strips * reserve / max(watch.remaining(), 1e-9)))
             if finer >= strips:
@@ -107,9 +107,17 @@ def _dense(
 
 
 def envelopes(
-    model: Model, watch: Watch, known: float, sizes: Sizes, threshold: float = 0
+    model: Model,
+    watch: Watch,
+    known: float,
+    sizes: Sizes,
+    threshold: float = 0,
+    tune_below: float = math.inf,
 ) -> Iterator[Envelope]:
-    """Proven envelopes, mostly ever lower, while there is time and a hope of beating `known`."""
+    """Proven envelopes, mostly ever lower, while there is time and a hope of beating `known`.
+
+    The descent ends after its first steps unless they bring the bound to `tune_below`.
+    """
     Q = model.matrix
     if not Q.m * Q.n or watch.expired():
         return
@@ -117,7 +125,7 @@ def envelopes(
         yield from _perron(model, watch, sizes, threshold)
     if Q.m * Q.n <= max(SPARSE_CELLS, CELLS_PER_ENTRY * Q.data.size):
         try:
-            yield from _dense(model, watch, known, sizes, threshold)
+            yield from _dense(model, watch, known, sizes, threshold, tune_below)
         except (OutOfTime, np.linalg.LinAlgError):
             return
 

@@ -25,6 +25,7 @@ from bbqp.search import improvements
 # How `tightened` shares out its time, set on benchmarks/test_bounds.py and the paper's families.
 SMALL_BLOCK, PLAINLY_SMALL_BLOCK = 1, 4  # the `_tilt` that earns the spectral bound half, and all
 COUNTING = 0.3  # the share that counting may take of that
+NEARLY_CLOSED = 0.1  # the gap below which even a quick bound is tuned on
 SHRUNK = 0.75  # the share of cells left by fixing, below which the spectral bound starts afresh
 BUCKET_GAIN = 0.02  # of the bound: what the narrowest mini-buckets must gain for others to be tried
 NARROW_BUCKETS = 0.5, 0.8  # the shares of the time left for the two widths that go first
@@ -52,7 +53,7 @@ def _is_closed(presolved: Presolved, value: float) -> bool:
     )
 
 
-def _as_a_small_block(presolved: Presolved, watch: Watch, value: float) -> Presolved:
+def _as_a_small_block(presolved: Presolved, watch: Watch, value: float, quick: bool) -> Presolved:
     """Counting narrows the sizes, which tightens the spectral bound, which fixes variables."""
     if value > -math.inf:
         presolved.narrow(_share(watch, COUNTING), value)
@@ -60,7 +61,9 @@ def _as_a_small_block(presolved: Presolved, watch: Watch, value: float) -> Preso
         model, least = presolved.model, presolved.reduced_value(value)
         # The optimum is worth `least` or more, so a bound within the window is a bound on it.
         window = presolved.window or model.sizes or every_size(model)
-        for envelope in envelopes(model, watch, presolved.bound - presolved.constant, window):
+        known = presolved.bound - presolved.constant
+        enough = least + NEARLY_CLOSED * abs(least) if quick and value > -math.inf else math.inf
+        for envelope in envelopes(model, watch, known, window, tune_below=enough):
             bound = envelope.bound(window) + model.slack
             presolved.tighten(math.floor(bound) if model.exact and bound < math.inf else bound)
             if _is_closed(presolved, value):
@@ -103,17 +106,20 @@ def _without_sizes(presolved: Presolved, watch: Watch, value: float) -> None:
         attempt(bucket_bound, 1, aim, WIDTHS[2:])
 
 
-def tightened(presolved: Presolved, watch: Watch, value: float | None = None) -> Presolved:
+def tightened(
+    presolved: Presolved, watch: Watch, value: float | None = None, quick: bool = False
+) -> Presolved:
     """A copy with the lowest `bound` that the time allows, and perhaps with fewer variables.
 
-    `value` is that of some solution of the original.
+    `value` is that of some solution of the original. If `quick`, the spectral bound is tuned only
+    briefly, unless it comes so near that value that a proof may be in reach.
     """
     presolved, value = copy.copy(presolved), -math.inf if value is None else value
     if watch.expired():
         return presolved
     if wants_a_small_block(model := presolved.model):
         alone = _tilt(model) > PLAINLY_SMALL_BLOCK or (model.sizes and not presolved.relaxed)
-        presolved = _as_a_small_block(presolved, _share(watch, 1 if alone else 0.5), value)
+        presolved = _as_a_small_block(presolved, _share(watch, 1 if alone else 0.5), value, quick)
     if not presolved.model.sizes:
         _without_sizes(presolved, watch, value)
     elif presolved.relaxed is not None and not _is_closed(presolved, value):
