@@ -463,3 +463,16 @@ def test_the_semidefinite_bound_holds_on_a_band():
         p = bbqp.Problem.from_spins(sparse.csr_array(J), fields[0] * s, fields[1] * t)
         best = sizes.sum() + fields.sum() - p.offset
         assert best <= semidefinite_bound(p._model, Watch()) < 1.01 * best, seed
+
+
+def test_the_public_bound_holds_in_both_senses():
+    for seed in seeds(60):
+        case, sign = draw(seed, short=12, long=30), 1 if seed % 2 else -1
+        Q, c, d = (sign * part for part in (case.Q, case.c, case.d))
+        if case.exponent:
+            Q, c, d = (np.ldexp(part.astype(float), case.exponent) for part in (Q, c, d))
+        Q = sparse.csr_array(Q) if case.is_sparse else Q
+        p = bbqp.Problem(Q, c, d, sense="max" if sign > 0 else "min")
+        rows, cols = case.sizes or (None, None)
+        bound = bbqp.bound(p, n_rows=rows, n_cols=cols, time_limit=(0, 0.01, 0.05)[seed % 3])
+        assert sign * bound >= case.optimum(), seed

@@ -78,3 +78,21 @@ def test_every_bound_scales_down_to_subnormal_floats(scale, shift):
         for method in ("flow", "highs"):
             found = bbqp.relax(tiny, formulation, method=method).bound / scale
             assert found == pytest.approx(bbqp.relax(p, formulation).bound, rel=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(0, 0), (0, 3), (3, 0), (1, 1), (4, 5)])
+@pytest.mark.parametrize("entry", [0, -2, -0.5])
+def test_degenerate_problems_are_bounded_exactly(shape, entry):
+    p, (k, size) = bbqp.Problem(np.full(shape, entry)), (min(side, 2) for side in shape)
+    assert bbqp.bound(p) == 0
+    assert bbqp.bound(p, n_rows=k, n_cols=size) == pytest.approx(entry * k * size, abs=1e-12)
+
+
+def test_a_quick_bound_stops_tuning_unless_a_proof_is_near():
+    p, value = planted(-0.5, 2)
+    sizes = every_size(p._model)
+    far, near = (
+        len(list(islice(envelopes(p._model, Watch(), math.inf, sizes, tune_below=limit), 3)))
+        for limit in (value, 2 * value)
+    )
+    assert (far, near) == (2, 3)
