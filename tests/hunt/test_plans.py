@@ -46,7 +46,7 @@ def test_the_leaves_are_just_the_solutions_above_the_cutoff(lane_bytes, top, kin
             )
         S = 2 * all_vectors(m) - 1
         values, leaves = np.abs(S @ M + v).sum(1) + S @ u, Leaves()
-        leaves.cutoff = int(rng.choice(values)) - 1
+        leaves.cutoff = int(rng.choice([rng.choice(values), values.max()])) - 1
         workers, frontier = Workers(Watch()), Frontier(plan, False, plan.roots(True))
         workers.count = int(rng.integers(1, 5))  # so that bundles are split
         assert frontier.bound() >= values.max()
