@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -99,10 +99,13 @@ class ThresholdModel(Model):
         return subtract(self.matrix.data, self.threshold).clip(0)
 
     def simple_bound(self) -> float:
-        """Every cell that is above the threshold."""
+        """Every cell that is above the threshold, or the best one as often as the sizes allow."""
         gains, zeros = self.gains(), self.m * self.n - self.matrix.data.size
-        total: Any = gains.sum(dtype=self.c.dtype).item() + max(-self.threshold, 0) * zeros
-        return total if self.exact else total + 4 * self.slack  # NumPy sums pairwise
+        total = gains.sum(dtype=self.c.dtype).item() + max(-self.threshold, 0) * zeros
+        if self.sizes:
+            best = max(gains.max(initial=0).item(), -self.threshold)
+            total = min(total, best * self.sizes.rows.high * self.sizes.cols.high)
+        return total + 4 * self.slack if total else total  # NumPy sums pairwise
 
 
 class ThresholdValuation(Valuation):
@@ -110,7 +113,9 @@ class ThresholdValuation(Valuation):
         self.problem, self.model = p, ThresholdModel(model_of(p), threshold)
 
     def tolerance(self, x: Vector, y: Vector, value: float) -> float:
-        return self.model.tolerance
+        if self.model.exact or (value == 0 and self.model.simple_bound() == 0):
+            return 0
+        return self.model.tolerance + 4 * math.ulp(value)
 
     def resolves(self, x: Vector, y: Vector, value: float) -> bool:
-        return self.model.tolerance <= RESOLUTION * abs(value)
+        return self.tolerance(x, y, value) <= RESOLUTION * abs(value)

@@ -112,7 +112,7 @@ class _Auto:
         self.run, self.limit = run, run.elapsed() + run.remaining()
         self.parts: exact.Parts | None = None
         Q = run.model.matrix
-        self.easy = not run.model.sizes and (Q.data.size < Q.m + Q.n or not Q.row_negative.any())
+        self.easy = Q.data.size < Q.m + Q.n or not (run.model.sizes or Q.row_negative.any())
 
     def watch(self, allowance: tuple[float, float]) -> Watch:
         share, seconds = allowance

@@ -58,6 +58,8 @@ def test_a_large_sparse_matrix_stays_sparse():
     tracemalloc.stop()
     assert [(each.rows.tolist(), each.cols.tolist()) for each in found] == planted
     assert peak < 200 * A.nnz
+    nothing = bbqp.max_submatrix(A, threshold=1.5)
+    assert (nothing.value, nothing.optimal, nothing.tolerance) == (0, True, 0)
     with pytest.raises(ValueError, match="checkpoint"):
         bbqp.max_submatrix(A, threshold=0.4, method="exact", checkpoint="unused")
 

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import bbqp
 from tests import oracles
@@ -89,3 +90,9 @@ def test_an_impossible_size_is_an_error(size, error, words):
             call(A, n_rows=size)
     with pytest.raises(error, match=words):
         bbqp.bound(bbqp.Problem(A), n_rows=size)
+
+
+def test_a_huge_empty_problem_needs_no_search():
+    Q = sparse.coo_array(([3, 4, 5], ([1, 2, 99_999], [5, 5, 7])), shape=(10**5, 10**5))
+    result = bbqp.solve(bbqp.Problem(Q), n_rows=2, n_cols=(1, 3))
+    assert (result.value, result.optimal, result.rounds) == (9, True, 0)
