@@ -146,7 +146,8 @@ def _some_value(presolved: Presolved, watch: Watch) -> float | None:
     if not wants_a_small_block(model) or model.m * model.n == 0:
         return None
     found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), _share(watch, SEARCH))
-    return max((presolved.original.value(*presolved.lift(*each)) for each in found), default=None)
+    allowed = (each for each in found if not model.sizes or model.sizes.admits(*each))
+    return max((presolved.original.value(*presolved.lift(*each)) for each in allowed), default=None)
 
 
 def bound(
