@@ -84,16 +84,20 @@ cdef class _Tree(Kernel):
         self.base, self.mass = self.loads + self.longest, self.loads + 2 * self.longest
         self.top, self.row_mass = self.loads + 3 * self.longest, self.loads + 4 * self.longest
 
-    cdef list names(self, const Window* window, int side, const uint64_t* members):
-        cdef Py_ssize_t k
-        return [name(window, side, k) for k in range(window.size[side]) if holds(members, k)]
+    cdef object names(self, const Window* window, int side, const uint64_t* members):
+        cdef int32_t[::1] names = np.empty(window.size[side] + 1, np.int32)
+        cdef Py_ssize_t k, count = 0
+        for k in range(window.size[side]):
+            names[count] = name(window, side, k)
+            count += holds(members, k)
+        return np.array(names[:count])
 
     cdef int record(self, int64_t value, const Window* window, const uint64_t* rows,
                     Py_ssize_t count) except -1 nogil:
         """Keep the first `count` of these rows, whose best columns weigh at least `value`."""
         if value > self.threshold:
             with gil:
-                entry = value, self.side, self.names(window, 0, rows)[:count]
+                entry = value, self.side, self.names(window, 0, rows)[:count].tolist()
                 if entry not in self.found:
                     heapq.heappush(self.found, entry)
                 if len(self.found) > self.keep:
@@ -108,8 +112,8 @@ cdef class _Tree(Kernel):
         for w in range(window.words[0]):
             node.live[0][w] &= ~node.taken[w]
         taken = self.names(window, 0, node.taken)
-        rows = np.array(taken + self.names(window, 0, node.live[0]), np.int32)
-        cols = np.array(self.names(window, 1, node.live[1]), np.int32)
+        rows = np.concatenate([taken, self.names(window, 0, node.live[0])])
+        cols = self.names(window, 1, node.live[1])
         sizes = node.low[0], node.high[0], node.low[1], node.high[1]
         if len(rows) and len(cols):
             self.left.append((self.side, node.bound, *sizes, len(taken), rows, cols))

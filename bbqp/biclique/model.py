@@ -131,7 +131,9 @@ class BicliqueValuation(Valuation):
         if self.given.whole or not x.any():
             return 0
         excess, mass = self._excess(x, y, value)
-        return min(excess, RESOLUTION * mass) + (len(x) + len(y)) * math.ulp(mass)
+        return min(excess, RESOLUTION * mass) + int(
+            np.count_nonzero(x) + np.count_nonzero(y)
+        ) * math.ulp(mass)
 
     def resolves(self, x: Vector, y: Vector, value: float) -> bool:
         if self.given.whole or not x.any():

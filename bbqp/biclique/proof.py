@@ -130,7 +130,9 @@ class Proof:
             return False
         run.count_round()
         bundle = frontier.lend(max(workers.count - 1 - len(self.running), 0))
-        budget = int(min(max(self.work / 8, FIRST_TASK), workers.task_seconds * 1e9))
+        budget = int(
+            min(max(self.main.work / 8, self.work / 8, FIRST_TASK), workers.task_seconds * 1e9)
+        )
         future = workers.submit(_timed_proof, self.handle, bundle, least, keep, budget)
         self.running[future] = partial(self._settle, frontier, bundle)
         return True

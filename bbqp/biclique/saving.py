@@ -35,6 +35,7 @@ class Saving:
         self.run, self.checkpoint = run, Checkpoint(run, path)
         self.limits = np.array([*limits.sizes[0], *limits.sizes[1], *limits[1:]], np.int64)
         self.frontier: Frontier | None = None
+        self.relaxed = False  # has the spectral bound had its turn?
         members = self.checkpoint.arrays
         saved = {name.removeprefix(PREFIX): a for name, a in members.items() if PREFIX in name}
         if members and not np.array_equal(saved.get("limits", ()), self.limits):
@@ -43,6 +44,7 @@ class Saving:
             for x, y in zip(saved["x"], saved["y"], strict=True):
                 run.offer(x, y, halt=False)
             run.tighten(int(saved["bound"]), halt=False)
+            self.relaxed = bool(saved["relaxed"])
             # A larger `keep` starts again, since runners-up were pruned.
             if "heads" in saved and run.keep <= saved["keep"]:
                 self.frontier = Frontier.from_arrays(saved)
@@ -54,6 +56,6 @@ class Saving:
         arrays = {} if self.frontier is None else self.frontier.arrays()
         arrays |= {"x": np.array([each.x for each in run.kept]), "keep": np.array(run.keep)}
         arrays |= {"y": np.array([each.y for each in run.kept]), "limits": self.limits}
-        arrays["bound"] = np.array(run.bound, np.int64)
+        arrays |= {"bound": np.array(run.bound, np.int64), "relaxed": np.array(self.relaxed)}
         checkpoint.arrays = {PREFIX + name: array for name, array in arrays.items()}
         checkpoint.save(now=True)

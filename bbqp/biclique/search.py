@@ -18,9 +18,10 @@ from bbqp.search.message_passing import planted
 
 # Set on benchmarks/test_bicliques.py. Work is in the kernels' steps, of about a nanosecond.
 FIRST_ROUND, ROUND = 10**5, 10**7  # rounds grow from the one to the other, so easy graphs are quick
-PATIENCE = 25  # moves without a gain that end a climb; every 2^k-th round allows 2^k times as many
+PATIENCE = 25  # moves without a gain that end a climb; every 2^k-th pair of rounds has 2^k times it
 MOST_DOUBLINGS = 6
-STALL_PER_EDGE, LEAST_STALL, MOST_STALL = 3000, 10**6, 5 * 10**8  # the work that may bring nothing
+TRAILING = 8  # a side that is this many times worse than the other gets that many fewer rounds
+STALL_PER_EDGE, LEAST_STALL, MOST_STALL = 15000, 10**6, 8 * 10**8  # work that may bring nothing
 BLOCK_SIZES = 24, 48, 12, 96  # that message passing looks for
 BLOCKS_FROM = 0.01  # the share of edges below which a block shows in the degrees anyway
 BLOCK_EDGES = 2**25  # beyond so many it would take seconds
@@ -38,6 +39,7 @@ class Search:
         self.stall = min(max(STALL_PER_EDGE * graph.edges, LEAST_STALL), MOST_STALL)
         worthwhile = BLOCKS_FROM * graph.shape[0] * graph.shape[1] <= graph.edges <= BLOCK_EDGES
         self.blocks = self._block_seeds() if worthwhile else iter(())
+        self.best: dict[int, int] = {}  # that each side has found
         self.starts: deque[tuple[int, Vector]] = deque()
 
     @property
@@ -48,7 +50,7 @@ class Search:
     @property
     def slowed(self) -> bool:
         """The same with less patience, for where a proof is likely to find what is left."""
-        return self.work - self.work_at_gain > max(2 * self.work_at_gain, self.stall / 16)
+        return self.work - self.work_at_gain > max(2 * self.work_at_gain, self.stall / 64)
 
     def start_from(self, side: int, members: Vector) -> None:
         """Let a climb start from these vertices, which are in the model's terms."""
@@ -72,10 +74,19 @@ class Search:
             inside = Q.array()[members] @ y.astype(np.int32)
             yield members[np.argsort(-inside, kind="stable")[:SEEDS]]
 
+    def _sides(self) -> list[int]:
+        """Whose turn it is, in a cycle. A side that trails by its bound or its finds gets few."""
+        layout = self.layout
+        bounds = {side: layout.side_bound(side) for side in range(len(layout.bounds))}
+        least = threshold(self.run, layout) * layout.unit
+        sides = [side for side, bound in bounds.items() if bound > least] or [0]
+        scores = self.best if len(self.best) == 2 else bounds
+        sides.sort(key=lambda side: -scores[side])
+        trails = len(sides) == 2 and 0 < TRAILING * scores[sides[1]] < scores[sides[0]]
+        return sides[:1] * TRAILING + sides if trails else sides
+
     def wave(self, count: int) -> None:
-        run, layout = self.run, self.layout
-        least = threshold(run, layout) * layout.unit
-        sides = [s for s in range(len(layout.bounds)) if layout.side_bound(s) > least] or [0]
+        run, layout, sides = self.run, self.layout, self._sides()
         running: deque[Future[tuple[Found, int]]] = deque()
         ripe = self.work > BLOCK_WORK * layout.graph.edges
         for _ in range(count):
@@ -84,9 +95,9 @@ class Search:
             run.count_round()
             if ripe and (members := next(self.blocks, None)) is not None:
                 self.start_from(0, members)
-            turn, place = divmod(self.rounds, len(sides))
-            side, seeds = self.starts.popleft() if self.starts else (sides[place], None)
-            patience = PATIENCE * min((turn + 1) & -(turn + 1), 2**MOST_DOUBLINGS)
+            side, turn = sides[self.rounds % len(sides)], self.rounds // 2 + 1
+            side, seeds = self.starts.popleft() if self.starts else (side, None)
+            patience = PATIENCE * min(turn & -turn, 2**MOST_DOUBLINGS)
             budget = min(FIRST_ROUND * (1 + self.rounds) ** 2, ROUND)
             order = side, int(run.rng.integers(2**63)), patience, budget, seeds
             running.append(run.workers.submit(climb, self.handle, *order))
@@ -99,6 +110,8 @@ class Search:
     def _receive(self, future: Future[tuple[Found, int]]) -> None:
         (found, work), before = self.run.workers.result(future), self.run.value
         self.work += work + FIRST_ROUND  # even a round with nothing to do takes time
+        for value, side, _ in found:
+            self.best[side] = max(self.best.get(side, value), value)
         take(self.run, self.layout, found)
         if self.run.value > before:
             self.work_at_gain = self.work

@@ -27,8 +27,11 @@ from bbqp.solver.solving import check_method, run_engine
 # The search's work for each unit of the proof's: while it still gains, once it has slowed, and
 # where "auto" has no hope of a proof. Set on benchmarks/test_bicliques.py.
 FRESH, SLOWED, HOPELESS = 0.5, 0.05, 4.0
-HOPELESS_TRIALS = {"auto": 3.0, "exact": 0.25}  # for each unit of the main tree's work
 PROOF_WORK = 4 * 10**9  # the most that "auto" gives a proof without a time limit: a few seconds
+UNTOLD = 3 * 10**8  # and the most that it gives one for which there is no forecast
+EARLY_DOUBT = 5  # how many times too high an early forecast may be
+FAR = 100 * PROOF_WORK  # from so much work left, the bound matters more than the main tree
+FAR_TRIALS = {"auto": 3.0, "exact": 0.25}  # the trials' work then, for each unit of that tree's
 BOUND = 0.6, 1.0  # for the spectral bound: a share of the time left, and seconds without a limit
 BOUND_AFTER = 0.25  # of the time limit, if the search has not stalled by then
 LONGEST_WAVE = 64  # of method="search", and so the most workers that it can use
@@ -51,21 +54,28 @@ def _search(run: Run, search: Search) -> str:
     return "stalled"
 
 
+def _is_hopeless(run: Run, proof: Proof) -> bool:
+    """Is the proof out of reach? Where no forecast can be made, it probably is."""
+    if proof.total is None:
+        return proof.work > (UNTOLD if run.remaining() == math.inf else 3 * WARM_UP)
+    if run.remaining() == math.inf:
+        doubt = EARLY_DOUBT if proof.work < PROOF_WORK / 4 else 1
+        return proof.main.work + proof.work_left > doubt * PROOF_WORK
+    return proof.time_left > run.remaining()
+
+
 def _search_and_prove(run: Run, method: str, search: Search, proof: Proof, saving: Saving) -> str:
     limit, model = run.elapsed() + run.remaining(), search.layout.model
-    credit, relaxed = 1.0, False  # the search has a turn while its credit is positive
+    credit = float(proof.main.work == 0)  # the search has a turn while this is positive
     while not proof.main.finished:
-        if limit < math.inf:
-            hopeless = proof.time_left > run.remaining()
-        else:
-            hopeless = proof.main.work + proof.work_left > PROOF_WORK
-        hopeless &= proof.total is not None or proof.work > 3 * WARM_UP
-        far = hopeless and proof.work_left > 100 * PROOF_WORK
-        proof.trial_share = HOPELESS_TRIALS[method] if far else TRIAL_SHARE
-        if hopeless and not relaxed and (search.stalled or run.elapsed() > BOUND_AFTER * limit):
+        hopeless = _is_hopeless(run, proof)
+        far = hopeless and proof.work_left > FAR
+        proof.trial_share = FAR_TRIALS[method] if far else TRIAL_SHARE
+        ripe = search.stalled or run.elapsed() > BOUND_AFTER * limit
+        if hopeless and ripe and not saving.relaxed:
             seconds = BOUND[0] * run.remaining() if limit < math.inf else BOUND[1]
             run.tighten(relaxed_bound(model, run.watch(seconds), run.bound))
-            relaxed = True
+            saving.relaxed = True
         gives_up = hopeless and method == "auto"
         if gives_up and search.stalled and limit == math.inf and run.max_rounds is None:
             return "stalled"
@@ -74,11 +84,11 @@ def _search_and_prove(run: Run, method: str, search: Search, proof: Proof, savin
             search.wave(max(run.workers.count, 2))
             credit -= search.work
         else:
-            before = proof.work
+            before, slowed = proof.work, search.stalled if hopeless else search.slowed
             proof.step()
-            slowed = search.stalled if hopeless else search.slowed
-            share = HOPELESS if gives_up else SLOWED if slowed else FRESH
-            credit += share * (proof.work - before)
+            credit += (HOPELESS if gives_up else SLOWED if slowed else FRESH) * (
+                proof.work - before
+            )
         saving.save()
     proof.tighten()
     return "optimal"
@@ -100,7 +110,7 @@ def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] 
             run.announce()
             return "optimal"
         run.announce()
-        if LAYOUT_SECONDS[model.matrix.sparse] * model.matrix.data.size > 4 * run.remaining():
+        if LAYOUT_SECONDS[model.matrix.sparse] * model.matrix.data.size > 2 * run.remaining():
             return "time_limit"
         layout = laid_out()
         run.tighten(max(run.value, *map(layout.side_bound, range(len(layout.bounds)))))

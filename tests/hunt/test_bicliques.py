@@ -14,13 +14,18 @@ from scipy import sparse
 
 import bbqp
 from bbqp._core import Watch
-from bbqp.biclique import Limits, graph, proof, relaxation, search, solving
+from bbqp.biclique import Limits, frontier, graph, proof, relaxation, search, solving
 from bbqp.biclique._tree import prove
 from bbqp.biclique.frontier import Frontier
 from bbqp.biclique.model import BicliqueModel
 from bbqp.problem import model_of
 
 HUNT = int(os.environ.get("BBQP_HUNT", 1))
+FIRST = 10**7 * int(os.environ.get("BBQP_HUNT_SEED", 0))
+
+
+def seeds(count):
+    return range(FIRST, FIRST + count * HUNT)
 
 
 def draw_edges(rng, m, n):
@@ -147,6 +152,7 @@ def check(W, result, best, limits, finished=True):
 
 
 def lay_out(W, limits, rng, monkeypatch):
+    monkeypatch.setattr(frontier, "ROOTS", rng.choice([3, 4096]))
     monkeypatch.setattr(graph, "BITS_FROM", rng.choice([0, 2]))
     model = BicliqueModel(model_of(bbqp.Problem(W)).matrix, Limits.of(W.shape, **limits))
     return graph.Layout(model)
@@ -154,23 +160,23 @@ def lay_out(W, limits, rng, monkeypatch):
 
 def tree_alone(layout, threshold, budget, best):
     """The most that the tree finds above the threshold. Its bound never falls below the best."""
-    frontier, top = Frontier.whole(layout, threshold), threshold
-    while not frontier.finished:
-        assert frontier.bound(top) * layout.unit >= best
-        bundle = frontier.lend(budget % 2)
+    tree, top = Frontier.whole(layout, threshold), threshold
+    while not tree.finished:
+        assert tree.bound(top) * layout.unit >= best
+        bundle = tree.lend(budget % 2)
         found, left, work = prove(layout.graph, Watch(), bundle, top, 1, budget)
-        frontier.settle(bundle, left, work)
+        tree.settle(bundle, left, work)
         for value, side, members in found:
             pair = layout.model.completed(side, layout.names[side][members])
             assert layout.model.value(*pair) >= value * layout.unit
             top = max(top, value)
         if budget == 1:
-            frontier = Frontier.from_arrays(frontier.arrays())
+            tree = Frontier.from_arrays(tree.arrays())
     return top * layout.unit
 
 
 def test_the_tree_alone_finds_the_optimum(monkeypatch):
-    for seed in range(500 * HUNT):
+    for seed in seeds(500):
         rng, W, limits = draw(seed, draw_whole, 80)
         if not W.any():
             continue
@@ -184,7 +190,7 @@ def test_the_tree_alone_finds_the_optimum(monkeypatch):
 
 def test_the_tree_alone_agrees_with_itself_on_larger_graphs(monkeypatch):
     """Windows of several words, which shrink. Shuffling changes every branch."""
-    for seed in range(25 * HUNT):
+    for seed in seeds(25):
         rng = np.random.default_rng(seed)
         shape = rng.integers(66, 200, 2)
         W = rng.random(shape) < np.outer(*(rng.random(size) for size in shape)) * 0.6
@@ -201,7 +207,7 @@ def test_the_tree_alone_agrees_with_itself_on_larger_graphs(monkeypatch):
 @pytest.mark.parametrize("weights", [draw_whole, draw_floats])
 def test_max_biclique_against_enumeration(weights, monkeypatch):
     monkeypatch.setattr(search, "LEAST_STALL", 0)
-    for seed in range(150 * HUNT):
+    for seed in seeds(150):
         rng, W, limits = draw(10**6 + seed, weights, 30)
         given = sparse.csr_array(W) if rng.integers(2) else W
         best, keep = optimum(W, **limits), int(rng.choice([1, 1, 3]))
@@ -223,7 +229,7 @@ def test_trials_and_checkpoints_keep_the_bound_true(monkeypatch, tmp_path):
         monkeypatch.setattr(module, "WARM_UP", 40)
         monkeypatch.setattr(module, "TRIAL_SHARE", 1)
     monkeypatch.setattr(proof, "FIRST_TASK", 1)
-    for seed in range(12 * HUNT):
+    for seed in seeds(12):
         rng = np.random.default_rng(seed)
         W = draw_edges(rng, 9, 16) * np.abs(draw_whole(rng, (9, 16)))
         limits, path = draw_limits(rng, W.shape), tmp_path / f"{seed}.npz"
@@ -236,7 +242,7 @@ def test_trials_and_checkpoints_keep_the_bound_true(monkeypatch, tmp_path):
 
 
 def test_the_spectral_bound_holds():
-    for seed in range(40 * HUNT):
+    for seed in seeds(40):
         _, W, limits = draw(2 * 10**6 + seed, draw_whole, 40)
         if (best := optimum(W, **limits)) is not None and W.any():
             model = BicliqueModel(model_of(bbqp.Problem(W)).matrix, Limits.of(W.shape, **limits))
