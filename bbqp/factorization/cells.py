@@ -124,6 +124,8 @@ class Cells:
     @cached_property
     def total(self) -> float:
         """The weight of the ones: the error of covering nothing."""
+        if self.weights is None and all((each == 1).all() for each in self.counts):
+            return int(np.count_nonzero(self.marks.data == ONE))
         return self.worths.sum().item()
 
     def only(self, ones: Vector) -> Cells:

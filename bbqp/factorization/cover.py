@@ -51,6 +51,9 @@ class Part:
 
 
 def _numbered(labels: Vector) -> Vector:
+    """The same division, numbered from 0 with no gaps."""
+    if len(labels) and labels.min() >= 0 and labels.max() < 4 * len(labels):
+        return (np.bincount(labels) > 0).cumsum()[labels] - 1
     return np.unique(labels, return_inverse=True)[1]
 
 
@@ -283,8 +286,8 @@ class _Search:
         self.record.offer(rank, partial(self._blocks, classes), bound)
 
     def _blocks(self, classes: Vector) -> tuple[Any, Any]:
-        labels = -1 - np.arange(len(self.roots))
-        labels[self.kept] = classes
+        labels = np.arange(len(self.roots))
+        labels[self.kept] = len(labels) + classes
         return self._expanded(_numbered(labels[self.roots]))
 
     def _expanded(self, classes: Vector) -> tuple[Any, Any]:

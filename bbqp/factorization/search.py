@@ -29,15 +29,20 @@ from bbqp.search import improvements
 # Set on benchmarks/test_factorization.py.
 CHAINS = 4  # more vary more, and each gets less time
 TEMPERATURES = 0.15, 1.2  # an epoch cools from between these many typical cells,
-TOLERANCE = 0.03  # or from up to this share of the error for each factor
+TOLERANCE = 0.06  # or from up to this share of the error for each factor
 MOVES = 6  # in a round, for each factor: more hide what a round costs to set up,
-SMALL_MOVES, SMALL_WORK = 300, 10**7  # so a small matrix gets up to this many, or moves × cells
+SMALL_MOVES, SMALL_WORK = 200, 10**7  # so a small matrix gets up to this many, or moves × cells
 PENALTY, STRICT_BELOW = 3, 0.1  # on zeros, in half the chains, from this share of the ones wrong
-RIVAL_PATIENCE = 4  # epochs without a gain, before a rival starts afresh
+# A low rank settles at once, and gains by many fresh starts. For each so many factors,
+RANK_STEP = 12  # an epoch may be a round longer, and a rival may go an epoch longer without a gain,
+RIVAL_PATIENCE = 4  # up to this many
+REFIT_EPOCHS = 6  # between calls of the rank-one solver
 SURPLUS = 3  # times the rank: the most blocks that a start is thinned out from
 REFITS = 8  # the most factors that a start takes from the rank-one solver
 COVER_ROUNDS, COVER_PATIENCE = 8, 10**8  # spent on an exact cover
-PATIENCE = 1.5e9  # cells times moves without progress, before a search may stall
+PATIENCE = 1.5e9  # cells times moves without progress, before a search may stall,
+SMALL_PATIENCE = 5  # or this many rounds times the square of the rank
+WEIGHT_COST = 16  # what a cell counts for in these, if it has a weight of its own
 CAP_FROM = 2.0**10  # times the least error: a weight that would drown the others in float sums
 
 
@@ -102,6 +107,10 @@ def _round(cells: Cells, watch: Watch, job: Round) -> tuple[Factors, Factors]:
     return found, found
 
 
+def _crossed(first: Factors, second: Factors) -> Factors:
+    return Factors(np.vstack([first.left, second.left]), np.vstack([first.right, second.right]))
+
+
 class _Search:
     def __init__(self, record: Record, rank: int) -> None:
         self.record, self.rank, self.mark = record, rank, 0
@@ -124,12 +133,19 @@ class _Search:
         rows, cols = self.merged.originals
         self.best = Factors(first[0][:, rows], first[1][:, cols])
         self.handle = record.workers.share(cells)
-        size = math.prod(cells.marks.shape) if cells.packable else 16 * cells.marks.nnz
+        size = math.prod(cells.marks.shape) * (1 if cells.weights is None else WEIGHT_COST)
         self.moves = max(MOVES * rank, min(SMALL_MOVES, SMALL_WORK // size))
-        self.patience = 2 * CHAINS + min(
-            PATIENCE / (size * self.moves), size / 8, 3 * rank * (rank + 1)
-        )
-        self._evolve()
+        rounds = min(PATIENCE / (size * self.moves), size / 8, SMALL_PATIENCE * rank**2)
+        self.patience = 2 * CHAINS + (rounds if cells.packable else rank)
+        starts, tried = self._first_rounds()
+        if cells.packable:
+            self._evolve(starts, tried)
+        while not self._stalled():  # each window gains in a place of its own, so they go in turn
+            self._epoch([Chain(self.best, self._style(), record.rounds % REFIT_EPOCHS == 0)], 1)
+
+    def _stalled(self) -> bool:
+        record = self.record
+        return record.unlimited and record.rounds - self.mark >= max(self.mark, self.patience)
 
     def _offer(self, found: Factors) -> None:
         def product() -> tuple[Any, Any]:
@@ -195,11 +211,6 @@ class _Search:
                 self._offer(best)
         return [Chain(best, chain.style) for best, chain in zip(bests, chains, strict=True)]
 
-    def _crossed(self, first: Factors, second: Factors) -> Factors:
-        if not self.cells.packable:
-            return first
-        return Factors(np.vstack([first.left, second.left]), np.vstack([first.right, second.right]))
-
     def _first_rounds(self) -> tuple[list[Factors], list[Chain]]:
         """Try each kind of start, the cheapest first. Returns them, and what they led to."""
         cells, empty = self.cells, Factors(self.best.left[:0], self.best.right[:0])
@@ -210,32 +221,31 @@ class _Search:
         cover = self._cover()
         chains = [Chain(empty, self._style(), min(self.rank, REFITS)), Chain(many, self._style())]
         tried += self._epoch([Chain(each, self._style()) for each in cover] + chains, 1)
-        return [*cover, empty, many, few], tried
+        return [*cover, empty, many, empty, few, empty], tried
 
-    def _evolve(self) -> None:
+    def _evolve(self, starts: list[Factors], tried: list[Chain]) -> None:
         """Two chains work on the best factors, and two rivals go their own way while they gain.
 
         After an epoch that improved the best, its winner takes the place of the second rival.
         """
-        record = self.record
-        starts, rivals = self._first_rounds()
-        winner, *rivals = sorted(rivals, key=lambda chain: chain.factors.error)[: CHAINS - 1]
+        record, steps = self.record, self.rank // RANK_STEP
+        winner, *rivals = sorted(tried, key=lambda chain: chain.factors.error)[: CHAINS - 1]
         fresh, idle, improved = itertools.cycle(starts), [0, 0], True
         for epoch in itertools.count():
-            if record.unlimited and record.rounds - self.mark >= max(self.mark, self.patience):
+            if self._stalled():
                 return
             before, mate = record.value, rivals[epoch % 2].factors
             chains = [
-                Chain(self.best, self._style(), 1),
-                Chain(self._crossed(self.best, mate), self._style()),
+                Chain(self.best, self._style(), epoch % REFIT_EPOCHS == 0),
+                Chain(_crossed(self.best, mate), self._style()),
                 rivals[0],
                 Chain(self.best, winner.style) if improved else rivals[1],
             ]
-            found = self._epoch(chains, 1 + int(math.sqrt(epoch)))
+            found = self._epoch(chains, 1 + min(math.isqrt(epoch), steps))
             for k, chain in enumerate(found[2 : 3 if improved else 4]):
                 idle[k] = 0 if chain.factors.error < rivals[k].factors.error else idle[k] + 1
                 rivals[k] = Chain(chain.factors, self._style()) if idle[k] else chain
-                if idle[k] > RIVAL_PATIENCE:
+                if idle[k] > min(steps, RIVAL_PATIENCE):
                     rivals[k] = Chain(next(fresh), self._style())
             winner = min(found, key=lambda chain: chain.factors.error)
             improved = record.value < before

@@ -47,7 +47,8 @@ def cut(
     budget = max(SIDE**2, 2 * int(masks[0].sum()) * int(masks[1].sum()))
     if len(own):  # from the seeds to their neighbours, and on to the neighbours of those
         wave = np.zeros(len(masks[side]), bool)
-        wave[rng.choice(own, rng.integers(1, SEEDS + 1))] = True
+        odds = np.bincount(own, worths) ** rng.integers(1, 6)  # dense blocks lie among heavy lines
+        wave[rng.choice(len(odds), rng.integers(1, SEEDS + 1), p=odds / odds.sum())] = True
         masks[side] |= wave
         for share in (0.5, 1, 1):
             side, own, other = 1 - side, other, own

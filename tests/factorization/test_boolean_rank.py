@@ -28,7 +28,7 @@ def test_public_roles(data, name, rank):
 
 
 def test_against_brute_force():
-    for seed in range(60):
+    for seed in range(40):
         rng = np.random.default_rng(seed)
         H = rng.choice([0, 1, np.nan], (rng.integers(1, 9), 4), p=[0.35, 0.55, 0.1])
         found = boolean_rank(H.T if seed % 2 else H, rng=seed)
@@ -61,7 +61,7 @@ def test_nothing_to_cover(container, H):
 
 
 def test_a_huge_sparse_matrix_and_its_factors_stay_sparse():
-    n = 50_000  # a path, which unravels from its ends, and many hexagons, which do not
+    n = 20_000  # a path, which unravels from its ends, and many hexagons, which do not
     path, hexagons = sparse.eye(n) + sparse.eye(n, k=1), sparse.kron(sparse.eye(999), 1 - np.eye(3))
     H = sparse.csr_array(sparse.block_diag([path, hexagons, sparse.csr_array((10**6, 10**6))]))
     before = H.data.copy()

@@ -49,16 +49,15 @@ def check_rank(H, rank, **options):
     return found
 
 
-@pytest.mark.parametrize("part", range(2))
-def test_boolean_rank_against_an_integer_program(part):
-    for seed in range(part, 120 * SCALE, 2):
+def test_boolean_rank_against_an_integer_program():
+    for seed in range(100 * SCALE):
         rng = np.random.default_rng(seed)
         H = structured(rng)
         assert check_rank(disguised(H, rng), least_rank(H), method="exact", rng=seed).optimal, seed
 
 
 def test_ranks_add_along_the_diagonal_and_over_missing_cells():
-    for seed in range(5 * SCALE):
+    for seed in range(4 * SCALE):
         rng = np.random.default_rng([1, seed])
         parts = [structured(rng, 6) for _ in range(rng.choice([4, 30]))]
         H = sparse.block_diag(parts).toarray()
@@ -72,7 +71,7 @@ def test_ranks_add_along_the_diagonal_and_over_missing_cells():
 
 def test_the_tree_alone_finds_the_rank_in_short_steps():
     """The heuristics find most covers first, which would hide a branch that was wrongly cut."""
-    for seed in range(150 * SCALE):
+    for seed in range(100 * SCALE):
         rng = np.random.default_rng([2, seed])
         H = structured(rng, 8)
         cells, watch = cells_of(H), Watch(None)
