@@ -168,7 +168,7 @@ class _Search:
         record, cells = self.record, Cells.of(self.cells.marks)
         record.check(rounds=True)
         bound = quick_bound(cells, record.watch())
-        if bound > 1.5 * self.rank and self.cells.packable:
+        if bound > 1.5 * self.rank:
             return []
         seconds = record.workers.root.remaining() / 3
         found = search_cover(
