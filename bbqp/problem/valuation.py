@@ -52,6 +52,10 @@ class Valuation:
         """Are there digits enough to call the model's optimum the problem's?"""
         return True
 
+    def ranks(self, x: Vector, y: Vector, value: float) -> bool:
+        """The same, for the place of a runner-up."""
+        return True
+
     def overrates(self, x: Vector, y: Vector) -> bool:
         """May the model rank this solution above one that is truly better, beyond rounding?"""
         return False
@@ -72,7 +76,10 @@ class WholeValuation(Valuation):
     def __init__(self, p: Problem, *, cap: bool = True, keep: int = 1) -> None:
         """Capping rests on the freedom to set variables to 0, which sizes take away."""
         form = form_of(p)
-        self.copy = WholeCopy(form, form.capped(keep > 1) if cap else form.weights)
+        self.copy = WholeCopy(form, form.capped(False) if cap and keep == 1 else form.weights)
+        # Runners-up may pay penalties, which then rank rightly only if they are left as they are.
+        if cap and keep > 1 and abs(self.copy.residues).sum() > form.given.tolerance / 2:
+            self.copy = WholeCopy(form, form.capped(True))
         self.problem, self.model = p, self.copy.model
 
     def user_value(self, x: Vector, y: Vector, value: float) -> float:
@@ -85,13 +92,22 @@ class WholeValuation(Valuation):
         exact = signed(self.problem, self.copy.unit * math.floor(bound) + self.copy.constant)
         return _outward(self.problem, float(exact), exact)
 
+    def _allowance(self, total: float, value: float) -> float:
+        stated = self.copy.form.given.tolerance + (RESOLUTION**2 * total if value < 0 else 0)
+        return min(stated, RESOLUTION * max(total, self.copy.rounded_mass))
+
     def tolerance(self, x: Vector, y: Vector, value: float) -> float:
-        total, given = abs(self.user_value(x, y, value)), self.copy.form.given
-        stated = given.tolerance + (RESOLUTION**2 * total if value < 0 else 0)
-        return min(stated, RESOLUTION * max(total, self.copy.rounded_mass)) + math.ulp(total)
+        """Where huge terms cancel, the error that was measured says more than their size does."""
+        total = abs(self.user_value(x, y, value))
+        measured = max(2 * self.copy.excess(x, y), RESOLUTION * total)
+        return min(self._allowance(total, value), measured) + math.ulp(total)
 
     def resolves(self, x: Vector, y: Vector, value: float) -> bool:
         return self.copy.excess(x, y) <= self.tolerance(x, y, value)
+
+    def ranks(self, x: Vector, y: Vector, value: float) -> bool:
+        no_state = self.copy.form.given.tied and (x != y).any()
+        return bool(no_state) or self.resolves(x, y, value)
 
     def overrates(self, x: Vector, y: Vector) -> bool:
         return self.copy.pays(x, y) or (self.copy.form.given.tied and bool((x != y).any()))

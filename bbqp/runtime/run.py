@@ -202,6 +202,9 @@ class Run:
         best, bound = solutions[0], self.bounds[-1][1]
         if proven or self._beats(best.value, bound):  # as rounding may make it
             bound = best.value
+        if status == "optimal" and self.optimal:
+            ranked = all(valuation.ranks(x, y, value) for value, x, y, _ in self.kept[1:])
+            status = status if proven and ranked else "precision"
         finished = proven and (self.keep == 1 or status == "optimal")
         return Result(
             best.x,
@@ -209,7 +212,7 @@ class Run:
             best.value,
             bound,
             proven,
-            "precision" if status == "optimal" and self.optimal and not proven else status,
+            status,
             self.elapsed(),
             self.rounds,
             list(self.history),

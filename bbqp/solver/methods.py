@@ -68,9 +68,9 @@ def _presolve(run: Run, watch: Watch, patience: Watch | None = None) -> exact.Pa
     return _parts(run, Presolved(run.model, watch, run.model.sizes, patience), watch)
 
 
-def _bound(run: Run, parts: exact.Parts, watch: Watch) -> exact.Parts | None:
+def _bound(run: Run, parts: exact.Parts, watch: Watch, quick: bool = False) -> exact.Parts | None:
     """Work on the bound. Returns what is left to prove, if that has fixed variables."""
-    presolved = tightened(parts.presolved, watch, run.value)
+    presolved = tightened(parts.presolved, watch, run.value, quick)
     if presolved.model is not parts.presolved.model:
         return _parts(run, presolved, watch)
     run.tighten(presolved.bound)
@@ -129,7 +129,7 @@ class _Auto:
         run, parts, (share, seconds) = self.run, self.presolve(), BOUND
         if self.limit and wants_a_small_block(parts.presolved.model):
             share = max(share, min(SMALL_BLOCK_BOUND, seconds / self.limit))
-        fewer = _bound(run, parts, self.watch((share, seconds)))
+        fewer = _bound(run, parts, self.watch((share, seconds)), quick=self.limit == math.inf)
         if fewer is not None:
             self.parts = fewer
             if fewer.within(PROVABLE) and not run.optimal and run.rounds_left() > 0:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bbqp
+from tests import oracles
 
 g = np.random.default_rng
 NEARLY_SYMMETRIC = bbqp.Problem.from_spins(
@@ -61,6 +62,17 @@ def test_too_few_digits_are_not_called_a_proof():
     best = bbqp.max_cut(W).value
     assert result.bound >= best - 1e-9
     assert result.status == "precision" or result.value + result.tolerance >= best
+
+
+def test_runners_up_that_pay_unequal_penalties():
+    W = np.array([[-200, -3000], [-6e8, 90], [-7e5, -100]]) / 8
+    states = oracles.all_vectors(5)
+    values = sorted((W[s[:3, None] != s[3:]].sum() for s in states), reverse=True)
+    result = bbqp.max_cut(W, method="exact", keep=12)
+    assert [each.value for each in result.solutions] == values[:12] and result.status == "optimal"
+    W[1, 0] = -1e40
+    result = bbqp.max_cut(W, method="exact", keep=12)
+    assert (result.value, result.optimal, result.status) == (0, True, "precision")
 
 
 def test_a_series_is_aligned():
