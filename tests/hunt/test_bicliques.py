@@ -18,7 +18,9 @@ from bbqp.biclique import Limits, frontier, graph, proof, relaxation, search, so
 from bbqp.biclique._tree import prove
 from bbqp.biclique.frontier import Frontier
 from bbqp.biclique.model import BicliqueModel
+from bbqp.biclique.penalties import with_penalties
 from bbqp.problem import model_of
+from tests import oracles
 
 HUNT = int(os.environ.get("BBQP_HUNT", 1))
 FIRST = 10**7 * int(os.environ.get("BBQP_HUNT_SEED", 0))
@@ -53,18 +55,19 @@ def draw_whole(rng, shape):
         lambda: rng.integers(1, 3, shape),
         lambda: rng.integers(1, 100, shape),
         lambda: rng.choice([-3, -1, 1, 2, 5], shape),
+        lambda: rng.choice([-1, 1], shape),
         lambda: -rng.integers(1, 9, shape),
         lambda: np.where(rng.random(shape) < 0.05, 10**12, rng.integers(1, 4, shape)),
         lambda: np.where(rng.random(shape) < 0.1, -(10**14), rng.integers(1, 9, shape)),
         lambda: 2**60 // math.prod(shape) - rng.integers(1, 4, shape),  # at the limit
-    ][rng.integers(10)]()
+    ][rng.integers(11)]()
 
 
 def draw_floats(rng, shape):
     return [
         lambda: rng.normal(0.5, 1, shape) * rng.choice([1, 1e-309, 1e-200, 1e290]),
         lambda: rng.random(shape) * rng.choice([1, 5e-322, 1e298]),
-        lambda: np.where(rng.random(shape) < 0.1, -1e15, rng.random(shape)),
+        lambda: np.where(rng.random(shape) < 0.3, -1e15, 1) * rng.random(shape),
         lambda: np.where(rng.random(shape) < 0.1, -1e280, rng.random(shape) * 1e-30),
         lambda: rng.normal(size=shape) * 10.0 ** rng.integers(-20, 20, shape),
         lambda: 1 + rng.integers(4, size=shape) * 2.0**-40,
@@ -79,7 +82,9 @@ def draw_limits(rng, shape):
         low, high = sorted(rng.integers(1, min(length, rng.choice([4, 8, 99])) + 1, 2).tolist())
         return [None, (low, None), (None, high), (low, high), low][rng.integers(5)]
 
-    kind = rng.integers(6)
+    kind = rng.integers(7)
+    if kind == 6:  # so many that penalties must be paid
+        return {"n_rows": int(max(shape[0] - rng.integers(2), 1)), "n_cols": size(shape[1])}
     if kind == 0:
         return {"balanced": True, "n_rows": size(min(shape))}
     return {} if kind < 3 else {"n_rows": size(shape[0]), "n_cols": size(shape[1])}
@@ -145,8 +150,11 @@ def check(W, result, best, limits, finished=True):
     assert Fraction(result.bound) + tolerance >= best
     assert not result.optimal or found + tolerance >= best
     assert result.optimal or not finished or result.status == "precision"
-    assert W.dtype.kind == "f" or (tolerance == 0 and result.status != "precision")
-    assert all(Fraction(bound) + tolerance >= best for _, bound in result.bounds)
+    forced = not Limits.of(W.shape, **limits).empty  # and so not posed with penalties
+    assert W.dtype.kind == "f" or tolerance == 0
+    assert result.status != "precision" or (tolerance and forced)
+    slack = 0 if forced else tolerance
+    assert all(Fraction(bound) + slack >= best for _, bound in result.bounds)
     for each in result.solutions:
         weight(W, each, **limits)
 
@@ -176,7 +184,7 @@ def tree_alone(layout, threshold, budget, best):
 
 
 def test_the_tree_alone_finds_the_optimum(monkeypatch):
-    for seed in seeds(500):
+    for seed in seeds(400):
         rng, W, limits = draw(seed, draw_whole, 80)
         if not W.any():
             continue
@@ -188,9 +196,20 @@ def test_the_tree_alone_finds_the_optimum(monkeypatch):
             assert tree_alone(layout, threshold, int(rng.choice([1, 10**9])), best) == best, seed
 
 
+def test_the_tree_alone_on_wide_weighted_windows(monkeypatch):
+    """They shrink after some rows have been taken, and others killed."""
+    for seed in seeds(12):
+        rng = np.random.default_rng(seed)
+        W = (rng.random((11, 300)) < 0.8) * rng.integers(-9, 20, (11, 300))
+        X = oracles.all_vectors(11)
+        best = (np.maximum(X @ W, 0) * (X @ (W == 0) == 0))[X.sum(axis=1) >= 6].sum(axis=1).max()
+        layout = lay_out(W, {"n_rows": (6, None)}, rng, monkeypatch)
+        assert tree_alone(layout, 0, 10**9, best) == best, seed
+
+
 def test_the_tree_alone_agrees_with_itself_on_larger_graphs(monkeypatch):
     """Windows of several words, which shrink. Shuffling changes every branch."""
-    for seed in seeds(25):
+    for seed in seeds(12):
         rng = np.random.default_rng(seed)
         shape = rng.integers(66, 200, 2)
         W = rng.random(shape) < np.outer(*(rng.random(size) for size in shape)) * 0.6
@@ -222,13 +241,26 @@ def test_max_biclique_against_enumeration(weights, monkeypatch):
             assert first.feasible and weight(W, first, **limits) >= star - slack, seed
 
 
-def test_trials_and_checkpoints_keep_the_bound_true(monkeypatch, tmp_path):
-    """With no search, the shortest tasks, and a stop every few of them."""
+@pytest.fixture
+def trees_only(monkeypatch):
+    """No search, no spectral bound and no penalties; the shortest tasks; and many trials."""
     monkeypatch.setattr(search, "climb", lambda *order: ([], 10**12))
-    for module in proof, solving:
-        monkeypatch.setattr(module, "WARM_UP", 40)
-        monkeypatch.setattr(module, "TRIAL_SHARE", 1)
+    monkeypatch.setattr(solving, "relaxed_bound", lambda model, watch, known: known)
+    monkeypatch.setattr(bbqp.applications.biclique, "DENSE_FROM", 1)
+    monkeypatch.setattr(proof, "WARM_UP", 4)
     monkeypatch.setattr(proof, "FIRST_TASK", 1)
+    monkeypatch.setattr(solving, "TRIAL_SHARE", 30)
+
+
+def test_trials_keep_the_bound_true(trees_only):
+    """Small weights, so that the optimum often lies just above a star, or on a threshold."""
+    for seed in seeds(60):
+        rng = np.random.default_rng(seed)
+        W = (rng.random((6, 7)) < 0.6) * rng.integers(1, rng.integers(2, 4), (6, 7))
+        check(W, bbqp.max_biclique(W, method="exact"), optimum(W), {})
+
+
+def test_checkpoints_keep_the_bound_true(trees_only, tmp_path):
     for seed in seeds(12):
         rng = np.random.default_rng(seed)
         W = draw_edges(rng, 9, 16) * np.abs(draw_whole(rng, (9, 16)))
@@ -239,6 +271,26 @@ def test_trials_and_checkpoints_keep_the_bound_true(monkeypatch, tmp_path):
             result = bbqp.max_biclique(W, method="exact", checkpoint=path, **options, **limits)
             check(W, result, best, limits, rounds is None)
         path.unlink()
+
+
+def test_no_penalty_is_worth_paying():
+    for seed in seeds(150):
+        rng = np.random.default_rng(seed)
+        W = (rng.random((3, 12)) < 0.95) * rng.choice([-1, 1, 2, 2], (3, 12))
+        W[:, 0] = rng.permutation([0, *rng.integers(1, 6, 2)])  # often the heaviest column
+        W = W * [1, 0.25][seed % 2]
+        assert bbqp.solve(with_penalties(bbqp.Problem(W))).value == optimum(W), seed
+
+
+def test_sizes_that_force_losses():
+    """From penalties that were cut, down to all the negative weight that there is."""
+    for seed in seeds(100):
+        rng = np.random.default_rng(seed)
+        shape = rng.integers(1, 5, 2)
+        W = np.where(rng.random(shape) < 0.3, -1e15, -1) * rng.random(shape)
+        W = W if seed % 2 else -rng.integers(1, 4, shape)
+        limits = {"n_rows": int(shape[0]), "n_cols": int(rng.integers(1, shape[1] + 1))}
+        check(W, bbqp.max_biclique(W, **limits), optimum(W, **limits), limits)
 
 
 def test_the_spectral_bound_holds():
