@@ -22,7 +22,7 @@ from bbqp.solver.options import SolveOptions
 
 DENSE_FROM = 0.3  # the share of edges from which the penalties take little more room than they do
 THIN = 50  # up to so short a side, the dense tree proves a weighted graph sooner
-NEARLY_COMPLETE = 0.8  # from this share, negative weights shape the answer more than missing edges
+NEARLY_COMPLETE = 0.8  # and from this share of edges, the dense search is the better one for it
 
 
 def _suits_penalties(model: Model, limits: Limits, checkpoint: str | PathLike[str] | None) -> bool:
@@ -32,9 +32,8 @@ def _suits_penalties(model: Model, limits: Limits, checkpoint: str | PathLike[st
         return False
     if checkpoint is not None and holds_another_proof(checkpoint):
         return True  # release 0.1.0 posed every dense graph so
-    if Q.row_negative.any() and edges >= NEARLY_COMPLETE * Q.m * Q.n:
-        return True
-    return min(Q.m, Q.n) <= THIN and bool((Q.data[Q.data != 0] != Q.largest).any())
+    suits = min(Q.m, Q.n) <= THIN or edges >= NEARLY_COMPLETE * Q.m * Q.n
+    return bool(suits and (Q.data[Q.data != 0] != Q.largest).any())
 
 
 def max_biclique(

@@ -18,6 +18,7 @@ import numpy as np
 cdef enum:  # set on the graphs of benchmarks/test_bicliques.py; longer tenures wander further
     STAY = 6  # the most moves for which a row that was added must stay
     STAY_OUT = 12  # and for which one that was dropped must stay out
+    GROWTH = 16  # for each so many rows held, a tenure grows by one and the patience by itself
     SPARE_ROWS = 64  # in a window, beyond twice its columns
 
 cdef int64_t NOTHING = -(<int64_t>1 << 62)  # the score of rows that have too few columns
@@ -160,7 +161,7 @@ cdef class _Tabu(Kernel):
 
     cdef void climb(self, const int32_t* seeds, Py_ssize_t count, int64_t patience) noexcept nogil:
         """Search from these rows, and leave the best biclique's rows in `best`."""
-        cdef Py_ssize_t place, last = seeds[count - 1]
+        cdef Py_ssize_t place, tenure, last = seeds[count - 1]
         cdef int64_t improved_at = self.step
         cdef Move move = Move(NOTHING, 0, last, 0)
         self.record, self.best_size = NOTHING, 0
@@ -171,12 +172,14 @@ cdef class _Tabu(Kernel):
             self.near[place] = self.common[place] & line(self.window, 0, last)[place]
         move.width = self.count(self.near)
         move.score = self.score(last, 1, move.width)
-        while move.row >= 0 and self.step - improved_at < patience + self.floor:
+        while move.row >= 0:
+            if self.step - improved_at >= patience * (1 + self.size // GROWTH) + self.floor:
+                break
             self.flip(move.row)
             self.step += 1
-            self.free_at[move.row] = self.step + 1 + below(
-                &self.random, min(self.size, STAY) if holds(self.inside, move.row) else STAY_OUT
-            )
+            tenure = min(self.size, STAY) if holds(self.inside, move.row) else STAY_OUT
+            tenure += self.size // GROWTH
+            self.free_at[move.row] = self.step + 1 + below(&self.random, tenure)
             if move.score > self.record and self.counts(self.size):
                 self.record, improved_at, self.best_size = move.score, self.step, self.size
                 for place in range(self.size):
@@ -191,7 +194,7 @@ cdef class _Tabu(Kernel):
             self.watch.tick(self.window.size[0] * self.window.words[1])
         while self.size:
             self.flip(self.members[0])
-        self.step += STAY_OUT + 1  # lets every tenure lapse
+        self.step += STAY_OUT + self.longest  # lets every tenure lapse
 
     cdef int climb_near(self, const int32_t* seeds, Py_ssize_t count,
                         int64_t patience) except -1 nogil:
@@ -226,8 +229,9 @@ def climb(graph, Watch watch, int side, uint64_t seed, int64_t patience, int64_t
           seeds=None):
     """Climb from random rows until the budget is spent: ([(value, side, rows)], work).
 
-    A climb ends after `patience` moves without a gain. The first may start from the rows `seeds`,
-    which have edges. Half of the others hold more rows than they need, to get away from stars.
+    A climb ends after `patience` moves without a gain, or more if it holds many rows. The first may
+    start from the rows `seeds`, which have edges. Half of the others hold more rows than they need,
+    to get away from stars.
     """
     cdef _Tabu tabu = _Tabu(graph, watch, side, seed)
     cdef const int32_t[::1] roots = graph.roots[side], rows

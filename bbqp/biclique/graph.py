@@ -60,6 +60,12 @@ def _degrees(model: BicliqueModel) -> list[Vector]:
     return [np.count_nonzero(Q.data, axis=1 - side) for side in (0, 1)]
 
 
+def _falling(degrees: Vector) -> Vector:
+    """Their order. Keys of 16 bits get NumPy's radix sort."""
+    keys = (degrees.max() - degrees).astype(np.min_scalar_type(degrees.max()))
+    return np.argsort(keys, kind="stable").astype(np.int32)
+
+
 class Layout:
     """A model's graph, the way back from it, and a bound for each of its roots."""
 
@@ -67,7 +73,7 @@ class Layout:
         Q, limits, weighted = model.matrix, model.limits, model.weighted
         self.model, self.unit = model, 1 if weighted else int(Q.largest)  # of the kernels' values
         degrees = _degrees(model)
-        orders = [np.argsort(-each, kind="stable").astype(np.int32) for each in degrees]
+        orders = [_falling(each) for each in degrees]
         self.degrees = [each[order] for each, order in zip(degrees, orders, strict=True)]
         counts = [np.count_nonzero(degrees[side] >= limits.sizes[1 - side].low) for side in (0, 1)]
         places = [np.arange(len(order), dtype=np.int32) for order in orders]

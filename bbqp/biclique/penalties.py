@@ -1,7 +1,7 @@
 """Bicliques as an ordinary dense problem, with a penalty on each missing edge.
 
 That suits a dense graph that is mostly a question of weights, which the dense engines and their
-bounds are made for: one with a short side, or a nearly complete one with weights of both signs.
+bounds are made for: one with a short side, or a nearly complete one.
 """
 
 from __future__ import annotations

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
@@ -22,7 +23,7 @@ PATIENCE = 25  # moves without a gain that end a climb; every 2^k-th pair of rou
 MOST_DOUBLINGS = 6
 TRAILING = 8  # a side that is this many times worse than the other gets that many fewer rounds
 STALL_PER_EDGE, LEAST_STALL, MOST_STALL = 15000, 10**6, 8 * 10**8  # work that may bring nothing
-BLOCK_SIZES = 24, 48, 12, 96  # that message passing looks for
+BLOCK_SIZES = 24, 64, 40, 12, 96  # that message passing looks for
 BLOCKS_FROM = 0.01  # the share of edges below which a block shows in the degrees anyway
 BLOCK_EDGES = 2**25  # beyond so many it would take seconds
 BLOCK_WORK = 2  # for each edge, before it is tried: an easy proof is over by then
@@ -50,7 +51,7 @@ class Search:
     @property
     def slowed(self) -> bool:
         """The same with less patience, for where a proof is likely to find what is left."""
-        return self.work - self.work_at_gain > max(2 * self.work_at_gain, self.stall / 64)
+        return self.work - self.work_at_gain > max(2 * self.work_at_gain, self.stall / 24)
 
     def start_from(self, side: int, members: Vector) -> None:
         """Let a climb start from these vertices, which are in the model's terms."""
@@ -68,8 +69,12 @@ class Search:
             for size in BLOCK_SIZES
             if 2 * size <= min(Q.m, Q.n)
         )
-        for size in dict.fromkeys(sizes):
-            x, y = planted(Q, size, self.run.watch())
+        # A block that is missed from one side is often found from the other.
+        for (height, width), turned in itertools.product(dict.fromkeys(sizes), (False, True)):
+            if turned:
+                y, x = planted(Q.transposed(), (width, height), self.run.watch())
+            else:
+                x, y = planted(Q, (height, width), self.run.watch())
             members = np.flatnonzero(x)
             inside = Q.array()[members] @ y.astype(np.int32)
             yield members[np.argsort(-inside, kind="stable")[:SEEDS]]
@@ -89,19 +94,23 @@ class Search:
         run, layout, sides = self.run, self.layout, self._sides()
         running: deque[Future[tuple[Found, int]]] = deque()
         ripe = self.work > BLOCK_WORK * layout.graph.edges
-        for _ in range(count):
+        for place in range(count):
             if running and not (run.rounds_left() and run.remaining()):
                 break
             run.count_round()
-            if ripe and (members := next(self.blocks, None)) is not None:
+            seed, seeding = int(run.rng.integers(2**63)), place % 2 == 0
+            if seeding and ripe and (members := next(self.blocks, None)) is not None:
                 self.start_from(0, members)
-            side, turn = sides[self.rounds % len(sides)], self.rounds // 2 + 1
-            side, seeds = self.starts.popleft() if self.starts else (side, None)
-            patience = PATIENCE * min(turn & -turn, 2**MOST_DOUBLINGS)
-            budget = min(FIRST_ROUND * (1 + self.rounds) ** 2, ROUND)
-            order = side, int(run.rng.integers(2**63)), patience, budget, seeds
+            if seeding and self.starts:  # just one climb, which takes no side's turn
+                side, seeds = self.starts.popleft()
+                order: tuple[object, ...] = side, seed, PATIENCE, 1, seeds
+            else:
+                turn = self.rounds // 2 + 1
+                patience = PATIENCE * min(turn & -turn, 2**MOST_DOUBLINGS)
+                budget = min(FIRST_ROUND * (1 + self.rounds) ** 2, ROUND)
+                order = sides[self.rounds % len(sides)], seed, patience, budget
+                self.rounds += 1
             running.append(run.workers.submit(climb, self.handle, *order))
-            self.rounds += 1
             while running and running[0].done():
                 self._receive(running.popleft())
         while running:
