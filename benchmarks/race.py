@@ -100,13 +100,14 @@ def main():
     parser.add_argument("--instances", type=int, default=2027, help="their seed")
     shapes = ["200x1000", "1000x1000", "1000x5000", "5000x5000"]
     parser.add_argument("--shapes", nargs="+", default=shapes)
+    parser.add_argument("--families", nargs="+", default=bbqp.instances.FAMILIES)
     parser.add_argument("--output", type=Path, default="build/race", help="resumed if it exists")
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
     saved = args.output / f"runs-{args.seconds:g}s-{args.peer_seeds}-{args.instances}.json"
     results = json.loads(saved.read_text()) if saved.exists() else {}
     for shape in args.shapes:
-        for family in bbqp.instances.FAMILIES:
+        for family in args.families:
             if (name := f"{family} {shape}") not in results:
                 p = bbqp.generate(family, *map(int, shape.split("x")), rng=args.instances)
                 results[name] = race(p, args)
