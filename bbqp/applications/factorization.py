@@ -162,7 +162,7 @@ class _RankOne:
             status,
             result.elapsed,
             result.rounds,
-            [*history[:-1], (history[-1][0], error)],
+            [*(each for each in history[:-1] if each[1] > error), (history[-1][0], error)],
             result.labels,
             tolerance=tolerance,
             bounds=[(when, min(max(each, 0), bound)) for when, each in result.bounds],

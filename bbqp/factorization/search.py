@@ -41,7 +41,7 @@ SURPLUS = 3  # times the rank: the most blocks that a start is thinned out from
 REFITS = 8  # the most factors that a start takes from the rank-one solver
 COVER_ROUNDS, COVER_PATIENCE = 8, 10**8  # spent on an exact cover
 PATIENCE = 1.5e9  # cells times moves without progress, before a search may stall,
-SMALL_PATIENCE = 5  # or this many rounds times the square of the rank
+SMALL_PATIENCE = 5  # or this many rounds times the square of the rank (4 at least, with weights)
 WEIGHT_COST = 16  # what a cell counts for in these, if it has a weight of its own
 CAP_FROM = 2.0**10  # times the least error: a weight that would drown the others in float sums
 
@@ -135,7 +135,8 @@ class _Search:
         self.handle = record.workers.share(cells)
         size = math.prod(cells.marks.shape) * (1 if cells.weights is None else WEIGHT_COST)
         self.moves = max(MOVES * rank, min(SMALL_MOVES, SMALL_WORK // size))
-        rounds = min(PATIENCE / (size * self.moves), size / 8, SMALL_PATIENCE * rank**2)
+        settled = SMALL_PATIENCE * (rank if cells.weights is None else max(rank, 4)) ** 2
+        rounds = min(PATIENCE / (size * self.moves), size / 8, settled)
         self.patience = 2 * CHAINS + (rounds if cells.packable else rank)
         starts, tried = self._first_rounds()
         if cells.packable:
@@ -223,6 +224,14 @@ class _Search:
         tried += self._epoch([Chain(each, self._style()) for each in cover] + chains, 1)
         return [*cover, empty, many, empty, few, empty], tried
 
+    def _scattered(self, start: Factors) -> Factors:
+        """Weights leave no ties to vary a greedy start, so random factors stand in for it."""
+        if self.cells.weights is None or len(start.left):
+            return start
+        rng, (m, n) = self.record.rng, self.cells.marks.shape
+        density = min(0.5, self.rank**-0.5)
+        return Factors(rng.random((self.rank, m)) < density, rng.random((self.rank, n)) < density)
+
     def _evolve(self, starts: list[Factors], tried: list[Chain]) -> None:
         """Two chains work on the best factors, and two rivals go their own way while they gain.
 
@@ -246,7 +255,7 @@ class _Search:
                 idle[k] = 0 if chain.factors.error < rivals[k].factors.error else idle[k] + 1
                 rivals[k] = Chain(chain.factors, self._style()) if idle[k] else chain
                 if idle[k] > min(steps, RIVAL_PATIENCE):
-                    rivals[k] = Chain(next(fresh), self._style())
+                    rivals[k] = Chain(self._scattered(next(fresh)), self._style())
             winner = min(found, key=lambda chain: chain.factors.error)
             improved = record.value < before
 

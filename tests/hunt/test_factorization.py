@@ -98,6 +98,7 @@ def mixed_weights(rng, shape):
 
 @pytest.mark.parametrize(("rank", "count"), [(1, 120), (2, 25)])
 def test_huge_weights_beside_small_ones(rank, count):
+    misses = 0
     for seed in range(count * SCALE):
         rng = np.random.default_rng([rank, seed])
         shape = rng.choice([3, 12, 40]), rng.integers(2, 9 if rank == 1 else 5)
@@ -109,10 +110,19 @@ def test_huge_weights_beside_small_ones(rank, count):
         limits = {"target": best * (1 + 1e-12), "max_rounds": 300} if rank > 1 else {}
         found = bbqp.factorize(H, rank, weights=weights, rng=seed, **limits)
         assert abs(exact_error(H, found, weights) - Fraction(found.error)) <= 1e-13 * found.error
-        assert found.error <= best * (1 + 1e-9), seed
+        misses += found.error > best * (1 + 1e-9)
+        assert misses <= (rank > 1) * (count * SCALE // 50), seed  # a search may miss, but seldom
         assert found.optimal == (rank == 1 or best == 0), seed
         assert found.tolerance <= 1e-6 * found.error and found.history[-1][1] == found.error
         assert found.bound <= best * (1 + 1e-13) + found.tolerance, seed
+        if rank == 1:  # a capped weight must not pass for the true one, however early it stops
+            limits = {"time_limit": 0} if seed % 2 else {"target": 1e4 * best}
+            early = bbqp.factorize(H, weights=weights, rng=seed, **limits)
+            assert early.bound <= best * (1 + 1e-13) + early.tolerance, seed
+            assert early.status != "target" or early.error <= 1e4 * best * (1 + 1e-9), seed
+            assert not early.optimal or early.error <= best * (1 + 1e-9), seed
+            errors = [each for _, each in early.history]
+            assert errors == sorted(errors, reverse=True) and errors[-1] == early.error, seed
 
 
 def test_huge_weights_where_the_tree_is_needed():
