@@ -54,7 +54,7 @@ def test_proofs(data, reference, name, quantity):
 
 
 def test_the_email_graphs_biclique(data):
-    W = bbqp.read(data / "graphs/email-Eu-core.txt", "edges").Q
+    W = bbqp.read(data / "graphs/email-Eu-core.txt", "edges", undirected=False).Q
     result = bbqp.max_biclique(W, rng=0, target=390)
     assert result.value == W[result.rows][:, result.cols].nnz == result.rows.size * result.cols.size
     assert result.value == 390
