@@ -262,6 +262,7 @@ def test_a_wrong_flag_exits_with_2(flags):
         main(["solve", "q.csv", *flags.split()])
 
 
+@pytest.mark.long
 def test_a_terminal_shows_progress_and_ctrl_c_saves_the_best(folder):
     bbqp.write(p := bbqp.generate("random", 200, 200, rng=0), "p.npz")
     ours, theirs = pty.openpty()

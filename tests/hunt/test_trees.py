@@ -129,7 +129,7 @@ def test_stopped_and_resumed(structure, tasks, tmp_path):
 
 
 @structures
-def test_relations_beyond_enumeration(structure, tasks):
+def test_relations_beyond_enumeration(structure, tasks, request):
     def optimum(W, a, b, **fixed):
         p = bbqp.Problem.from_spins(W, a, b)
         result = bbqp.solve(p.fix(**fixed).problem, method="exact", rng=rng)
@@ -147,4 +147,6 @@ def test_relations_beyond_enumeration(structure, tasks):
         assert optimum((gauge[:, None] * W)[rows][:, cols], (gauge * a)[rows], b[cols]) == best
         assert optimum(3 * W, 3 * a, 3 * b) == 3 * best
         assert max(optimum(W, a, b, x={row: bit}) for bit in (0, 1)) == best
+    request.getfixturevalue("no_presolve")  # which may have settled them all before any tree
+    assert optimum(W, a, b) == best
     assert tasks or structure == "thin"
