@@ -43,7 +43,7 @@ def words_of(A: Any) -> tuple[Vector, Vector, Vector]:
     """
     rows, places = row_of_each(A), A.indices >> 6
     first = run_starts(rows.astype(np.int64) << 32 | places)
-    bits = np.uint64(1) << (A.indices & 63).astype(np.uint8)
+    bits = np.left_shift(np.uint64(1), (A.indices & 63).astype(np.uint8), dtype=np.uint64)
     words = [np.bitwise_or.reduceat(bits * (A.data == mark), first) for mark in (ONE, FREE)]
     return first, np.stack([rows[first], places[first]]), np.stack(words)
 
