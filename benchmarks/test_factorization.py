@@ -95,7 +95,7 @@ def test_more_rows(benchmark, rows):
 def test_large_sparse(benchmark, size):
     """Ten 30 × 30 blocks that are 80% full, among five random ones to a row."""
     benchmark.group, rng = "large sparse", np.random.default_rng(0)
-    blocks = sparse.block_diag(list(rng.random((10, 30, 30)) < 0.8)).nonzero()
+    blocks = sparse.block_diag([*map(sparse.coo_array, rng.random((10, 30, 30)) < 0.8)]).nonzero()
     places = np.hstack([blocks, rng.integers(size, size=(2, 5 * size))])
     H = sparse.csr_array((np.ones(places.shape[1], bool), places), shape=(size, size))
     _measure(benchmark, H, 10, 20)

@@ -18,7 +18,7 @@ FORMS = {
     "text in lists": lambda: [[c if c != c else "" for c in row] for row in TABLE.tolist()],
     "masked": lambda: np.ma.array(np.zeros(TABLE.shape, int), mask=MISSING),
     "masked and NaN": lambda: np.ma.array(np.where(FIRST, TABLE, 0), mask=MISSING & ~FIRST),
-    "times": lambda: np.where(MISSING, np.datetime64("NaT"), np.datetime64("2020-01-01")),
+    "times": lambda: np.where(MISSING, np.datetime64("NaT", "D"), np.datetime64("2020-01-01")),
     "objects": lambda: np.where(MISSING, [pd.NA, pd.NaT, None, NAN], np.array("nan", object)),
     "sparse": lambda: sparse.csr_array(TABLE),
     "frame": lambda: pd.DataFrame(TABLE),

@@ -156,7 +156,8 @@ class TestEasyCasesAtAnySize:
 
     def test_many_components(self, method):
         blocks = [bbqp.Problem(bbqp.generate("random", 5 + k % 12, 18, rng=k).Q) for k in range(24)]
-        result = bbqp.solve(bbqp.Problem(sparse.block_diag([b.Q for b in blocks])), method=method)
+        Q = sparse.block_diag([sparse.coo_array(b.Q) for b in blocks])
+        result = bbqp.solve(bbqp.Problem(Q), method=method)
         assert (result.value, result.optimal) == (sum(map(oracles.optimum, blocks)), True)
 
 

@@ -94,7 +94,7 @@ def test_a_search_with_no_limit_stalls():
 
 
 def test_workers_do_not_change_the_answer():
-    H = sparse.block_diag([HARD, HARD[:20].T])
+    H = sparse.block_diag([sparse.coo_array(HARD), HARD[:20].T])
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         first, *others = (boolean_rank(H, rng=1, max_rounds=9, workers=w) for w in (1, 3, pool))
     assert all((each.factors, each.rounds) == (first.factors, 9) for each in others)

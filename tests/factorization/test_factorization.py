@@ -67,7 +67,7 @@ def test_windows_find_noisy_blocks(monkeypatch):
     monkeypatch.setattr(cells, "PACKED_CELLS", 0)
     monkeypatch.setattr(windows, "SIDE", 100)
     rng = np.random.default_rng(0)
-    truth = sparse.block_diag([np.ones((15, 20))] * 4 + [np.zeros((1400, 1500))]).toarray() > 0
+    truth = np.pad(np.kron(np.eye(4), np.ones((15, 20))), [(0, 1400), (0, 1500)]) > 0
     H = (truth & (rng.random(truth.shape) < 0.85)) | (rng.random(truth.shape) < 0.002)
     everything = np.ones((len(H), 1)), np.ones((1, H.shape[1]))
     assert not cells.merge(cells_of(H)).cells.packable

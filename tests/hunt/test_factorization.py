@@ -60,7 +60,7 @@ def test_ranks_add_along_the_diagonal_and_over_missing_cells():
     for seed in range(4 * SCALE):
         rng = np.random.default_rng([1, seed])
         parts = [structured(rng, 6) for _ in range(rng.choice([4, 30]))]
-        H = sparse.block_diag(parts).toarray()
+        H = sparse.block_diag([*map(sparse.coo_array, parts)]).toarray()
         if seed % 2:  # zeros on one side of the diagonal are enough to keep the parts apart
             i, j = (np.repeat(range(len(parts)), [p.shape[s] for p in parts]) for s in (0, 1))
             H[(i[:, None] < j) & (rng.random(H.shape) < 0.5)] = np.nan
