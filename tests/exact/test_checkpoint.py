@@ -34,8 +34,15 @@ def test_a_proof_adds_up_over_many_runs(tmp_path, keep):
     assert [path.name for path in tmp_path.iterdir()] == ["proof"]
 
 
+def best_beside_a_tree(path):
+    if not (path.exists() and b"/heads" in path.read_bytes()):
+        return -np.inf
+    with np.load(path) as saved:
+        return max(map(P.value, saved["x"], saved["y"]))
+
+
 def test_it_resumes_after_kill_9(tmp_path):
-    path = tmp_path / "proof"
+    path, afresh = tmp_path / "proof", bbqp.solve(P, method="exact", time_limit=0, rng=0).value
     code = f"""
 import time, bbqp
 from bbqp.exact import checkpoint, frontier
@@ -45,12 +52,12 @@ bbqp.solve(bbqp.generate("maxcut", 24, 30, rng=0), method="exact", checkpoint={s
 """
     with subprocess.Popen([sys.executable, "-c", code]) as child:
         try:
-            while not (path.exists() and b"/heads" in path.read_bytes()):
+            while best_beside_a_tree(path) <= afresh:
                 assert child.poll() is None
                 time.sleep(0.02)
         finally:
             child.kill()
-    assert resume(P, path, time_limit=0).value > bbqp.solve(P, time_limit=0).value
+    assert best_beside_a_tree(path) == resume(P, path, time_limit=0).value > afresh
     result = resume(P, path)
     assert (result.value, result.optimal) == (bbqp.solve(P, method="exact").value, True)
 
