@@ -34,8 +34,11 @@ def problems():
         bbqp.Problem.from_spins(np.random.default_rng(7).normal(size=(130, 130))),
     )
     yield "Torus 40×40", torus(40, 7)
-    A = np.random.default_rng(7).normal(-1, 1, (2000, 2000))
-    A[:28, :28] += 2
+    angles = 2 * np.pi / 67 * np.outer(np.arange(67), np.arange(67))
+    yield "Fourier ±1 67×67", bbqp.Problem.from_spins(np.cos(angles))
+    rng = np.random.default_rng(7)
+    A = rng.normal(-1, 1, (2000, 2000))
+    A[np.ix_(*rng.choice(2000, (2, 28), replace=False))] += 2
     yield "A hidden block", bbqp.Problem(A)
 
 
@@ -55,7 +58,7 @@ def seconds_to(p, target, engine, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=12)
+    parser.add_argument("--seeds", type=int, default=40)
     seeds, engines, rows = parser.parse_args().seeds, [*walks.ENGINES, "replicas"], []
     for name, p in problems():
         runs = (

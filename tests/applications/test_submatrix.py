@@ -97,7 +97,9 @@ def test_blocks_keep_labels_sizes_and_what_was_found_before_ctrl_c(monkeypatch):
 @pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_a_faint_block_is_found(seed):
-    A = np.random.default_rng(seed).normal(size=(1500, 1500))
-    A[:45, :45] += 1.2
-    found = bbqp.max_submatrix(A, threshold=0.6, method="search", max_rounds=8, rng=seed)
-    assert found.value >= (A[:45, :45] - 0.6).sum() - 1e-9
+    """It is scattered, since ties lead local search to the first rows and columns."""
+    rng = np.random.default_rng(seed)
+    A, block = rng.normal(size=(2000, 2000)), np.ix_(*rng.choice(2000, (2, 24), replace=False))
+    A[block] += 2
+    found = bbqp.max_submatrix(A, threshold=1, method="search", max_rounds=8, rng=seed)
+    assert found.value >= (A[block] - 1).sum() - 1e-9
