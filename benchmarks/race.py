@@ -77,18 +77,23 @@ def report(results, seconds):
         values = {name: median(run[0] for run in each) for name, each in theirs}
         leader = max(values, key=values.get)
         reached = median(time_to(run[2], values[leader]) for run in ours[1])
-        fair.append(result["needed"] / min(reached, seconds))
-        whole.append(seconds / min(reached, seconds))
         ahead = max(run[0] for _, each in theirs for run in each) > median(
             run[0] for run in ours[1]
         )
-        times = f"{result['needed']:.3g}", f"{1000 * reached:.3g}"
-        ratios = f"{fair[-1]:.0f}×", f"{whole[-1]:.0f}×"
-        rows.append([instance, leader, values[leader], *times, *ratios, "yes" if ahead else "no"])
+        if reached < math.inf:
+            fair.append(result["needed"] / reached)
+            whole.append(seconds / reached)
+            figures = f"{1000 * reached:.3g}", f"{fair[-1]:.1f}×", f"{whole[-1]:.0f}×"
+        else:
+            short = 1 - median(run[0] for run in ours[1]) / values[leader]
+            figures = f"short by {short:.3%}", "lost", "lost"
+        needed = f"{result['needed']:.3g}"
+        rows.append([instance, leader, values[leader], needed, *figures, "yes" if ahead else "no"])
     headings = ["Instance", "Best peer", "Its value", "Peers need, s", "bbqp needs, ms", "Sooner"]
     headings += [f"Sooner than {seconds:g} s", "A peer's run ends ahead"]
-    means = f"{geometric_mean(fair):.0f}× and {geometric_mean(whole):.0f}×"
-    return table(headings, rows) + f"\nGeometric means: {means}\n"
+    means = f"{geometric_mean(fair):.0f}× and {geometric_mean(whole):.0f}×" if fair else "none"
+    lost = len(rows) - len(fair)
+    return table(headings, rows) + f"\nGeometric means, without the {lost} lost: {means}\n"
 
 
 def main():
