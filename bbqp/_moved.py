@@ -64,6 +64,7 @@ NAMES = {
     "search._sides": {"Glide": "TapAnnealing"},
     "search.neighbours": {"spread": "keep_neighbours"},
     "search.portfolio": {"Arm": "Operator", "perform": "run_round"},
+    "search.proxy": {"HUGE": "search.portfolio.HUGE"},
     "search.replicas": {"graft": "partition_crossover", "perform": "run_round"},
     "search.rounds": {
         "Found": "Candidate", "Order": "Round", "Setting": "Parameters", "Terrain": "Landscape",

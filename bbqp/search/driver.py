@@ -82,7 +82,8 @@ class Search:
         if landscape is None:
             raise Halt("time_limit")
         self.landscape, self.handle = landscape, run.workers.share(landscape)
-        self.portfolio = Portfolio(landscape, run.rng)
+        timed = run.max_rounds is None and run.remaining() < math.inf
+        self.portfolio = Portfolio(landscape, run.rng, timed)
         self.best = Candidate(bits, model.value(*landscape.split(bits)))
         self.portfolio.elite.add(self.best)
         self.running: deque[tuple[Operator, Round, Future[tuple[Candidate, float]]]] = deque()

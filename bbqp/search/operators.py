@@ -73,7 +73,7 @@ def _unsized_explorers(landscape: Landscape) -> list[Operator]:
     return operators
 
 
-def _block_may_hide(landscape: Landscape) -> bool:
+def block_may_hide(landscape: Landscape) -> bool:
     Q = landscape.proxy.matrix
     small = min(landscape.shares) < 0.25 or landscape.bias(_short_side(landscape)) < PENALISED
     return small and min(Q.m, Q.n) >= HIDING_PLACE and Q.data.size >= THIN * (Q.m + Q.n)
@@ -86,7 +86,7 @@ def explorers(landscape: Landscape) -> list[Operator]:
         operators.append(Operator(Parameters("anneal", heat=1.2, shape=0.8), 1.0))
         operators.append(Operator(Parameters("tap", _short_side(landscape), 1.2), 0.5))
         operators.append(Operator(Parameters("construct", _short_side(landscape)), UNSUITED))
-    if _block_may_hide(landscape):
+    if block_may_hide(landscape):
         # Where the lines differ plainly, they lead the other engines to the block, and it can wait.
         sums = landscape.proxy.row_sums, landscape.proxy.col_sums
         plain = any(

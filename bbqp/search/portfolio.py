@@ -15,7 +15,7 @@ import numpy as np
 from bbqp._core import Watch
 from bbqp.search import replicas, walks
 from bbqp.search.elite import Elite
-from bbqp.search.operators import Operator, explorers, improvers
+from bbqp.search.operators import Operator, block_may_hide, explorers, improvers
 from bbqp.search.rounds import Candidate, Landscape, Round
 
 # Set on benchmarks/race.py and benchmarks/public.py.
@@ -25,6 +25,8 @@ GLASS_PACE = 3  # in a large dense spin glass, one long round is worth many shor
 GLASS_VARIABLES = 1000  # from which it counts as large
 EFFORT_RANGE = 4, 256  # of the longest round, which is otherwise an eighth of the variables
 IMPROVING_RANGE = 0.3, 0.85  # of the improvers' share of rounds, which rises with their success
+HUGE = 2**24  # entries of a dense square, from which few rounds fit, and none should be short
+HUGE_PACE, HUGE_IMPROVING_RANGE = 1.5, (0.2, 0.25)
 SUCCESS_MEMORY = 0.15  # the weight of the last improver in that success
 EXPLORER_POWER, IMPROVER_POWER = 4, 2  # a share goes as score^POWER: higher commits sooner
 EXPLORER_FLOOR, IMPROVER_FLOOR = 0.004, 0.03  # added to it, so that no operator starves
@@ -58,7 +60,8 @@ def _clip(value: float, ends: tuple[float, float]) -> float:
 
 
 class Portfolio:
-    def __init__(self, landscape: Landscape, rng: np.random.Generator) -> None:
+    def __init__(self, landscape: Landscape, rng: np.random.Generator, timed: bool = False) -> None:
+        """`timed` if only the clock ends the search. Long rounds would make any other end later."""
         self.rng, self.elite, self.issued = rng, Elite(), 0
         self.explorers, self.improvers = explorers(landscape), improvers(landscape)
         self.recent: deque[float] = deque(maxlen=RECENT)
@@ -68,10 +71,14 @@ class Portfolio:
         self.most_effort = _clip((Q.m + Q.n) / 8, EFFORT_RANGE)
         glass = 0 if Q.sparse else landscape.glassiness * min((Q.m + Q.n) / GLASS_VARIABLES, 1)
         self.pace = EFFORT_PACE + (GLASS_PACE - EFFORT_PACE) * glass
+        self.improving_range = IMPROVING_RANGE
+        huge = not Q.sparse and min(Q.m, Q.n) ** 2 >= HUGE
+        if timed and huge and not (landscape.proxy.sizes or block_may_hide(landscape)):
+            self.pace, self.improving_range = HUGE_PACE, HUGE_IMPROVING_RANGE
 
     def _next_operator(self) -> Operator:
         if self.issued > EXPLORE_FIRST:
-            self.improving += _clip(IMPROVING_RANGE[0] + self.success, IMPROVING_RANGE)
+            self.improving += _clip(self.improving_range[0] + self.success, self.improving_range)
         if self.improving >= 1:
             self.improving -= 1
             operators, floor, power = self.improvers, IMPROVER_FLOOR, IMPROVER_POWER

@@ -19,7 +19,6 @@ DENSE_FROM, SPARSE_BELOW = 0.08, 0.04  # shares of nonzeros at which the other l
 THIN = 4  # entries for each variable, up to which solutions differ in small pieces
 SMALL = 2**16  # entries: so few that precision is worth more than speed
 FAR_OUT = 64  # times a typical entry
-HUGE = 2**24  # entries: so many that rounding errors cancel, even those of int8
 
 
 def _sample(data: Vector) -> Vector:
@@ -39,8 +38,8 @@ def _scale(model: Model, largest: float, typical: float) -> float:
     """The power of two that leads to the narrowest type in which a typical entry has its digits."""
     Q = model.matrix
     size = max(Q.data.size, 1)
-    ladder = [(2**7 - 1, 4)] * (size >= HUGE and not Q.sparse)
-    ladder += [(2**13 - 1, 32), (2**29 // max(Q.longest, 1), 512)] * (size > SMALL)
+    # Nothing is rounded to int8: a long search would find the optimum of the rounding errors too.
+    ladder = [(2**13 - 1, 32), (2**29 // max(Q.longest, 1), 512)] * (size > SMALL)
     ladder += [(min(2**31 - 1, 2**55 // size), 2**20), (2**55 // size, 0)]
     for top, steps in ladder:
         scale = math.ldexp(1, min(math.frexp(top)[1] - 1 - math.frexp(largest)[1], 1000))

@@ -71,3 +71,29 @@ def test_a_graph_larger_than_one_window():
     assert (
         result.value == p.value(result.x, result.y) > 1.1 * bbqp.alternate(p, "type1", rng=0).value
     )
+
+
+@pytest.fixture(scope="module")
+def huge():
+    return np.random.default_rng(0).standard_normal((4096, 4096), np.float32)
+
+
+@pytest.mark.long
+def test_a_huge_matrix_keeps_its_digits(huge):
+    rounded = Landscape.of(bbqp.Problem(huge)._model, Watch()).proxy.matrix.data
+    assert np.corrcoef(huge[:50].ravel(), rounded[:50].ravel())[0, 1] > 1 - 1e-6
+
+
+@pytest.mark.long
+def test_only_a_timed_search_for_a_huge_answer_takes_long_rounds(huge):
+    def tenth_effort(Q, timed):
+        landscape = Landscape.of(bbqp.Problem(Q)._model, Watch())
+        plan = portfolio.Portfolio(landscape, np.random.default_rng(0), timed)
+        plan.issued = 10
+        plan.elite.add(landscape.polish(None, np.ones(Q.shape[1], np.uint8), Watch()))
+        return plan.next_round()[1].effort
+
+    usual = tenth_effort(huge, False)
+    assert tenth_effort(huge, True) > 4 * usual
+    assert tenth_effort(huge - 1, True) == usual
+    assert tenth_effort(huge[:2000], True) == usual
