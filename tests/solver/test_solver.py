@@ -18,6 +18,7 @@ from tests import oracles
 methods = pytest.mark.parametrize("method", ["auto", "search", "exact"])
 DENSE = bbqp.generate("maxcut", 150, 170, rng=0)
 SPARSE = oracles.torus(24, 0)
+SANITIZED = "ASAN_OPTIONS" in os.environ
 
 
 def answer(result):
@@ -129,8 +130,14 @@ def test_threads_can_share_a_fresh_problem():
         assert list(pool.map(_search, [p] * 4)) == [_search(DENSE)] * 4
 
 
+@pytest.mark.skipif(SANITIZED, reason="the sanitizer's malloc can deadlock after a fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_solve_fork_solve():
+    """A joined thread may still be freeing its memory at the fork.
+
+    The C library's malloc resets its locks in the child. That of GCC 12's AddressSanitizer does
+    not, and the child then hangs inside CPython, before it runs any Python.
+    """
     before = _search(DENSE)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(_search, [DENSE]).get(120) == before
@@ -199,7 +206,7 @@ def test_memory_is_flat_over_many_small_solves():
     assert work() - first < 250
 
 
-@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer needs the address space")
+@pytest.mark.skipif(SANITIZED, reason="the sanitizer needs the address space")
 @pytest.mark.parametrize("call", ["solve(p, time_limit=1)", "relax(p)", "float_search(p)"])
 def test_a_failed_allocation_is_a_memory_error(call):
     code = f"""
