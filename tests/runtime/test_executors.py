@@ -106,10 +106,11 @@ def test_the_command_line_takes_a_scheduler(client, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:the workers were lost")
 @pytest.mark.parametrize("work", [search, proof])
-def test_a_killed_dask_worker_loses_nothing(client, work, monkeypatch):
-    client.wait_for_workers(2)
-    calls = kill_during_second_task(monkeypatch, client.submit(os.getpid, pure=False).result())
-    assert work(client) == work(1) and len(calls) >= 2
+def test_a_killed_dask_worker_loses_nothing(work, monkeypatch):
+    """On a cluster of its own, since Dask does not always replace a worker that was killed."""
+    with local_cluster(2, True) as cluster, Client(cluster) as connected:
+        calls = kill_during_second_task(monkeypatch, connected.submit(os.getpid).result(60))
+        assert work(connected) == work(1) and len(calls) >= 2
 
 
 @pytest.mark.parametrize("work", [search, proof])
