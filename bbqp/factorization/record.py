@@ -124,13 +124,15 @@ class Record:
     def run(self, search: Callable[[], None]) -> Outcome:
         """The search offers a solution first, and returns if it stalls."""
         try:
-            search()
-            return self.outcome("stalled")
-        except Halt as halt:
-            return self.outcome(halt.status)
+            try:
+                search()
+                status = "stalled"
+            except Halt as halt:
+                status = halt.status
+            finally:
+                self.workers.close()
+            return self.outcome(status)
         except KeyboardInterrupt:
             if not self.history:
                 raise
             raise Interrupted(self.outcome("interrupted")) from None
-        finally:
-            self.workers.close()

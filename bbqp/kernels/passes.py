@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from bbqp._core import Matrix
+from bbqp.kernels.interrupts import ctrl_c_deferred
 
 T = TypeVar("T")
 
@@ -45,6 +46,6 @@ def over_rows(kernel: Callable[..., T], Q: Matrix, *args: Any) -> list[T]:
 
     if count == 1:
         return share(0)
-    with ThreadPoolExecutor(count - 1) as pool:
+    with ctrl_c_deferred(), ThreadPoolExecutor(count - 1) as pool:
         others = [pool.submit(share, thread) for thread in range(1, count)]
         return share(0) + [result for other in others for result in other.result()]

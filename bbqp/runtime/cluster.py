@@ -17,6 +17,7 @@ from concurrent.futures import Future, wait
 from typing import Any
 
 from bbqp._core import Watch
+from bbqp.kernels.interrupts import ctrl_c_deferred
 from bbqp.runtime.executors import Handle, Job, NotHere, Processes, receive, run_cached
 
 CENSUS_SECONDS = 0.2  # between looks at which workers there are
@@ -42,6 +43,7 @@ def _succeeded(future: Future[Any]) -> bool:
 class Cluster(Processes):
     """Workers may come and go. While none is ready, tasks run in the calling thread."""
 
+    @ctrl_c_deferred()
     def __init__(self, root: Watch, client: Any) -> None:
         super().__init__(root, client)
         self.count, self._asked = 1, -math.inf
@@ -98,6 +100,7 @@ class Cluster(Processes):
                 self._deliveries[name, worker] = delivery
         return {worker: self._deliveries[name, worker] for worker in self._threads}
 
+    @ctrl_c_deferred()
     def share(self, shared: Any) -> Handle:
         handle = super().share(shared)
         if not self._deserted():
@@ -121,6 +124,7 @@ class Cluster(Processes):
         options = {"pure": False, "workers": ready, "allow_other_workers": True}
         return self._call(self.executor.submit, _run_packed, packed, **options)
 
+    @ctrl_c_deferred()
     def close(self) -> None:
         with contextlib.suppress(RuntimeError):  # cancelling needs the client's loop
             super().close()

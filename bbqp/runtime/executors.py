@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from bbqp._core import Watch
 from bbqp.kernels import passes
+from bbqp.kernels.interrupts import ctrl_c_deferred
 from bbqp.runtime.workers import POLL, Threads, Workers, call
 
 T = TypeVar("T")
@@ -91,16 +92,21 @@ class Processes(Workers):
         return future
 
     def _start(self, future: Future[Any], job: Job, missed: NotHere | None) -> None:
+        if not self._dispatch(future, job, missed):
+            future.set_result(job.task(job.handle.shared, Watch(None, self.root), *job.args))
+
+    @ctrl_c_deferred()
+    def _dispatch(self, future: Future[Any], job: Job, missed: NotHere | None) -> bool:
+        """Has the executor taken the job?"""
         try:
             remote = None if self._deserted() else self._send(job, missed)
         except Exception as error:
             self._give_up(repr(error))
             remote = None
-        if remote is None:
-            future.set_result(job.task(job.handle.shared, Watch(None, self.root), *job.args))
-        else:
+        if remote is not None:
             self._jobs[future] = job, remote
             remote.add_done_callback(lambda _: self._news.set())
+        return remote is not None
 
     def _warn(self, cause: str) -> None:
         if not self.warned:
@@ -113,8 +119,16 @@ class Processes(Workers):
         self._warn(cause)
 
     def _wait(self, futures: Collection[Future[T]]) -> set[Future[T]]:
+        for future, job, missed in self._collect():
+            self._start(future, job, missed)
+        return self.done(futures)
+
+    @ctrl_c_deferred()
+    def _collect(self) -> list[tuple[Future[Any], Job, NotHere]]:
+        """Take in the results that have come, and return the jobs that must start again."""
         self._news.wait(POLL)
         self._news.clear()
+        again = []
         for future, (job, remote) in list(self._jobs.items()):
             if not (remote.done() or self._deserted()):
                 continue
@@ -126,11 +140,16 @@ class Processes(Workers):
                 self._give_up(repr(error))
             if isinstance(outcome, NotHere):
                 remote.cancel()
-                self._start(future, job, outcome)
+                again.append((future, job, outcome))
             else:
                 future.set_result(outcome)
-        return {future for future in futures if future.done()}
+        return again
 
+    @ctrl_c_deferred()
+    def done(self, futures: Collection[Future[T]]) -> set[Future[T]]:
+        return super().done(futures)
+
+    @ctrl_c_deferred()
     def close(self) -> None:
         super().close()
         for _, remote in self._jobs.values():
@@ -153,6 +172,7 @@ class LentThreads(Processes):
         watch = Watch(None, self.root)
         return self.executor.submit(call, job.task, job.handle.shared, watch, *job.args)
 
+    @ctrl_c_deferred()
     def close(self) -> None:
         super().close()
         wait([remote for _, remote in self._jobs.values() if not remote.cancelled()])

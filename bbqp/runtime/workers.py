@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from bbqp._core import Watch
 from bbqp.kernels import passes
+from bbqp.kernels.interrupts import ctrl_c_deferred
 from bbqp.problem import validation
 from bbqp.results import Halt
 
@@ -52,7 +53,8 @@ class Workers:
     """Runs each task at once, in the calling thread.
 
     A task is a module-level function of (shared, watch, *args). `root` holds the solve's deadline,
-    and cancelling it stops the tasks.
+    and cancelling it stops the tasks. Ask `done`, and not a future, whether its task has ended: the
+    future's lock is shared with a worker, and must be kept from Ctrl-C.
     """
 
     count = 1
@@ -71,9 +73,13 @@ class Workers:
         future.set_result(task(handle, Watch(None, self.root), *args))
         return future
 
+    def done(self, futures: Collection[Future[T]]) -> set[Future[T]]:
+        """Those that have finished by now."""
+        return {future for future in futures if future.done()}
+
     def first(self, futures: Collection[Future[T]]) -> set[Future[T]]:
         """Wait until some have finished, and return those."""
-        done = {future for future in futures if future.done()}
+        done = self.done(futures)
         late = 0
         while futures and not done:
             done = self._wait(futures)
@@ -82,6 +88,7 @@ class Workers:
                 raise Halt("time_limit")
         return done
 
+    @ctrl_c_deferred()
     def _wait(self, futures: Collection[Future[T]]) -> set[Future[T]]:
         return wait(futures, POLL, FIRST_COMPLETED).done
 
@@ -104,12 +111,18 @@ class Threads(Workers):
         self._pool = pool or ThreadPoolExecutor(count, "bbqp")
         self._open: set[Future[Any]] = set()
 
+    @ctrl_c_deferred()
     def submit(self, task: Callable[..., T], handle: Any, *args: Any) -> Future[T]:
         future = self._pool.submit(call, task, handle, Watch(None, self.root), *args)
         self._open.add(future)
         future.add_done_callback(self._open.discard)
         return future
 
+    @ctrl_c_deferred()
+    def done(self, futures: Collection[Future[T]]) -> set[Future[T]]:
+        return super().done(futures)
+
+    @ctrl_c_deferred()
     def close(self) -> None:
         super().close()
         wait([future for future in self._open.copy() if not future.cancel()])

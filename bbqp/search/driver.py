@@ -135,8 +135,9 @@ class Search:
         operator, round_ = self.portfolio.next_round()
         self.running.append((operator, round_, workers.submit(run_round, self.handle, round_)))
         while self.running:
-            unfinished = [future for *_, future in self.running if not future.done()]
-            if self.running[0][2].done():
+            futures = [future for *_, future in self.running]
+            unfinished = set(futures) - workers.done(futures)
+            if futures[0] not in unfinished:
                 self._receive()
             elif len(unfinished) > workers.count:
                 workers.first(unfinished)

@@ -1,0 +1,42 @@
+"""Keep Ctrl-C out of code that shares locks with other threads."""
+
+from __future__ import annotations
+
+import os
+import threading
+
+# The functions behind `signal`. Its wrappers cost ten times as much, which short rounds would feel.
+from _signal import SIGINT, default_int_handler, getsignal, signal  # type: ignore[import-not-found]
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def ctrl_c_deferred() -> Iterator[None]:
+    """Raise the KeyboardInterrupt of a Ctrl-C at the end of the block, and not within it.
+
+    Futures, events and pools take their locks in Python. An exception between two of those steps
+    leaves a lock held, on which a worker then waits for ever, or a thread that nobody joins.
+
+    A second Ctrl-C is raised at once, in case the block itself is stuck. Only Python's own handler
+    is replaced: a program that has set another decides for itself.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or getsignal(SIGINT) is not default_int_handler:
+        yield
+        return
+    pressed, process = False, os.getpid()
+
+    def note(*_: object) -> None:
+        nonlocal pressed
+        if pressed or os.getpid() != process:  # a worker forked in the block never leaves it
+            raise KeyboardInterrupt
+        pressed = True
+
+    signal(SIGINT, note)
+    try:
+        yield
+    finally:
+        signal(SIGINT, default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt
