@@ -3,7 +3,7 @@
 Call the short side x. Its best reply makes x worth cx + the sum of max(0, d + Q'x). The low bits'
 share of each column's sum is tabulated, so each setting of the high bits values a whole block of
 choices in vector lanes. Blocks of 128 are first valued from above in int16, and only those that
-might beat the answer are valued in float64, 16 choices at a time.
+might beat the answer are valued in float64: the highest first, and 16 choices at a time.
 """
 
 from libc.math cimport INFINITY, ceil, fabs, frexp, ldexp
@@ -48,12 +48,18 @@ cdef extern from "kernels/lanes.h" nogil:
 cdef enum:
     LEAST_COARSE_BITS = 9  # with fewer, the coarse table costs more than it saves
     MOST_COARSE_CELLS = 4096  # with more, rounding each of them up hides the best blocks
+    WAITING_BLOCKS = 16  # that are valued finely together; more would delay a time limit
     CRISP_COLUMNS = 32  # with more, a growing share of the blocks is valued twice
     WORK_TO_SEARCH_FIRST = 4194304  # from here a good answer saves more than it costs
 
 ctypedef fused lane:
     int16_t
     double
+
+
+cdef struct Block:
+    uint64_t high  # the bits that its choices share
+    int16_t most  # its coarse value
 
 
 cdef struct Job:
@@ -126,10 +132,34 @@ cdef inline void round_up(Job* job) noexcept nogil:
         job.coarse_rows[k] = <int16_t><int32_t>ceil(max(job.rows[k] * scale, floor))
 
 
+cdef inline bint may_improve(const Job* job, double most) noexcept nogil:
+    """Might a block of this coarse value hold a better choice?
+
+    Every cell and sum was only ever raised, and a value grows with each. So no choice in the block
+    is worth more than most / scale; and a better whole value is better by 1.
+    """
+    return most > job.best * job.scale and most >= (job.best + job.least_gain) * job.scale
+
+
+cdef inline void scan_best_first(Job* job, Block* blocks, Py_ssize_t count) noexcept nogil:
+    """The block with the highest coarse value usually rules out the others."""
+    cdef Py_ssize_t k, top
+    while count:
+        top = 0
+        for k in range(1, count):
+            top = k if blocks[k].most > blocks[top].most else top
+        if not may_improve(job, blocks[top].most):
+            return
+        scan_finely(job, blocks[top].high, COARSE_BITS)
+        count -= 1
+        blocks[top] = blocks[count]
+
+
 cdef inline void scan_kernel(Job* job) noexcept nogil:
-    cdef Py_ssize_t j, bits = min(job.bits, COARSE_BITS), work = 0
+    cdef Py_ssize_t j, bits = min(job.bits, COARSE_BITS), work = 0, count = 0
     cdef const int16_t* w
-    cdef double most
+    cdef Block waiting[WAITING_BLOCKS]
+    cdef int16_t most
     cdef uint64_t high
     if job.coarse_rows != NULL:
         round_up(job)
@@ -142,19 +172,23 @@ cdef inline void scan_kernel(Job* job) noexcept nogil:
         if work > 4096:
             work = 0
             if job.deadline < INFINITY and clock() >= job.deadline:
-                return
-        if job.coarse_rows != NULL:
-            w = step[int16_t](
-                job, high, job.coarse_rows, job.coarse_rows + (COARSE_BITS + 1) * job.width,
-                job.coarse_sums
-            )
-            # Every cell and sum was only ever raised, and a value grows with each. So no choice in
-            # the block is worth more than most / scale; and a better whole value is better by 1.
-            most = coarse_best(w, job.coarse_table, job.n, job.coarse_sums + job.bits * job.width)
-            if most <= job.best * job.scale or most < (job.best + job.least_gain) * job.scale:
-                continue
-        scan_finely(job, high, bits)
-    job.finished = True
+                break
+        if job.coarse_rows == NULL:
+            scan_finely(job, high, bits)
+            continue
+        w = step[int16_t](
+            job, high, job.coarse_rows, job.coarse_rows + (COARSE_BITS + 1) * job.width,
+            job.coarse_sums
+        )
+        most = coarse_best(w, job.coarse_table, job.n, job.coarse_sums + job.bits * job.width)
+        if may_improve(job, most):
+            waiting[count], count = Block(high, most), count + 1
+            if count == WAITING_BLOCKS:
+                scan_best_first(job, waiting, count)
+                count = 0
+    else:
+        job.finished = True
+    scan_best_first(job, waiting, count)
 
 
 cdef baseline_void scan_baseline(Job* job) noexcept nogil:

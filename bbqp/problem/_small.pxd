@@ -54,5 +54,6 @@ cdef double slack(const Terms* terms, double mass) noexcept nogil
 cdef double try_x(const Terms* terms, Answer* answer) noexcept nogil
 cdef void reply_x(const Terms* terms, Answer* answer) noexcept nogil
 cdef void alternate(const Terms* terms, Answer* answer) noexcept nogil
+cdef void empty_answer(const Terms* terms, Answer* answer) noexcept nogil
 cdef void first_answer(const Terms* terms, Answer* answer) noexcept nogil
 cdef tuple copy_bits(const Terms* terms, const Answer* answer)

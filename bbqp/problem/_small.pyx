@@ -354,6 +354,13 @@ cdef void alternate(const Terms* terms, Answer* answer) noexcept nogil:
         before, value = value, try_x(terms, answer)
 
 
+cdef void empty_answer(const Terms* terms, Answer* answer) noexcept nogil:
+    """No row, and the columns that gain by themselves."""
+    answer.value = -INFINITY
+    memset(answer.trial, 0, terms.m)
+    try_x(terms, answer)
+
+
 cdef void first_answer(const Terms* terms, Answer* answer) noexcept nogil:
     """No worse than the average (Theorem 10), or than any corner."""
     cdef Py_ssize_t j

@@ -17,6 +17,7 @@ from bbqp.problem._small cimport (
     Small,
     Terms,
     close_answer,
+    empty_answer,
     first_answer,
     fits,
     open_answer,
@@ -39,6 +40,7 @@ from bbqp.search.opening import SHORT_SECONDS
 
 cdef enum:
     WORK_TO_FREE_THE_GIL = 500000  # cells, or about 10 microseconds
+    MOST_BITS_TO_START_EMPTY = 11  # up to here, a first answer costs more than it prunes
 
 cdef double conversion_room = CONVERSION_ROOM, resolution = RESOLUTION
 cdef double short_seconds = SHORT_SECONDS
@@ -85,8 +87,12 @@ cdef int attempt(
     # The bound is a sum of the gains, and rounding takes at most an eighth of the tolerance off.
     outcome.tolerance, outcome.bound, outcome.rounds = tolerance, terms.bound + tolerance / 4, 0
     cdef double enough = outcome.bound - tolerance / 2
+    cdef bint will_finish = prove and effort.deadline == INFINITY and effort.target == INFINITY
+    if will_finish and min(terms.m, terms.n) <= MOST_BITS_TO_START_EMPTY:
+        empty_answer(terms, answer)
+    else:
+        first_answer(terms, answer)
     effort.target = min(effort.target, enough)
-    first_answer(terms, answer)
     if prove:
         effort.rounds = 0
         if answer.value < effort.target and (

@@ -166,6 +166,9 @@ class _Answers:
 
     def take_stretch(self, first: int, parts: tuple[Vector, ...]) -> None:
         own = self.x, self.y, self.value, self.bound, self.tolerance, self.optimal, self.whole
+        if len(parts[0]) == len(self.x):
+            self.x, self.y, self.value, self.bound, self.tolerance, self.optimal, self.whole = parts
+            return
         for array, part in zip(own, parts, strict=True):
             array[first : first + len(part)] = part
 
