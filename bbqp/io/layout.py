@@ -115,10 +115,11 @@ def text_columns(source: Source, rows: list[Row], width: int) -> dict[int, int]:
         if k and 2 * sum(is_number(cells[k]) for cells in sample) >= len(sample):
             continue
         counts = Counter(cells[k] for _, cells in rows)
-        test = is_words if k else is_text
+        named = k == 0 and 2 * sum(t for cell, t in counts.items() if is_text(cell)) > len(rows)
+        test = is_text if named else is_words
         words = sum(times for cell, times in counts.items() if test(cell))
         numbers = sum(t for cell, t in counts.items() if not is_missing(cell)) - words
-        if 2 * words > len(rows) if k == 0 else len(rows) > 1 and words >= max(4 * numbers, 1):
+        if named or (len(rows) > 1 and words >= max(4 * numbers, 1)):
             found[k] = numbers
     return found
 
@@ -134,6 +135,10 @@ def has_header(source: Source, rows: list[Row], width: int) -> bool:
             headings.heads_names(cells[k]) and not headings.heads_names(below[k]) for k in notes
         ):
             return True
+        full = [row for _, row in rows[:200] if len(row) == width]
+        spacers = {k for k in range(1, width) if not any(row[k] for row in full)}
+        if len(notes | spacers) < width - 1:
+            notes |= spacers
         if len(notes) < width - 1:
             cells, below = (
                 [c for k, c in enumerate(row) if k not in notes] for row in (cells, below)

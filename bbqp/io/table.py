@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Sequence
 from functools import cache
 
 import numpy as np
@@ -61,13 +61,15 @@ def _note_repeats(source: Source, labels: Labels) -> None:
 
 
 def _doubt_lines(
-    source: Source, Q: Vector, header: Row | None, data: list[int], last_text: int
+    source: Source, Q: Vector, header: Row | None, data: Sequence[int], last_text: int
 ) -> None:
-    """The first column or row may be names that are numbers."""
+    """A column or the first row may be names that are numbers."""
     if source.corner:
         return
     if source.row_names is None:
         source.doubt(*roles.doubt_first_column(header and header[1], data, Q, data[0] < last_text))
+    if header is None and source.ignore is None and (k := lookalikes.inner_names(Q)):
+        source.doubt(f"column {data[k] + 1} {roles.MAY_NAME}")
     if header is None and source.header is None and len(Q) > 1:
         message = (
             "the first row may hold the columns' names and not data; set `header` to say which"
@@ -267,7 +269,7 @@ def _fill_corner(rows: list[Row]) -> None:
 def read_table(source: Source) -> Contents:
     clean = _read_clean(source) if source.verbatim is None else None
     if clean is not None and len(clean):
-        _doubt_lines(source, clean, None, [0], 0)
+        _doubt_lines(source, clean, None, range(clean.shape[1]), 0)
         return Contents(clean)
     if named := _read_named(source):
         return named
@@ -322,13 +324,14 @@ def read_table(source: Source) -> Contents:
 def _could_mislead(Q: Vector, rows: list[list[float]]) -> bool:
     """Would the reader doubt that this is a plain matrix? It is enough to err towards yes."""
     if not (rows[0][0] >= 0 and rows[0][0] % 1 == 0):
-        return False
+        return rows[0][0] >= 0 and bool(lookalikes.inner_names(Q))
     head = Q[: lookalikes.SAMPLE]
     narrow = 2 <= Q.shape[1] <= lookalikes.WIDEST_LIST
     return bool(
         (len(rows) > 1 and layout.like_headings(*(list(map(str, row)) for row in rows[:2])))
         or lookalikes.of_names(Q[:, 0], Q[:, 1:])
         or lookalikes.of_names(Q[0], Q[1:].T)
+        or lookalikes.inner_names(Q)
         or (narrow and lookalikes.of_list(list(head.T)))
         or (narrow and lookalikes.of_entries(list(head.T), len(Q)))
         or (len(Q) >= lookalikes.MANY and (np.diff(head) > 0).all())

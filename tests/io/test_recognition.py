@@ -154,10 +154,66 @@ def test_a_weak_doubt_is_a_warning(text, name, message):
     assert caught[0].filename == __file__
 
 
+def _visits(patients, place, rows=60):
+    """Scores from 1 to 10, and at `place` the numbers of patients, some of whom come back."""
+    rng = np.random.default_rng(patients)
+    numbers = rng.choice(10**6, patients, replace=False) + 10**6
+    scores = rng.integers(1, 11, (rows, 14))
+    return np.insert(scores, place, rng.permutation(np.resize(numbers, rows)), axis=1), scores
+
+
+def test_names_that_repeat_are_not_summed():
+    table, scores = _visits(50, 0)
+    with pytest.raises(ValueError, match="column 1 .*set `row_names`"):
+        matrix(as_text(table))
+    assert np.array_equal(matrix(as_text(table), row_names=True).values, scores)
+    assert np.array_equal(matrix(as_text(table), row_names=False).values, table)
+    with pytest.warns(DataWarning, match="column 1 may hold the rows' names"):
+        matrix(as_text(_visits(12, 0)[0]))
+
+
+@pytest.mark.parametrize("place", [1, 7, 14])
+@pytest.mark.parametrize("gap", [False, True])
+def test_names_under_no_heading_are_doubted_in_any_place(place, gap):
+    table, scores = _visits(50, place)
+    cells = table.tolist()
+    if gap:
+        cells[0][0], scores[0, 0] = "?", 0
+    with pytest.warns(DataWarning, match=f"column {place + 1} is taken for data.*`ignore`"):
+        matrix(as_text(cells), fill=0)
+    assert np.array_equal(matrix(as_text(cells), fill=0, ignore=[place + 1]).values, scores)
+
+
+def test_a_column_of_large_counts_is_data():
+    counts = np.random.default_rng(0).poisson([3, 40, 900, 7, 5000, 2, 30000] * 2, (60, 14))
+    counts[:, 6] *= 2
+    assert np.array_equal(matrix(as_text(counts)).values, counts)
+
+
+def test_a_first_column_of_merged_cells():
+    text = "group,name,a,b\nfruit,fig,1,2\n,pear,3,4\n,plum,5,6\nveg,leek,7,8\n,kale,9,1\n"
+    values, labels, notes = matrix(text)
+    assert values.tolist() == [[1, 2], [3, 4], [5, 6], [7, 8], [9, 1]]
+    assert labels == (("fig", "pear", "plum", "leek", "kale"), ("a", "b"))
+    assert "columns left out: 'group'" in notes
+
+
+def test_empty_columns_do_not_hide_the_header():
+    values, labels, _ = matrix("name,a,,,b\nfig,1,,,2\npear,3,,,4\nplum,5,,,6\n")
+    assert values.tolist() == [[1, 2], [3, 4], [5, 6]]
+    assert labels == (("fig", "pear", "plum"), ("a", "b"))
+
+
+def test_an_empty_column_never_names_the_rows():
+    values, labels, _ = matrix("a,,b,name\n1,,2,fig\n3,,4,pear\n5,,6,plum\n")
+    assert (values.tolist(), labels[0]) == ([[1, 2], [3, 4], [5, 6]], ("fig", "pear", "plum"))
+
+
 def test_what_we_write_is_never_doubted(tmp_path):
     sets = np.sort(np.argsort(np.random.default_rng(0).random((30, 9)))[:, :5])
     genes = np.loadtxt(io.StringIO(GENES), delimiter=",")
-    for A in (_ratings(400), _ratings(30)[:, :2] % 50, genes, genes.T, sets):
+    visits = _visits(50, 0)[0], _visits(50, 3)[0], _visits(50, 3)[0] + 0.5 * (np.arange(15) != 3)
+    for A in (_ratings(400), _ratings(30)[:, :2] % 50, genes, genes.T, sets, *visits):
         for labels in (None, ([f"r{k // 2}{k % 2}" for k in range(len(A))], range(A.shape[1]))):
             bbqp.write(bbqp.Problem(A, labels=labels), tmp_path / "A.csv")
             assert np.array_equal(bbqp.read(tmp_path / "A.csv").Q, A)
@@ -243,6 +299,7 @@ def test_columns_of_names_and_notes_in_any_place(text, left_out):
     [
         ("g,a,b\nx,1,2\ny,oops,4\nz,5,6\n", "line 3: 'oops'"),
         ("g,a,b\nx,1,2\ny,oops,4\n", "line 3: 'oops'"),
+        ("g,a,,b\nx,1,,2\ny,3,,4\nend\n", "line 4: it has 1 cells"),
         ("id,g,a,b\n1,x,1,2\n2,y,3,4\n3,z,3,4\nTotal,,7,10\n", "line 5: 'Total' is the sum"),
         ("g,a\nx,oops\ny,1\nz,2\n", "line 2: 'oops'"),
         ("g,a,b\nx,oops,NA\ny,1,2\nz,2,3\n", "line 2: 'oops'"),

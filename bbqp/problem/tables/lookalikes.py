@@ -23,6 +23,8 @@ WIDEST_LIST = 12  # columns
 FEW, MANY = 5, 10  # rows in order that chance does not explain, and that it cannot explain
 CHANCE_REPEATS = 8  # pairs that would repeat by chance, where a list has none
 APART = 20  # names are this many times larger than any measurement
+# With only their size to go by, the least name has five digits, and one more than any measurement.
+LONG_NAME, LONGER = 10**4, 10
 
 
 def is_text(column: Column) -> bool:
@@ -98,13 +100,19 @@ def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
     """That the numbers of `line` only name the rows of `rest`."""
     line, rest = line[:SAMPLE].astype(float), rest[:SAMPLE, :200]
     m = len(line)
-    if m < 3 or not rest.size or not could_name(line) or distinct(line) < 0.95 * m:
+    if m < 3 or not rest.size or not could_name(line):
+        return Evidence.NONE
+    names = distinct(line)
+    repeated = names < 0.95 * m
+    if repeated and (names < MANY or np.median(line) <= APART * np.abs(rest[0]).max()):
         return Evidence.NONE
     rest = rest.astype(float)
     known = np.abs(rest[np.isfinite(rest)])
     if not known.any():
         return Evidence.NONE
     apart = np.quantile(line, 0.25, method="lower") > APART * known.max()
+    if repeated:  # as when a patient comes back: only their size gives the names away
+        return Evidence(int(apart) + int(apart and m >= 2 * MANY and 2 * names > m))
     unlike = m >= 4 and ((known % 1 != 0).mean() > 1 / 3 or known.max() == 1 < rest.shape[1])
     steps, others = np.diff(line), np.diff(rest, axis=0)
     monotone = (others >= 0).all(0) | (others <= 0).all(0)
@@ -116,6 +124,18 @@ def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
     counted = rising and m >= MANY and (steps == 1).all()
     signs = int(apart) + int(unlike) + int(rising) + int(counted)
     return Evidence(min(signs + ((apart or unlike) and m >= 2 * MANY), 2))
+
+
+def inner_names(Q: NDArray[Any]) -> int | None:
+    """A column after the first whose whole numbers mostly differ, and dwarf all others."""
+    if len(Q) < 2 * MANY or not (k := int(np.nan_to_num(Q[0]).argmax())):
+        return None
+    line = Q[:SAMPLE, k]
+    if not could_name(line) or line.min() < LONG_NAME or 2 * distinct(line) <= len(line):
+        return None
+    rest = np.abs(Q[:SAMPLE, [j for j in range(min(Q.shape[1], 200)) if j != k]].astype(float))
+    known = rest[rest > 0]
+    return k if known.size and line.min() > LONGER * known.max() else None
 
 
 def of_totals(name: str, Q: NDArray[Any]) -> Evidence:

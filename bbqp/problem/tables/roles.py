@@ -12,6 +12,7 @@ from bbqp.problem.tables.remarks import Evidence, Remarks, some
 
 Header = Sequence[Hashable] | None
 Choice = str | Sequence[Hashable]  # columns, by name or by number from 1
+MAY_NAME = "is taken for data, but may hold names; `ignore` leaves it out"
 
 
 def call(header: Header, k: int) -> str:
@@ -63,6 +64,10 @@ def id_columns(header: Sequence[Hashable], column: Callable[[int], Column]) -> l
     return found
 
 
+def _tells_rows_apart(cells: Column) -> bool:
+    return distinct(cells) == len(cells) and bool((cells == cells).any())  # NaNs all differ
+
+
 def of_table(
     remarks: Remarks,
     header: Header,
@@ -84,8 +89,10 @@ def of_table(
     others = sorted(aside.difference(ignored))
     names = 0 if 0 in others else None
     counted = names == 0 and header and headings.is_counter(header[0]) and not is_text(column(0))
-    if row_names is None and (names is None or counted):
-        full = (k for k in others if k and distinct(cells := column(k)) == len(cells))
+    # Merged cells name a group of rows once, and leave the rest of it blank.
+    merged = names == 0 and is_text(first := column(0)) and 2 * (first == "").sum() >= len(first)
+    if row_names is None and (names is None or counted or merged):
+        full = (k for k in others if k and _tells_rows_apart(column(k)))
         names = next(full, names)
     aside.update(ignored)
     data = [k for k in range(width) if k not in aside]
@@ -109,8 +116,7 @@ def doubt_first_column(
     line, k = Q[: lookalikes.SAMPLE, 0], data[0]
     evidence = lookalikes.of_names(line, Q[:, 1:])
     if k:
-        message = "is taken for data, but may hold names; `ignore` leaves it out"
-        return f"column {call(header, k)} {message}", Evidence(max(evidence - 1, 0))
+        return f"column {call(header, k)} {MAY_NAME}", Evidence(max(evidence - 1, 0))
     if len(line) > 2 and could_name(line) and line.max() > 1:
         hinted = header and headings.is_thing(header[0]) and not headings.is_thing(header[1])
         if hinted or (before_text and distinct(line) == len(line)):
