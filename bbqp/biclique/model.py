@@ -17,7 +17,9 @@ from bbqp.problem.types import Bits, Vector
 from bbqp.problem.valuation import RESOLUTION, Valuation
 from bbqp.results import Result
 
-PENALTY = 2.0**20  # a weight is a penalty if it costs this many times the median weight
+PENALTY = (
+    2.0**20
+)  # a weight is a penalty if it costs this many times what a biclique may have to pay
 
 
 def block(Q: Matrix, x: Vector, y: Vector) -> Vector:
@@ -83,16 +85,36 @@ class BicliqueModel(Model):
         return (other, own) if side else (own, other)
 
 
+def _forced_loss(Q: Matrix, limits: Limits) -> float:
+    """Every allowed biclique has an edge that loses at least this. Some allowed star loses no more.
+
+    Each of its lines has the other side's least size, and so reaches that far down its weights.
+    """
+    entries = Q.array().tocoo() if Q.sparse else None
+    ends = (entries.row, entries.col) if entries is not None else np.nonzero(Q.data)
+    weights = entries.data if entries is not None else Q.data[ends]
+    loss = 0.0
+    for lines, (low, _) in zip(ends, reversed(limits.sizes), strict=True):
+        degrees = np.bincount(lines)
+        places = (degrees.cumsum() - degrees)[degrees >= low] + low - 1
+        if len(places):
+            loss = max(loss, -float(weights[np.lexsort((-weights, lines))[places]].max()))
+    return loss
+
+
 def _whole_copy(Q: Matrix, limits: Limits) -> tuple[Matrix, int]:
     """(W, e): the same edges, with whole weights such that W * 2^e >= Q, entry by entry.
 
-    Penalties are cut first, so that they take no digits from the other weights. If the empty
-    biclique counts, no optimum pays one even then. Otherwise `excess` shows it if one does.
+    Penalties are cut first, so that they take no digits from the other weights. If stars are
+    allowed, no optimum pays one even then. Otherwise `excess` shows it if one does.
     """
     data = Q.data.astype(np.float64)
     gains = float(np.maximum(data, 0).sum())
-    typical = 0.0 if limits.empty and gains else float(np.median(np.abs(data[data != 0])))
-    np.maximum(data, -max(2 * gains, PENALTY * typical), out=data)
+    if data.min(initial=0) < -2 * gains:
+        stars = min(low for low, _ in limits.sizes) == 1
+        typical = 0.0 if stars else float(np.median(np.abs(data[data != 0])))
+        cap = PENALTY * max(typical, _forced_loss(Q, limits))
+        np.maximum(data, -max(2 * gains, cap), out=data)
     exponent = math.frexp(float(np.abs(data).sum()))[1] - 59
     whole = np.ceil(np.ldexp(data, -exponent)).astype(np.int64)
     whole[(whole == 0) & (Q.data != 0)] = 1  # a weight of 0 would be no edge

@@ -216,8 +216,13 @@ class TestFloats:
         result = bbqp.max_biclique(np.where(self.W, self.W, -1e200 * np.eye(30, 40)), **limits)
         assert result.optimal and result.value == plain.value and result.tolerance < 1e-8
 
-    def test_a_penalty_that_must_be_paid_is_not_proven(self):
-        result = bbqp.max_biclique([[-1e200, -2e200], [0.5, 0.25], [0.1, 0.1]], n_rows=3)
+    def test_a_penalty_that_every_line_must_pay_is_proven(self):
+        result = bbqp.max_biclique([[-2e200, -1e200], [0.5, 0.25], [0.1, 0.1]], n_rows=3)
+        assert (result.value, result.cols.tolist(), result.optimal) == (-1e200, [1], True)
+
+    def test_a_penalty_that_only_blocks_must_pay_is_not_proven(self):
+        W = np.where(np.eye(3), -1e200, 0.5)
+        result = bbqp.max_biclique(W, n_rows=2, n_cols=2)
         assert (result.status, result.optimal) == ("precision", False) and result.bound > -1e200
 
     def test_near_the_limit_of_floats_there_is_no_room_for_penalties(self):
@@ -232,3 +237,15 @@ def test_public_graphs(data, name, least, edges):
     W = bbqp.read_matrix(data / f"graphs/{name}.txt", "edges", undirected=False)
     result = bbqp.max_biclique(W, n_rows=(least, None), n_cols=(least, None))
     assert (result.value, result.optimal) == (edges, True)
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("time_limit", [0, None])
+def test_the_cap_on_penalties_allows_for_what_must_be_paid(storage, time_limit):
+    losses = storage([[0, -1.5e-11], [-6e14, 0]])
+    result = bbqp.max_biclique(losses, time_limit=time_limit)
+    assert (result.value, result.optimal, result.x.any()) == (0, True, False)
+    row = np.array([[0.5, -4.5e14, 0.25, -2.5e14, 0.75, -6e14, 1.5]])
+    for W, size in (row, "n_cols"), (row.T, "n_rows"):
+        result = bbqp.max_biclique(storage(W), time_limit=time_limit, **{size: 6})
+        assert result.value == 3 - 7e14 and (result.optimal or time_limit == 0)

@@ -72,9 +72,11 @@ def draw_floats(rng, shape):
         lambda: rng.normal(size=shape) * 10.0 ** rng.integers(-20, 20, shape),
         lambda: 1 + rng.integers(4, size=shape) * 2.0**-40,
         lambda: np.full(shape, 0.1),
+        lambda: -rng.random(shape) * 10.0 ** rng.integers(-20, 20, shape),
+        lambda: np.where(rng.random(shape) < 0.45, -(10.0 ** rng.uniform(9, 30, shape)), 0.5),
         lambda: rng.random(shape).astype(np.float32),
         lambda: rng.integers(1, 9, shape) * 2.0**70,
-    ][rng.integers(9)]()
+    ][rng.integers(11)]()
 
 
 def draw_limits(rng, shape):
