@@ -17,9 +17,7 @@ from bbqp.problem.types import Bits, Vector
 from bbqp.problem.valuation import RESOLUTION, Valuation
 from bbqp.results import Result
 
-PENALTY = (
-    2.0**20
-)  # a weight is a penalty if it costs this many times what a biclique may have to pay
+PENALTY = 2.0**20  # a penalty costs this many times what a biclique may have to pay
 
 
 def block(Q: Matrix, x: Vector, y: Vector) -> Vector:
@@ -86,15 +84,18 @@ class BicliqueModel(Model):
 
 
 def _forced_loss(Q: Matrix, limits: Limits) -> float:
-    """Every allowed biclique has an edge that loses at least this. Some allowed star loses no more.
+    """Every allowed biclique has an edge that loses this or more.
 
     Each of its lines has the other side's least size, and so reaches that far down its weights.
+    If stars are allowed, one of them has no edge that loses more.
     """
-    entries = Q.array().tocoo() if Q.sparse else None
-    ends = (entries.row, entries.col) if entries is not None else np.nonzero(Q.data)
-    weights = entries.data if entries is not None else Q.data[ends]
-    loss = 0.0
-    for lines, (low, _) in zip(ends, reversed(limits.sizes), strict=True):
+    from scipy.sparse import coo_array
+
+    edges = coo_array(Q.array())
+    weights, loss = edges.data, 0.0
+    for lines, low in (edges.row, limits.sizes[1].low), (edges.col, limits.sizes[0].low):
+        if np.bincount(lines[weights > 0]).max(initial=0) >= low:
+            continue  # some line has gains enough, which spares the sort
         degrees = np.bincount(lines)
         places = (degrees.cumsum() - degrees)[degrees >= low] + low - 1
         if len(places):

@@ -111,7 +111,7 @@ class Search:
                 order = sides[self.rounds % len(sides)], seed, patience, budget
                 self.rounds += 1
             running.append(run.workers.submit(climb, self.handle, *order))
-            while running and running[0] in run.workers.done(running):
+            while running and run.workers.done([running[0]]):
                 self._receive(running.popleft())
         while running:
             self._receive(running.popleft())

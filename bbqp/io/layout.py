@@ -115,9 +115,10 @@ def text_columns(source: Source, rows: list[Row], width: int) -> dict[int, int]:
         if k and 2 * sum(is_number(cells[k]) for cells in sample) >= len(sample):
             continue
         counts = Counter(cells[k] for _, cells in rows)
-        named = k == 0 and 2 * sum(t for cell, t in counts.items() if is_text(cell)) > len(rows)
-        test = is_text if named else is_words
-        words = sum(times for cell, times in counts.items() if test(cell))
+        words = 0 if k else sum(times for cell, times in counts.items() if is_text(cell))
+        named = 2 * words > len(rows)
+        if not named:
+            words = sum(times for cell, times in counts.items() if is_words(cell))
         numbers = sum(t for cell, t in counts.items() if not is_missing(cell)) - words
         if named or (len(rows) > 1 and words >= max(4 * numbers, 1)):
             found[k] = numbers

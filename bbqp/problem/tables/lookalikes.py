@@ -105,7 +105,7 @@ def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
     names = distinct(line)
     repeated = names < 0.95 * m
     if repeated and (names < MANY or np.median(line) <= APART * np.abs(rest[0]).max()):
-        return Evidence.NONE
+        return Evidence.NONE  # the first row already shows that they do not stand apart
     rest = rest.astype(float)
     known = np.abs(rest[np.isfinite(rest)])
     if not known.any():
