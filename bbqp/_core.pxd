@@ -54,14 +54,14 @@ cdef double clock() noexcept nogil
 cdef void* address(object array, Py_ssize_t count, Py_ssize_t itemsize) except NULL
 
 
-cdef class Watch:
-    cdef double deadline
+cdef class Deadline:
+    cdef double start_time, end_time, backstop_time
     cdef double next_signal_check
     cdef int64_t work
     cdef unsigned long main_thread
     cdef int cancelled
     cdef readonly bint stopped
-    cdef Watch parent
+    cdef Deadline parent
     cdef object error
     cdef bint tick(self, int64_t work) noexcept nogil
     cdef bint look(self) noexcept nogil
@@ -104,7 +104,7 @@ cdef class Point:
     cdef void apply(self, int side, Py_ssize_t count) noexcept nogil
     cdef void revalue(self) noexcept nogil
     cdef Py_ssize_t respond(self, int side, bint keep_ties) noexcept nogil
-    cdef void settle(self, int side, bint keep_ties, Watch watch) noexcept nogil
+    cdef void settle(self, int side, bint keep_ties, Deadline deadline) noexcept nogil
     cdef void audit(self) noexcept nogil
 
 

@@ -69,16 +69,24 @@ cdef void* address(object array, Py_ssize_t count, Py_ssize_t itemsize) except N
     return memory if memory != NULL else <void*>&nothing
 
 
-cdef class Watch:
-    """Tells a kernel when to stop: at a deadline, when a parent is cancelled, or at Ctrl-C."""
+cdef class Deadline:
+    """Tells a kernel when to stop: after `seconds`, when its root is cancelled, or at Ctrl-C.
 
-    def __cinit__(self, seconds=None, Watch parent=None):
+    It ends no later than its parent, and counts `elapsed` from the same start. A call without
+    limits also has a backstop. That stops the work as a limit does, but nothing plans for it:
+    `remaining` stays infinite until it passes. So the work that is done does not depend on the
+    clock unless the backstop is reached.
+    """
+
+    def __cinit__(self, seconds=None, Deadline parent=None):
         cdef double now = clock()
-        self.deadline = INFINITY if seconds is None else now + seconds
+        self.start_time, self.backstop_time = now, INFINITY
+        self.end_time = INFINITY if seconds is None else now + seconds
         if parent is not None:
-            self.deadline = min(self.deadline, parent.deadline)
+            self.start_time, self.backstop_time = parent.start_time, parent.backstop_time
+            self.end_time = min(self.end_time, parent.end_time)
             self.parent = parent if parent.parent is None else parent.parent
-        self.stopped = self.deadline <= now
+        self.stopped = min(self.end_time, self.backstop_time) <= now
         self.next_signal_check = now + 0.02
         self.main_thread = threading.main_thread().ident
 
@@ -91,7 +99,7 @@ cdef class Watch:
     cdef bint look(self) noexcept nogil:
         cdef double now = clock()
         self.work = 0
-        if now >= self.deadline or compiler.read_flag(&self.cancelled):
+        if now >= min(self.end_time, self.backstop_time) or compiler.read_flag(&self.cancelled):
             self.stopped = True
         if self.parent is not None and compiler.read_flag(&self.parent.cancelled):
             self.stopped = True
@@ -116,7 +124,7 @@ cdef class Watch:
             raise error
 
     def cancel(self):
-        """Stop this watch, and those made from it if it is a root. Any thread may call it."""
+        """Stop this deadline, and those made from it if it is a root. Any thread may call it."""
         compiler.raise_flag(&self.cancelled)
 
     def expired(self):
@@ -126,7 +134,33 @@ cdef class Watch:
 
     def remaining(self):
         """Seconds to the deadline: infinity without one, never negative."""
-        return max(0.0, self.deadline - clock())
+        cdef double now = clock()
+        return 0.0 if now >= self.backstop_time else max(0.0, self.end_time - now)
+
+    def elapsed(self):
+        """Seconds since the start of the user's call."""
+        return clock() - self.start_time
+
+    def until_backstop(self):
+        """Seconds to the backstop: infinity without one, never negative."""
+        return max(0.0, self.backstop_time - clock())
+
+    def set_backstop(self, double seconds):
+        """Stop so many seconds after the start, unless there is a backstop already."""
+        if self.backstop_time == INFINITY:
+            self.backstop_time = self.start_time + seconds
+
+    def share(self, double fraction):
+        """A child that has this fraction of the time that is left, and of that to the backstop."""
+        cdef Deadline child = Deadline(fraction * self.remaining(), self)
+        child.backstop_time = min(self.backstop_time, clock() + fraction * self.until_backstop())
+        return child
+
+    def new_root(self):
+        """A copy that can be cancelled, with its own children, while this one goes on."""
+        cdef Deadline root = Deadline(None, self)
+        root.parent = None
+        return root
 
 
 cdef struct Survey:
@@ -141,7 +175,7 @@ cdef inline void survey_kernel(Survey* job) noexcept nogil:
     cdef const double* values = job.values
     cdef const int64_t* bits = <const int64_t*>values
     cdef int64_t largest = 0, fractions = 0, wide = 0
-    cdef double size, shift = 4503599627370496.0  # 2^52: adding it rounds to a whole number
+    cdef double size, shift = 4503599627370496.0  # 2^52: adding it rounds to an integer
     cdef Py_ssize_t k
     for k in range(job.count):
         size = min(fabs(values[k]), shift)
@@ -562,7 +596,7 @@ cdef class Point:
         self.apply(side, count)
         return count
 
-    cdef void settle(self, int side, bint keep_ties, Watch watch) noexcept nogil:
+    cdef void settle(self, int side, bint keep_ties, Deadline deadline) noexcept nogil:
         """The alternating algorithm, optimising `side` first, until nothing changes.
 
         Float gradients are recomputed before a fixed point is believed, and a stretch that
@@ -573,7 +607,7 @@ cdef class Point:
         while True:
             count = self.respond(side, keep_ties)
             steps += 1
-            if watch.tick(count * self.sides[side].width + 8 * self.sides[side].size):
+            if deadline.tick(count * self.sides[side].width + 8 * self.sides[side].size):
                 return
             side = 1 - side
             if self.kind != FLOAT64 or self.age == 0:
@@ -616,11 +650,11 @@ cdef class Point:
         with nogil:
             self.respond(side, False)
 
-    def alternate(self, bint side, Watch watch not None, bint keep_ties=False):
+    def alternate(self, bint side, Deadline deadline not None, bint keep_ties=False):
         with nogil:
-            self.settle(side, keep_ties, watch)
+            self.settle(side, keep_ties, deadline)
             self.audit()
-        watch.reraise()
+        deadline.reraise()
 
     def copy(self):
         return Point(self.model, self.x, self.y)

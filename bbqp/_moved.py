@@ -17,11 +17,13 @@ MODULES = {
     "applications.sparse_biclique": "biclique.solving",
     "archives": "runtime.archives",
     "atomic": "runtime.atomic",
+    "biclique._window": "biclique._subgraph",
     "bounding": "solver.bounding",
     "conversions": "problem.conversions",
     "dominance": "paper.dominance",
     "executors": "runtime.executors",
     "extras": "runtime.extras",
+    "factorization.windows": "factorization.submatrices",
     "graphs": "problem.graphs",
     "local_search": "paper.local_search",
     "methods": "solver.methods",
@@ -32,7 +34,9 @@ MODULES = {
     "rounding": "paper.rounding",
     "run": "runtime.run",
     "search._floating": "search._flip_float",
+    "search._windows": "search._regions",
     "search.spread": "search.neighbours",
+    "solver.windows": "solver.sparse_threshold",
     "state": "problem.state",
     "storage": "problem.storage",
     "validation": "problem.validation",
@@ -41,6 +45,7 @@ MODULES = {
 
 # For each module, under its present path: the old names, and what they stand for.
 NAMES = {
+    "_core": {"Watch": "Deadline"},
     "applications.cut": {
         "LocalBoundResult": "applications.LocalBoundResult",
         "local_bound": "applications.local_bound", "max_submatrix": "applications.max_submatrix",
@@ -50,27 +55,43 @@ NAMES = {
         "as_lists": "problem.storage.as_lists",
     },
     "biclique._tree": {"climb": "biclique._tabu.climb"},
+    "biclique.graph": {"Graph": "KernelGraph"},
+    "biclique.search": {"Search": "BicliqueSearch"},
     "biclique.solving": {
         "solve_sparse": "solve_biclique", "completed": "biclique.penalties.completed",
         "PATIENCE": "biclique.search.PATIENCE", "ROUND": "biclique.search.ROUND",
     },
     "exact.proof": {"prove_tiny": "exact.prove_tiny"},
+    "exact.runners_up": {"replies": "problem.sizes.best_responses"},
     "factorization._factors": {"wander": "anneal"},
     "kernels.passes": {"threads": "runtime.workers.threads"},
-    "runtime.executors": {"hire": "make_workers", "Cluster": "runtime.cluster.Cluster"},
+    "problem.forms": {"Given": "OriginalTerms", "WholeCopy": "IntegerCopy"},
+    "problem.problem": {"given_of": "original_terms_of"},
+    "problem.sizes": {"replies": "best_responses"},
+    "problem.valuation": {"WholeValuation": "IntegerValuation"},
+    "runtime.executors": {
+        "hire": "make_workers", "Cluster": "runtime.cluster.Cluster", "Job": "RemoteTask",
+    },
     "runtime.run": {"user_bound": "problem.valuation.user_bound"},
-    "search": {"spread": "keep_neighbours"},
+    "search": {"spread": "keep_neighbours", "Search": "PortfolioSearch"},
     "search._flip_float": {"Floating": "FlipFloat"},
+    "search._regions": {"Windows": "RegionCutter"},
     "search._sides": {"Glide": "TapAnnealing"},
+    "search._spins": {"Graph": "SpinGraph"},
+    "search.driver": {"Search": "PortfolioSearch"},
     "search.neighbours": {"spread": "keep_neighbours"},
     "search.portfolio": {"Arm": "Operator", "perform": "run_round"},
     "search.proxy": {"HUGE": "search.portfolio.HUGE"},
-    "search.replicas": {"graft": "partition_crossover", "perform": "run_round"},
+    "search.replicas": {
+        "graft": "partition_crossover", "perform": "run_round",
+        "fits_one_window": "fits_one_region",
+    },
     "search.rounds": {
         "Found": "Candidate", "Order": "Round", "Setting": "Parameters", "Terrain": "Landscape",
     },
     "search.walks": {"perform": "run_round"},
     "solver": {"check_method": "solver.solving.check_method", "drive": "solver.solving.run_engine"},
+    "solver.sparse_threshold": {"solve_in_windows": "solve_sparse_threshold"},
 }  # fmt: skip
 
 
@@ -93,6 +114,10 @@ class _Forwarding(ModuleType):
         if _path(f"{self.__name__}.{name}") in MODULES:
             return import_module(f"{self.__name__}.{name}")
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By name. cloudpickle, which joblib and Dask use, does that only for a plain module."""
+        return import_module, (self.__name__,)
 
     def __setattr__(self, name: str, value: object) -> None:
         # Importing an old path binds it in its package, where it could hide a function of the

@@ -21,7 +21,7 @@ cdef void free_state(State* state) noexcept nogil
 cdef Py_ssize_t size(const State* state, Side side) noexcept nogil
 # 1 for a maximisation and -1 for a minimisation.
 cdef int sense(const State* state) noexcept nogil
-# Are Q, c and d whole numbers? Only then do the whole_ functions mean anything.
+# Are Q, c and d integers? Only then do the whole_ functions mean anything.
 cdef bint is_whole(const State* state) noexcept nogil
 
 # A side's `size` bits. The pointer lasts as long as the state, and follows its changes.
@@ -60,7 +60,7 @@ cdef Outcome search_from(State* state, int64_t sweeps, uint64_t seed) noexcept n
 cdef Outcome solve_exactly(State* state) noexcept nogil
 # Maximise x'Qy + cx + dy, or with `spins` the same over 2x - 1 and 2y - 1, with no Python object.
 # Q is m x n, row by row; c and d may be NULL. It searches for `sweeps` passes, or enumerates if
-# that is negative. It declines an empty Q, more than 65536 entries, NaN, whole numbers that sum to
+# that is negative. It declines an empty Q, more than 65536 entries, NaN, integers that sum to
 # 2^48, magnitudes beyond 2^-900 or 2^900, and float spin couplings that dwarf all the others.
 cdef Outcome solve_dense(
     Py_ssize_t m, Py_ssize_t n, const double* Q, const double* c, const double* d, bint spins,

@@ -27,7 +27,7 @@ from bbqp.search._alternations cimport Effort, anneal_point, search
 import numpy as np
 
 from bbqp.problem import model_of, signed
-from bbqp.problem.problem import given_of
+from bbqp.problem.problem import original_terms_of
 
 
 cdef class _Owner:
@@ -38,7 +38,7 @@ cdef class _Owner:
     cdef double offset
     cdef const RowOps* real  # the row operations on float64 vectors
     cdef const Terms* terms  # NULL unless it is small; the model keeps them alive
-    cdef bint delicate  # has a conversion cost the model its digits?
+    cdef bint needs_integer_copy  # has a conversion cost the model its digits?
 
     def __cinit__(self, problem):
         model = model_of(problem)
@@ -47,7 +47,8 @@ cdef class _Owner:
         self.real = (<Matrix>model.matrix).ops(FLOAT64)
         cdef Small small = model.small
         if small is not None:
-            self.terms, self.delicate = &small.terms, given_of(problem).delicate
+            self.terms = &small.terms
+            self.needs_integer_copy = original_terms_of(problem).needs_integer_copy
 
 
 cdef inline _core.Side* side_of(const State* state, bint side) noexcept nogil:
@@ -204,7 +205,7 @@ cdef Outcome search_from(State* state, int64_t sweeps, uint64_t seed) noexcept n
 
 
 cdef Outcome solve_exactly(State* state) noexcept nogil:
-    if (<_Owner>state).terms == NULL or (<_Owner>state).delicate:
+    if (<_Owner>state).terms == NULL or (<_Owner>state).needs_integer_copy:
         return BBQP_DECLINED
     return solve_state(state, -1, 0)
 

@@ -55,7 +55,7 @@ class Result:
     labels
         The problem's labels.
     tolerance
-        How far `optimal` and `bound` may be off, through rounding: 0 for whole numbers.
+        How far `optimal` and `bound` may be off, through rounding: 0 for integers.
     feasible : bool
         False if no biclique of the size that was asked for was found. x and y are then empty.
     share_done, time_left : float or None

@@ -34,7 +34,7 @@ def test_a_planted_block(benchmark, n, k, raised):
 
 
 def top_k_restarts(A, k, seconds, rng):
-    """The best value of alternating top-k replies from random columns."""
+    """The best value of alternating top-k responses from random columns."""
     AT, best, end = np.ascontiguousarray(A.T), -np.inf, time.perf_counter() + seconds
     while time.perf_counter() < end:
         cols, value = rng.permutation(A.shape[1])[:k], -np.inf

@@ -26,7 +26,7 @@ def correlations(settings):
 
 
 def separate(quantum, steps, rng):
-    """(M, proof): whole numbers whose proven local bound `quantum` exceeds; or None."""
+    """(M, proof): integers whose proven local bound `quantum` exceeds; or None."""
     local = np.zeros_like(quantum)
     for _ in range(steps):
         way = quantum - local

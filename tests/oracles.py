@@ -127,7 +127,7 @@ def awkward_problem(kind, seed, short, long):
 
 
 def allowance(p):
-    """What rounding may do to a good solution's value: nothing, for whole numbers."""
+    """What rounding may do to a good solution's value: nothing, for integers."""
     sign = 1 if p.sense == "max" else -1
     gains = sum(np.maximum(sign * part, 0).sum() for part in (dense(p.Q), p.c, p.d))
     return 0 if p.c.dtype.kind == "i" else 2e-13 * gains

@@ -17,7 +17,7 @@ from bbqp.problem.types import LabelsLike, MatrixLike, Size, Vector
 from bbqp.problem.validation import Labels, is_sparse, number
 from bbqp.results import Interrupted, Result, Solution
 from bbqp.solver.options import SolveOptions
-from bbqp.solver.windows import solve_in_windows
+from bbqp.solver.sparse_threshold import solve_sparse_threshold
 
 # A sparse matrix less a threshold is written out if it has at most this many cells, once its empty
 # lines are gone, or this many for each entry. Then it has all the dense bounds and proofs.
@@ -70,7 +70,7 @@ def _best_block(request: Request, A: Any, threshold: float, **changes: Any) -> R
         start = x[masks[0]], y[masks[1]]
     if int(masks[0].sum()) * int(masks[1].sum()) > max(DENSE_CELLS, CELLS_AN_ENTRY * A.nnz):
         p = Problem(A, labels=labels)
-        return request.solve(p, unchanged, solve_in_windows, threshold=threshold, **changes)
+        return request.solve(p, unchanged, solve_sparse_threshold, threshold=threshold, **changes)
     Q = subtract(A[np.flatnonzero(masks[0])][:, np.flatnonzero(masks[1])].toarray(), threshold)
     changes["start"] = start
     return request.solve(Problem(Q), _placed(masks, labels), **changes)

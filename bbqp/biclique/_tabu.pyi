@@ -1,11 +1,11 @@
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.biclique.finds import Found
-from bbqp.biclique.graph import Graph
+from bbqp.biclique.graph import KernelGraph
 from bbqp.problem.types import Vector
 
 def climb(
-    graph: Graph,
-    watch: Watch,
+    graph: KernelGraph,
+    deadline: Deadline,
     side: int,
     seed: int,
     patience: int,

@@ -5,9 +5,9 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from bbqp._core cimport Watch
-from bbqp.biclique._window cimport (
-    Degrees, Kernel, Window, best_sum, fill, holds, largest_first, line, name, toggle
+from bbqp._core cimport Deadline
+from bbqp.biclique._subgraph cimport (
+    Degrees, Kernel, Subgraph, best_sum, fill, holds, largest_first, line, name, toggle
 )
 from bbqp.kernels.chance cimport below, uniform
 from bbqp.kernels.compiler cimport popcount, trailing_zeros
@@ -19,7 +19,7 @@ cdef enum:  # set on the graphs of benchmarks/test_bicliques.py; longer tenures 
     STAY = 6  # the most moves for which a row that was added must stay
     STAY_OUT = 12  # and for which one that was dropped must stay out
     GROWTH = 16  # for each so many rows held, a tenure grows by one and the patience by itself
-    SPARE_ROWS = 64  # in a window, beyond twice its columns
+    SPARE_ROWS = 64  # in a subgraph, beyond twice its columns
 
 cdef int64_t NOTHING = -(<int64_t>1 << 62)  # the score of rows that have too few columns
 
@@ -30,7 +30,7 @@ cdef struct Move:
 
 
 cdef class _Tabu(Kernel):
-    cdef const Window* window
+    cdef const Subgraph* subgraph
     cdef Py_ssize_t size, best_size
     cdef Py_ssize_t floor  # the fewest rows that it holds, but for a swap
     cdef int64_t edges
@@ -45,8 +45,8 @@ cdef class _Tabu(Kernel):
     cdef uint64_t* common  # the columns that miss no member
     cdef uint64_t* near  # those that miss at most one
 
-    def __init__(self, graph, Watch watch, int side, uint64_t seed):
-        super().__init__(graph, watch)
+    def __init__(self, graph, Deadline deadline, int side, uint64_t seed):
+        super().__init__(graph, deadline)
         self.turn(side)
         self.random, self.edges = seed, graph.edges
         self.members = <int32_t*>self.scratch(2 * self.longest, np.int32)
@@ -59,7 +59,7 @@ cdef class _Tabu(Kernel):
         self.near = self.inside + 3 * words
 
     cdef void flip(self, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t j, place = 0, n = self.window.size[1]
+        cdef Py_ssize_t j, place = 0, n = self.subgraph.size[1]
         cdef int64_t sign = -1 if holds(self.inside, i) else 1
         toggle(self.inside, i)
         if sign > 0:
@@ -70,17 +70,17 @@ cdef class _Tabu(Kernel):
             self.members[place] = self.members[self.size - 1]
         self.size += sign
         for j in range(n if self.weighted else 0):
-            self.totals[j] += sign * self.window.weights[i * n + j]
+            self.totals[j] += sign * self.subgraph.weights[i * n + j]
 
     cdef void find_columns(self) noexcept nogil:
-        cdef Py_ssize_t place, w, words = self.window.words[1]
+        cdef Py_ssize_t place, w, words = self.subgraph.words[1]
         cdef const uint64_t* neighbours
         cdef uint64_t* common = self.common
         cdef uint64_t* near = self.near
-        fill(common, words, self.window.size[1])
+        fill(common, words, self.subgraph.size[1])
         memcpy(near, common, 8 * words)
         for place in range(self.size):
-            neighbours = line(self.window, 0, self.members[place])
+            neighbours = line(self.subgraph, 0, self.members[place])
             for w in range(words):
                 near[w] = common[w] | (near[w] & neighbours[w])
                 common[w] &= neighbours[w]
@@ -95,10 +95,10 @@ cdef class _Tabu(Kernel):
             return NOTHING
         if not self.weighted:
             return size * min(width, high)
-        cdef const uint64_t* neighbours = line(self.window, 0, i)
-        cdef const int64_t* weights = self.window.weights + i * self.window.size[1]
+        cdef const uint64_t* neighbours = line(self.subgraph, 0, i)
+        cdef const int64_t* weights = self.subgraph.weights + i * self.subgraph.size[1]
         cdef uint64_t bits
-        for w in range(self.window.words[1]):
+        for w in range(self.subgraph.words[1]):
             bits = self.common[w] & neighbours[w]
             if sign < 0:
                 bits |= self.near[w] & ~neighbours[w]
@@ -129,20 +129,20 @@ cdef class _Tabu(Kernel):
     cdef Move choose(self, Py_ssize_t width) noexcept nogil:
         """A step past the floor or the limit is allowed, and the step back makes it a swap."""
         cdef Move move = Move(NOTHING, 0, -1, 0)
-        cdef const Window* window = self.window
+        cdef const Subgraph* subgraph = self.subgraph
         cdef const Degrees* found = &self.degrees[0]
         cdef Py_ssize_t place, w, most = 0
         if self.size >= max(self.floor, 2):
-            memcpy(self.rows, self.inside, 8 * window.words[0])
-            self.peel(window, 0, self.rows, self.near, 0)
+            memcpy(self.rows, self.inside, 8 * subgraph.words[0])
+            self.peel(subgraph, 0, self.rows, self.near, 0)
             most = self.count(self.near)
             for place in range(found.count):  # the columns that only it misses come back
                 self.consider(&move, found.vertices[place], -1, width + most - found.degrees[place])
         if self.size <= self.high[0] and self.size < max(2 * width, self.floor):
-            fill(self.rows, window.words[0], window.size[0])
-            for w in range(window.words[0]):
+            fill(self.rows, subgraph.words[0], subgraph.size[0])
+            for w in range(subgraph.words[0]):
                 self.rows[w] ^= self.inside[w]
-            self.peel(window, 0, self.rows, self.common, 1)
+            self.peel(subgraph, 0, self.rows, self.common, 1)
             most = 0
             for place in range(0 if self.weighted else found.count):  # only the widest can win
                 if self.free_at[found.vertices[place]] <= self.step:
@@ -155,7 +155,7 @@ cdef class _Tabu(Kernel):
 
     cdef Py_ssize_t count(self, const uint64_t* columns) noexcept nogil:
         cdef Py_ssize_t w, total = 0
-        for w in range(self.window.words[1]):
+        for w in range(self.subgraph.words[1]):
             total += popcount(columns[w])
         return total
 
@@ -168,8 +168,8 @@ cdef class _Tabu(Kernel):
         for place in range(count - 1):
             self.flip(seeds[place])
         self.find_columns()
-        for place in range(self.window.words[1]):
-            self.near[place] = self.common[place] & line(self.window, 0, last)[place]
+        for place in range(self.subgraph.words[1]):
+            self.near[place] = self.common[place] & line(self.subgraph, 0, last)[place]
         move.width = self.count(self.near)
         move.score = self.score(last, 1, move.width)
         while move.row >= 0:
@@ -183,7 +183,7 @@ cdef class _Tabu(Kernel):
             if move.score > self.record and self.counts(self.size):
                 self.record, improved_at, self.best_size = move.score, self.step, self.size
                 for place in range(self.size):
-                    self.best[place] = name(self.window, 0, self.members[place])
+                    self.best[place] = name(self.subgraph, 0, self.members[place])
             if not self.weighted and move.width >= (self.size if self.balanced else self.high[1]):
                 # It has all the columns that it may, so only more rows can gain.
                 self.floor = max(self.floor, min(self.size + 1, self.high[0]))
@@ -191,7 +191,7 @@ cdef class _Tabu(Kernel):
                 break
             self.find_columns()
             move = self.choose(move.width)
-            self.watch.tick(self.window.size[0] * self.window.words[1])
+            self.deadline.tick(self.subgraph.size[0] * self.subgraph.words[1])
         while self.size:
             self.flip(self.members[0])
         self.step += STAY_OUT + self.longest  # lets every tenure lapse
@@ -202,14 +202,14 @@ cdef class _Tabu(Kernel):
         cdef int32_t root = seeds[0]
         cdef Py_ssize_t place, k, m, met = self.gather(root, INT32_MAX), inside = 0
         cdef Py_ssize_t n = self.starts[0][root + 1] - self.starts[0][root]
-        cdef Window window
+        cdef Subgraph subgraph
         for k in range(count):
             if self.shared[seeds[k]]:
                 self.shared[seeds[k]] = INT32_MAX
         for place in range(met):
             self.values[place] = <int64_t>self.shared[self.met[place]] << 32 | self.met[place]
             self.shared[self.met[place]] = 0
-        # The last term keeps the window within a multiple of the edges.
+        # The last term keeps the subgraph within a multiple of the edges.
         m = min(met, 2 * n + SPARE_ROWS + self.floor, 1 + 2 * self.edges // n)
         largest_first(self.values, met, m)
         for place in range(m):
@@ -218,14 +218,14 @@ cdef class _Tabu(Kernel):
                 self.best[inside] = <int32_t>place
                 inside += 1
         self.work += 8 * met
-        self.cut(&window, self.met, m, self.neighbours[0] + self.starts[0][root], n)
-        self.window = &window
+        self.cut(&subgraph, self.met, m, self.neighbours[0] + self.starts[0][root], n)
+        self.subgraph = &subgraph
         self.climb(self.best, inside, patience)
-        free(window.memory)
+        free(subgraph.memory)
         return 0
 
 
-def climb(graph, Watch watch, int side, uint64_t seed, int64_t patience, int64_t budget,
+def climb(graph, Deadline deadline, int side, uint64_t seed, int64_t patience, int64_t budget,
           seeds=None):
     """Climb from random rows until the budget is spent: ([(value, side, rows)], work).
 
@@ -233,7 +233,7 @@ def climb(graph, Watch watch, int side, uint64_t seed, int64_t patience, int64_t
     start from the rows `seeds`, which have edges. Half of the others hold more rows than they need,
     to get away from stars.
     """
-    cdef _Tabu tabu = _Tabu(graph, watch, side, seed)
+    cdef _Tabu tabu = _Tabu(graph, deadline, side, seed)
     cdef const int32_t[::1] roots = graph.roots[side], rows
     cdef Py_ssize_t count = roots.shape[0], most = 1
     cdef int32_t root
@@ -248,7 +248,7 @@ def climb(graph, Watch watch, int side, uint64_t seed, int64_t patience, int64_t
         tabu.floor = max(tabu.floor, rows.shape[0])
         with nogil:
             if tabu.dense:
-                tabu.window = &tabu.whole
+                tabu.subgraph = &tabu.whole
                 tabu.climb(&rows[0], rows.shape[0], patience)
             else:
                 tabu.climb_near(&rows[0], rows.shape[0], patience)
@@ -256,5 +256,5 @@ def climb(graph, Watch watch, int side, uint64_t seed, int64_t patience, int64_t
             found.append((tabu.record, side, np.array(<int32_t[:tabu.best_size]>tabu.best)))
             area = 4 * tabu.best_size**2 if tabu.weighted else tabu.record
             most = max(most, min(<Py_ssize_t>sqrt(area) + 1, tabu.high[0]))
-    watch.reraise()
+    deadline.reraise()
     return found, tabu.work

@@ -1,14 +1,19 @@
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.biclique.finds import Found
 from bbqp.biclique.frontier import Node
-from bbqp.biclique.graph import Graph
+from bbqp.biclique.graph import KernelGraph
 
 def prove(
-    graph: Graph, watch: Watch, nodes: list[Node], threshold: int, keep: int, budget: int
+    graph: KernelGraph,
+    deadline: Deadline,
+    nodes: list[Node],
+    threshold: int,
+    keep: int,
+    budget: int,
 ) -> tuple[Found, list[Node], int]: ...
 def estimate(
-    graph: Graph,
-    watch: Watch,
+    graph: KernelGraph,
+    deadline: Deadline,
     nodes: list[Node],
     threshold: int,
     width: float,

@@ -2,7 +2,7 @@
 
 A node is a set of live rows, a set of live columns, and a range for each of k and l. A branch
 takes a row, which kills the columns that it misses, or it kills that row.
-Only bicliques that weigh more than the threshold matter. All arithmetic is on whole numbers, and
+Only bicliques that weigh more than the threshold matter. All arithmetic is on integers, and
 the absolute weights sum to less than 2^60.
 
 Outside the kernel a node is (side, bound, least k, most k, least l, most l, taken, rows, cols),
@@ -15,9 +15,9 @@ from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
-from bbqp._core cimport Watch
-from bbqp.biclique._window cimport (
-    Degrees, Kernel, Window, best_sum, fill, holds, line, name, toggle
+from bbqp._core cimport Deadline
+from bbqp.biclique._subgraph cimport (
+    Degrees, Kernel, Subgraph, best_sum, fill, holds, line, name, toggle
 )
 from bbqp.kernels.chance cimport uniform
 from bbqp.kernels.compiler cimport trailing_zeros
@@ -39,13 +39,13 @@ cdef struct Node:
     int64_t bound
 
 
-cdef int allocate(Node* node, const Window* window) except -1 nogil:
+cdef int allocate(Node* node, const Subgraph* subgraph) except -1 nogil:
     """One block for a node's sets, which the caller frees through `live[0]`."""
-    node.live[0] = <uint64_t*>malloc(8 * (2 * window.words[0] + window.words[1] + 1))
+    node.live[0] = <uint64_t*>malloc(8 * (2 * subgraph.words[0] + subgraph.words[1] + 1))
     if node.live[0] == NULL:
         raise MemoryError
-    node.live[1] = node.live[0] + window.words[0]
-    node.taken = node.live[1] + window.words[1]
+    node.live[1] = node.live[0] + subgraph.words[0]
+    node.taken = node.live[1] + subgraph.words[1]
     return 0
 
 
@@ -74,8 +74,10 @@ cdef class _Tree(Kernel):
     cdef int64_t counted
     cdef uint64_t random
 
-    def __init__(self, graph, Watch watch, int64_t threshold, Py_ssize_t keep, int64_t budget):
-        super().__init__(graph, watch)
+    def __init__(
+        self, graph, Deadline deadline, int64_t threshold, Py_ssize_t keep, int64_t budget
+    ):
+        super().__init__(graph, deadline)
         self.threshold, self.keep, self.budget = threshold, keep, budget
         self.found, self.left, self.multiple, self.heaviest = [], [], 1, graph.heaviest
         self.tally[0] = <int32_t*>self.scratch(2 * self.longest, np.int32)
@@ -84,20 +86,20 @@ cdef class _Tree(Kernel):
         self.base, self.mass = self.loads + self.longest, self.loads + 2 * self.longest
         self.top, self.row_mass = self.loads + 3 * self.longest, self.loads + 4 * self.longest
 
-    cdef object names(self, const Window* window, int side, const uint64_t* members):
-        cdef int32_t[::1] names = np.empty(window.size[side] + 1, np.int32)
+    cdef object names(self, const Subgraph* subgraph, int side, const uint64_t* members):
+        cdef int32_t[::1] names = np.empty(subgraph.size[side] + 1, np.int32)
         cdef Py_ssize_t k, count = 0
-        for k in range(window.size[side]):
-            names[count] = name(window, side, k)
+        for k in range(subgraph.size[side]):
+            names[count] = name(subgraph, side, k)
             count += holds(members, k)
         return np.array(names[:count])
 
-    cdef int record(self, int64_t value, const Window* window, const uint64_t* rows,
+    cdef int record(self, int64_t value, const Subgraph* subgraph, const uint64_t* rows,
                     Py_ssize_t count) except -1 nogil:
         """Keep the first `count` of these rows, whose best columns weigh at least `value`."""
         if value > self.threshold:
             with gil:
-                entry = value, self.side, self.names(window, 0, rows)[:count].tolist()
+                entry = value, self.side, self.names(subgraph, 0, rows)[:count].tolist()
                 if entry not in self.found:
                     heapq.heappush(self.found, entry)
                 if len(self.found) > self.keep:
@@ -106,20 +108,20 @@ cdef class _Tree(Kernel):
                     self.threshold = self.found[0][0]
         return 0
 
-    cdef int leave(self, const Window* window, Node* node) except -1:
+    cdef int leave(self, const Subgraph* subgraph, Node* node) except -1:
         """Hand back a node that is still open."""
         cdef Py_ssize_t w
-        for w in range(window.words[0]):
+        for w in range(subgraph.words[0]):
             node.live[0][w] &= ~node.taken[w]
-        taken = self.names(window, 0, node.taken)
-        rows = np.concatenate([taken, self.names(window, 0, node.live[0])])
-        cols = self.names(window, 1, node.live[1])
+        taken = self.names(subgraph, 0, node.taken)
+        rows = np.concatenate([taken, self.names(subgraph, 0, node.live[0])])
+        cols = self.names(subgraph, 1, node.live[1])
         sizes = node.low[0], node.high[0], node.low[1], node.high[1]
         if len(rows) and len(cols):
             self.left.append((self.side, node.bound, *sizes, len(taken), rows, cols))
         return 0
 
-    cdef int total_weights(self, const Window* window, Node* node) except -1 nogil:
+    cdef int total_weights(self, const Subgraph* subgraph, Node* node) except -1 nogil:
         """Fill the sums of weights, and record the rows taken with their best columns."""
         cdef const Degrees* rows = &self.degrees[0]
         cdef const Degrees* cols = &self.degrees[1]
@@ -135,7 +137,7 @@ cdef class _Tree(Kernel):
             self.base[j], self.mass[j], self.top[j] = 0, 0, INT64_MIN
         for place in range(rows.count):
             i = rows.vertices[place]
-            weights = window.weights + i * window.size[1]
+            weights = subgraph.weights + i * subgraph.size[1]
             self.work += 2 * rows.degrees[place] + 8
             if greedy and rows.degrees[place] == cols.count and not holds(node.taken, i):
                 j = 0
@@ -149,8 +151,8 @@ cdef class _Tree(Kernel):
                     self.base[cols.vertices[j]] += weights[cols.vertices[j]]
                 continue
             mass = 0
-            for w in range(window.words[1]):
-                bits = line(window, 0, i)[w] & node.live[1][w]
+            for w in range(subgraph.words[1]):
+                bits = line(subgraph, 0, i)[w] & node.live[1][w]
                 while bits:
                     j = 64 * w + trailing_zeros(bits)
                     mass += max(weights[j], 0)
@@ -165,7 +167,7 @@ cdef class _Tree(Kernel):
             j = self.taken if self.balanced else self.low[1]
             if j <= cols.count:
                 mass = self.best_base(j, self.taken if self.balanced else self.high[1], 0)
-                self.record(mass, window, node.taken, self.taken)
+                self.record(mass, subgraph, node.taken, self.taken)
         node.low[0] = max(node.low[0], self.taken + 1)
         return 0
 
@@ -203,7 +205,7 @@ cdef class _Tree(Kernel):
                 low[0] = max(low[0], self.threshold // most + 1)
         return bound
 
-    cdef void share_misses(self, const Window* window, const Node* node) noexcept nogil:
+    cdef void share_misses(self, const Subgraph* subgraph, const Node* node) noexcept nogil:
         """Make loads[k] a number of live columns that any k live rows must lose.
 
         Each column that misses a live row is charged to just one such row, the least loaded. So
@@ -219,8 +221,8 @@ cdef class _Tree(Kernel):
             load[rows.vertices[place]] = 0
         for place in range(cols.count):
             least = ~0ULL
-            for w in range(window.words[0]):
-                bits = node.live[0][w] & ~line(window, 1, cols.vertices[place])[w]
+            for w in range(subgraph.words[0]):
+                bits = node.live[0][w] & ~line(subgraph, 1, cols.vertices[place])[w]
                 while bits:
                     i = 64 * w + trailing_zeros(bits)
                     least = min(least, <uint64_t>load[i] << 32 | <uint64_t>i)
@@ -238,7 +240,7 @@ cdef class _Tree(Kernel):
                 self.loads[k + 1] = self.loads[k] + i
                 k += 1
 
-    cdef bint narrow(self, const Window* window, Node* node, bint weighing) noexcept nogil:
+    cdef bint narrow(self, const Subgraph* subgraph, Node* node, bint weighing) noexcept nogil:
         """Narrow the ranges to the sizes that can pass the threshold. Are there any?
 
         k rows have no more common columns than the k-th largest degree of a row, nor than there
@@ -261,7 +263,7 @@ cdef class _Tree(Kernel):
             misses += cols.count - rows.degrees[place]
         packed = packed and misses < FEW_MISSES * cols.count
         if packed:
-            self.share_misses(window, node)
+            self.share_misses(subgraph, node)
         cdef int32_t* row_tally = self.tally[0]
         cdef int32_t* col_tally = self.tally[1]
         memset(row_tally + node.low[1], 0, 4 * (length - node.low[1] + 1))
@@ -301,27 +303,27 @@ cdef class _Tree(Kernel):
         node.bound = min(node.bound, bound)
         return True
 
-    cdef int reduce(self, const Window* window, Node* node, int side) except -1 nogil:
+    cdef int reduce(self, const Subgraph* subgraph, Node* node, int side) except -1 nogil:
         """Drop the vertices with too few neighbours, that side's first. Is the node still open?"""
         cdef int stale = 2  # the sides whose degrees are out of date
         cdef int64_t before
         while True:
             while stale:
                 before = self.work
-                self.peel(window, side, node.live[side], node.live[1 - side], node.low[1 - side])
+                self.peel(subgraph, side, node.live[side], node.live[1 - side], node.low[1 - side])
                 if self.degrees[side].count < node.low[side]:
                     return False
                 stale, side = 1 if self.degrees[side].dropped else stale - 1, 1 - side
-                if self.watch.tick(self.work - before):
+                if self.deadline.tick(self.work - before):
                     return True
-            if not self.narrow(window, node, False):
+            if not self.narrow(subgraph, node, False):
                 return False
             if self.weighted and self.degrees[0].lowest >= node.low[1] and (
                 self.degrees[1].lowest >= node.low[0]  # the weights cost most, and so come last
             ):
-                self.total_weights(window, node)
-                self.watch.tick(window.size[0] * window.size[1])
-                if not self.narrow(window, node, True):
+                self.total_weights(subgraph, node)
+                self.deadline.tick(subgraph.size[0] * subgraph.size[1])
+                if not self.narrow(subgraph, node, True):
                     return False
             if self.degrees[0].lowest < node.low[1]:
                 stale, side = 1, 0
@@ -330,14 +332,14 @@ cdef class _Tree(Kernel):
             else:
                 return True
 
-    cdef void branch(self, const Window* window, Node* node, Node* child) noexcept nogil:
+    cdef void branch(self, const Subgraph* subgraph, Node* node, Node* child) noexcept nogil:
         """Split a node between itself and its copy. The weakest row leaves the least to search."""
         cdef Py_ssize_t w, row = self.lightest if self.weighted else self.degrees[0].weakest
         toggle(node.live[0], row)
         if self.weighted:
             toggle(child.taken, row)
-        for w in range(window.words[1]):
-            child.live[1][w] &= line(window, 0, row)[w]
+        for w in range(subgraph.words[1]):
+            child.live[1][w] &= line(subgraph, 0, row)[w]
 
     cdef inline Py_ssize_t stratum(self, const Node* node) noexcept nogil:
         """Nodes whose bounds pass the threshold by a like share need like amounts of work."""
@@ -358,19 +360,21 @@ cdef class _Tree(Kernel):
         return True
 
     cdef inline bint exhausted(self) noexcept nogil:
-        return self.work >= self.budget or self.watch.stopped
+        return self.work >= self.budget or self.deadline.stopped
 
-    cdef int visit(self, const Window* window, Node* node, int side, bint fresh) except -1 nogil:
+    cdef int visit(
+        self, const Subgraph* subgraph, Node* node, int side, bint fresh
+    ) except -1 nogil:
         """Search below the node, whose `side` has degrees that may have fallen."""
         cdef const Degrees* rows = &self.degrees[0]
         cdef const Degrees* cols = &self.degrees[1]
-        cdef Py_ssize_t k, across, along, words = 2 * window.words[0] + window.words[1]
+        cdef Py_ssize_t k, across, along, words = 2 * subgraph.words[0] + subgraph.words[1]
         cdef int64_t began = self.work
         cdef double multiple = self.multiple
         cdef Node child
         child.live[0] = NULL
         try:
-            while self.reduce(window, node, side):
+            while self.reduce(subgraph, node, side):
                 if not self.begun:  # a task must repay the way back to its first node
                     self.begun, self.budget = True, self.budget + 8 * self.work
                 if not self.exhausted():
@@ -378,80 +382,82 @@ cdef class _Tree(Kernel):
                         k = min(rows.count, cols.count if self.balanced else rows.count)
                         k = min(k, self.high[0])
                         along = k if self.balanced else min(cols.count, self.high[1])
-                        return self.record(k * along, window, node.live[0], k)
+                        return self.record(k * along, subgraph, node.live[0], k)
                     if self.width and fresh and not self.drawn(self.stratum(node)):
                         return 0
                     fresh, across, along = False, (rows.count + 63) // 64, (cols.count + 63) // 64
-                    if (4 * across <= 3 * window.words[0] or 4 * along <= 3 * window.words[1]) and (
-                        self.work - began > 400 * across * (along + window.words[1])
+                    if (
+                        4 * across <= 3 * subgraph.words[0] or 4 * along <= 3 * subgraph.words[1]
+                    ) and (
+                        self.work - began > 400 * across * (along + subgraph.words[1])
                     ):
-                        return self.visit_closely(window, node)
+                        return self.visit_closely(subgraph, node)
                     if child.live[0] == NULL:
-                        allocate(&child, window)
+                        allocate(&child, subgraph)
                     memcpy(child.live[0], node.live[0], 8 * words)
                     child.low, child.high, child.bound = node.low, node.high, node.bound
-                    self.branch(window, node, &child)
-                    self.visit(window, &child, 0, True)
+                    self.branch(subgraph, node, &child)
+                    self.visit(subgraph, &child, 0, True)
                     side = 1
                 if self.exhausted():
                     with gil:
-                        return self.leave(window, node)
+                        return self.leave(subgraph, node)
             return 0
         finally:
             free(child.live[0])
             if self.width:
                 self.stand_for(multiple)
 
-    cdef int visit_closely(self, const Window* source, Node* node) except -1 nogil:
-        """Go on in a window of only the live vertices."""
-        cdef Window window
+    cdef int visit_closely(self, const Subgraph* source, Node* node) except -1 nogil:
+        """Go on in a subgraph of only the live vertices."""
+        cdef Subgraph subgraph
         cdef Py_ssize_t place
         cdef int32_t* rows = self.degrees[0].vertices
         cdef const uint64_t* old = node.taken
         cdef Node inner = node[0]
-        self.shrink(&window, source, node.live)
+        self.shrink(&subgraph, source, node.live)
         inner.live[0] = NULL
         try:
-            self.open_all(&window, &inner, 0)
-            for place in range(window.size[0]):
+            self.open_all(&subgraph, &inner, 0)
+            for place in range(subgraph.size[0]):
                 if holds(old, rows[place]):
                     toggle(inner.taken, place)
-            return self.visit(&window, &inner, 0, False)
+            return self.visit(&subgraph, &inner, 0, False)
         finally:
             free(inner.live[0])
-            free(window.memory)
+            free(subgraph.memory)
 
-    cdef int open_all(self, const Window* window, Node* node, Py_ssize_t taken) except -1 nogil:
-        allocate(node, window)
-        fill(node.live[0], window.words[0], window.size[0])
-        fill(node.live[1], window.words[1], window.size[1])
-        fill(node.taken, window.words[0], taken)
+    cdef int open_all(self, const Subgraph* subgraph, Node* node, Py_ssize_t taken) except -1 nogil:
+        allocate(node, subgraph)
+        fill(node.live[0], subgraph.words[0], subgraph.size[0])
+        fill(node.live[1], subgraph.words[1], subgraph.size[1])
+        fill(node.taken, subgraph.words[0], taken)
         return 0
 
     cdef int enter(self, Node node, const int32_t* rows, Py_ssize_t m, const int32_t* cols,
                    Py_ssize_t n, Py_ssize_t taken) except -1 nogil:
-        cdef Window window = self.whole
+        cdef Subgraph subgraph = self.whole
         cdef Py_ssize_t place
         node.live[0] = NULL
         try:
             if self.dense:
-                allocate(&node, &window)
-                memset(node.live[0], 0, 8 * (2 * window.words[0] + window.words[1]))
+                allocate(&node, &subgraph)
+                memset(node.live[0], 0, 8 * (2 * subgraph.words[0] + subgraph.words[1]))
                 for place in range(m):
                     toggle(node.live[0], rows[place])
                 for place in range(n):
                     toggle(node.live[1], cols[place])
             else:
-                self.cut(&window, rows, m, cols, n)
-                self.open_all(&window, &node, taken)
-            return self.visit(&window, &node, 0, True)
+                self.cut(&subgraph, rows, m, cols, n)
+                self.open_all(&subgraph, &node, taken)
+            return self.visit(&subgraph, &node, 0, True)
         finally:
             free(node.live[0])
-            free(window.memory)
+            free(subgraph.memory)
 
     cdef int enter_root(self, Node node, int32_t root) except -1 nogil:
         """The bicliques whose last row is the root. Rows are in order of falling degree, so their
-        window has no more cells than the graph has edges."""
+        subgraph has no more cells than the graph has edges."""
         cdef Py_ssize_t i, place, m = 1, n = self.starts[0][root + 1] - self.starts[0][root]
         cdef Py_ssize_t most = min(node.high[0], root + 1, n), met
         if self.threshold > 0:  # k * l edges must pass it, and k <= l
@@ -498,28 +504,28 @@ cdef class _Tree(Kernel):
                     done += 1
             if done < rows.shape[0]:
                 nodes.append((*head[:7], head[7][done:], head[8]))
-        self.watch.reraise()
+        self.deadline.reraise()
         return nodes + self.left[::-1]
 
 
-def prove(graph, Watch watch, nodes, int64_t threshold, Py_ssize_t keep, int64_t budget):
+def prove(graph, Deadline deadline, nodes, int64_t threshold, Py_ssize_t keep, int64_t budget):
     """Look for the `keep` best bicliques above the threshold: (found, nodes left, work).
 
     Each is found as (value, side, rows). Whatever is not under a node that is left weighs no more
     than the threshold, or than one that was found.
     """
-    cdef _Tree tree = _Tree(graph, watch, threshold, keep, budget)
+    cdef _Tree tree = _Tree(graph, deadline, threshold, keep, budget)
     left = tree.search(nodes)
     return tree.found, left, tree.work
 
 
-def estimate(graph, Watch watch, nodes, int64_t threshold, double width, uint64_t seed,
+def estimate(graph, Deadline deadline, nodes, int64_t threshold, double width, uint64_t seed,
              int64_t budget):
     """(The work that `prove` would need, or None if the budget is too small to tell; the work).
 
     It visits about `width` nodes of each size for each doubling of their number.
     """
-    cdef _Tree tree = _Tree(graph, watch, threshold, 1, budget)
+    cdef _Tree tree = _Tree(graph, deadline, threshold, 1, budget)
     tree.width, tree.random, tree.begun = width, seed, True
     left = tree.search(nodes)
     tree.stand_for(1)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bbqp.biclique._window import heaviest_star
+from bbqp.biclique._subgraph import heaviest_star
 from bbqp.biclique.graph import Layout
 from bbqp.biclique.model import BicliqueModel
 from bbqp.problem.types import Bits, Vector
@@ -36,7 +36,7 @@ def best_stars(model: BicliqueModel, layout: Callable[[], Layout]) -> list[tuple
     """The heaviest allowed star around a row, and around a column."""
     stars, Q = [], model.matrix
     for side, gains in enumerate((Q.row_positive, Q.col_positive)):
-        allowed = model.limits.replies(side, 1)
+        allowed = model.limits.other_side_sizes(side, 1)
         if not (model.edges and model.limits.sizes[side].low == 1 <= model.limits.sizes[side].high):
             continue
         centre: int | None = int(gains.argmax())

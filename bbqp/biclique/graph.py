@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bbqp._core import Matrix
-from bbqp.biclique._window import transposed
+from bbqp.biclique._subgraph import transposed
 from bbqp.biclique.limits import Limits
 from bbqp.biclique.model import BicliqueModel
 from bbqp.problem.storage import Lists, blocks
 from bbqp.problem.types import Vector
 
-# From this share of edges, one bit matrix serves a graph without weights better than a window
+# From this share of edges, one bit matrix serves a graph without weights better than a subgraph
 # around each vertex. Set on benchmarks/test_bicliques.py. A checkpoint's nodes depend on it.
 BITS_FROM = 0.125
 
 
-class Graph(NamedTuple):
+class KernelGraph(NamedTuple):
     """Each pair holds the rows' part and the columns'. Lists number vertices by falling degree."""
 
     shape: tuple[int, int]
@@ -80,7 +80,7 @@ class Layout:
         dense = not weighted and model.edges >= BITS_FROM * Q.m * Q.n
         self.names: list[Vector] = places if dense else orders
         ranked = orders if dense else places
-        self.graph = Graph(
+        self.graph = KernelGraph(
             (Q.m, Q.n),
             limits,
             model.edges,

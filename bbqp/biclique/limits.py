@@ -37,7 +37,7 @@ class Limits(NamedTuple):
         sizes = Sizes(*(Range(max(low, 1), high) for low, high in (rows, cols)))
         return cls(sizes, bool(balanced), rows.low == cols.low == 0)
 
-    def replies(self, side: int, count: int) -> Range:
+    def other_side_sizes(self, side: int, count: int) -> Range:
         """The sizes that the other side may have, when this side has `count` vertices."""
         return Range(count, count) if self.balanced else self.sizes[1 - side]
 

@@ -36,7 +36,7 @@ def _places(Q: Matrix, rows: Vector) -> Vector:
 
 
 class BicliqueModel(Model):
-    """Each nonzero entry of a whole-number matrix is an edge."""
+    """Each nonzero entry of an integer matrix is an edge."""
 
     def __init__(self, matrix: Matrix, limits: Limits) -> None:
         super().__init__(matrix, np.zeros(matrix.m), np.zeros(matrix.n), True)
@@ -52,7 +52,7 @@ class BicliqueModel(Model):
         if k == columns == 0:
             return self.nothing
         weights = block(self.matrix, x, y)
-        allowed = self.limits.sizes.admits(x, y) and self.limits.replies(0, k).admits(y)
+        allowed = self.limits.sizes.admits(x, y) and self.limits.other_side_sizes(0, k).admits(y)
         if not allowed or np.count_nonzero(weights) < k * columns:
             return self.nothing - 1
         return int(weights.sum(dtype=np.int64))
@@ -75,11 +75,11 @@ class BicliqueModel(Model):
             weights = Q.data.take(members, 1).T if side else Q.data[members]
             common = weights.all(axis=0)
             weights = weights[:, common]
-        allowed = self.limits.replies(side, len(members))
+        allowed = self.limits.other_side_sizes(side, len(members))
         if not allowed.low <= min(weights.shape[1], allowed.high):
             return None
         own, other = np.zeros(shape[side], np.uint8), np.zeros(shape[1 - side], np.uint8)
-        own[members], other[common] = 1, allowed.reply(weights.sum(axis=0, dtype=np.int64))
+        own[members], other[common] = 1, allowed.best_response(weights.sum(axis=0, dtype=np.int64))
         return (other, own) if side else (own, other)
 
 

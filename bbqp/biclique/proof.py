@@ -14,11 +14,11 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.biclique._tree import estimate, prove
 from bbqp.biclique.finds import Found, take, threshold
 from bbqp.biclique.frontier import Frontier, Node
-from bbqp.biclique.graph import Graph, Layout
+from bbqp.biclique.graph import KernelGraph, Layout
 from bbqp.runtime.run import Run
 
 # Set on MovieLens in benchmarks/test_bicliques.py. Work is in steps of about a nanosecond.
@@ -32,9 +32,11 @@ FIRST_FORECAST_SHARE = 0.4  # until there is one; each failure doubles the wait
 MOST_FORECAST = 10**9  # in one task
 
 
-def _timed_proof(graph: Graph, watch: Watch, *order: Any) -> tuple[Found, list[Node], int, float]:
+def _timed_proof(
+    graph: KernelGraph, deadline: Deadline, *order: Any
+) -> tuple[Found, list[Node], int, float]:
     began = time.perf_counter()
-    return *prove(graph, watch, *order), time.perf_counter() - began
+    return *prove(graph, deadline, *order), time.perf_counter() - began
 
 
 class Trials:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.biclique.model import BicliqueModel
 from bbqp.problem.model import Model
 from bbqp.problem.sizes import Range, Sizes
@@ -17,13 +17,13 @@ CELL_SECONDS = 2e-8  # to make that copy, which nothing interrupts
 WEIGHT_BITS, PENALTY = 12, 2**22  # the copy is int32
 
 
-def relaxed_bound(model: BicliqueModel, watch: Watch, known: float) -> float:
+def relaxed_bound(model: BicliqueModel, deadline: Deadline, known: float) -> float:
     """A bound on a matrix that is no lower on any edge, and has a penalty everywhere else.
 
     No biclique is worth less there, whatever the penalty is.
     """
     Q, cells = model.matrix, model.m * model.n
-    if cells > min(MOST_CELLS, CELLS_PER_EDGE * model.edges, watch.remaining() / CELL_SECONDS):
+    if cells > min(MOST_CELLS, CELLS_PER_EDGE * model.edges, deadline.remaining() / CELL_SECONDS):
         return known
     W = Q.array().toarray() if Q.sparse else Q.data
     unit = 2 ** max(int(W.max()).bit_length() - WEIGHT_BITS, 0)
@@ -31,5 +31,5 @@ def relaxed_bound(model: BicliqueModel, watch: Watch, known: float) -> float:
     copy = Model.build(np.where(W == 0, -PENALTY, weights).astype(np.int32))
     sizes = Sizes(*(Range(0 if low == 1 else low, high) for low, high in model.limits.sizes))
     limited = sizes != ((0, Q.m), (0, Q.n))
-    bound = spectral_bound(copy, watch, known / unit, sizes=sizes if limited else None)
+    bound = spectral_bound(copy, deadline, known / unit, sizes=sizes if limited else None)
     return min(math.floor(bound) * unit, known) if bound < known / unit else known

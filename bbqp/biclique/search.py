@@ -30,7 +30,7 @@ BLOCK_WORK = 2  # for each edge, before it is tried: an easy proof is over by th
 SEEDS = 12  # of a block's likeliest rows, from which a climb starts
 
 
-class Search:
+class BicliqueSearch:
     """A wave's rounds are planned before it begins, so that they do not depend on the workers."""
 
     def __init__(self, run: Run, layout: Layout, handle: object) -> None:
@@ -72,9 +72,9 @@ class Search:
         # A block that is missed from one side is often found from the other.
         for (height, width), turned in itertools.product(dict.fromkeys(sizes), (False, True)):
             if turned:
-                y, x = planted(Q.transposed(), (width, height), self.run.watch())
+                y, x = planted(Q.transposed(), (width, height), self.run.deadline())
             else:
-                x, y = planted(Q, (height, width), self.run.watch())
+                x, y = planted(Q, (height, width), self.run.deadline())
             members = np.flatnonzero(x)
             inside = Q.array()[members] @ y.astype(np.int32)
             yield members[np.argsort(-inside, kind="stable")[:SEEDS]]

@@ -16,7 +16,7 @@ from bbqp.biclique.model import BicliqueModel, BicliqueValuation, shown
 from bbqp.biclique.proof import TRIAL_SHARE, WARM_UP, Proof
 from bbqp.biclique.relaxation import relaxed_bound
 from bbqp.biclique.saving import Saving
-from bbqp.biclique.search import Search
+from bbqp.biclique.search import BicliqueSearch
 from bbqp.paper.rounding import binary_start, resolve_start
 from bbqp.problem import Problem, model_of
 from bbqp.problem.types import Start, Vector
@@ -43,11 +43,11 @@ def start_of(run: Run, start: Start | None) -> list[tuple[int, Vector]]:
     if start is None:
         return []
     model, labels = model_of(run.problem), run.problem.labels
-    pair = binary_start(model, *resolve_start(model, start, run.rng, run.watch(), labels=labels))
+    pair = binary_start(model, *resolve_start(model, start, run.rng, run.deadline(), labels=labels))
     return [(side, np.flatnonzero(bits)) for side, bits in enumerate(pair) if bits.any()]
 
 
-def _search(run: Run, search: Search) -> str:
+def _search(run: Run, search: BicliqueSearch) -> str:
     stalls = run.max_rounds is None and run.remaining() == math.inf
     while not (stalls and search.stalled):
         search.wave(min(max(search.rounds // 2, 2), LONGEST_WAVE))
@@ -64,7 +64,9 @@ def _is_hopeless(run: Run, proof: Proof) -> bool:
     return proof.time_left > run.remaining()
 
 
-def _search_and_prove(run: Run, method: str, search: Search, proof: Proof, saving: Saving) -> str:
+def _search_and_prove(
+    run: Run, method: str, search: BicliqueSearch, proof: Proof, saving: Saving
+) -> str:
     limit, model = run.elapsed() + run.remaining(), search.layout.model
     credit = float(proof.main.work == 0)  # the search has a turn while this is positive
     while not proof.main.finished:
@@ -74,7 +76,7 @@ def _search_and_prove(run: Run, method: str, search: Search, proof: Proof, savin
         ripe = search.stalled or run.elapsed() > BOUND_AFTER * limit
         if hopeless and ripe and not saving.relaxed:
             seconds = BOUND[0] * run.remaining() if limit < math.inf else BOUND[1]
-            run.tighten(relaxed_bound(model, run.watch(seconds), run.bound))
+            run.tighten(relaxed_bound(model, run.deadline(seconds), run.bound))
             saving.relaxed = True
         gives_up = hopeless and method == "auto"
         if gives_up and search.stalled and limit == math.inf and run.max_rounds is None:
@@ -115,7 +117,7 @@ def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] 
         layout = laid_out()
         run.tighten(max(run.value, *map(layout.side_bound, range(len(layout.bounds)))))
         handle = run.workers.share(layout.graph)
-        search = Search(run, layout, handle)
+        search = BicliqueSearch(run, layout, handle)
         for side, members in starts:
             search.start_from(side, members)
         if method == "search":

@@ -152,13 +152,13 @@ cdef inline void add_signs_lanes(const Level* nodes, Py_ssize_t width, lanes sum
             signs[j] += (sums[start + j] > 0) - (sums[start + j] < 0)
 
 
-cdef enum Job:
+cdef enum Operation:
     EXPAND
     SIFT
     ADD_SIGNS
 
 cdef struct Call:
-    Job job
+    Operation job
     const Step* step
     const Level* parents
     const int* slots

@@ -5,4 +5,4 @@ cdef enum:
     LONGEST_SHORT_SIDE = 32
 
 cdef double enumeration_work(Py_ssize_t m, Py_ssize_t n) noexcept nogil
-cdef int enumerate_short_side(const Terms* terms, Answer* answer, double deadline) noexcept nogil
+cdef int enumerate_short_side(const Terms* terms, Answer* answer, double end_time) noexcept nogil

@@ -1,8 +1,8 @@
 """Try every choice of the short side of a small problem, many at a time.
 
-Call the short side x. Its best reply makes x worth cx + the sum of max(0, d + Q'x). The low bits'
-share of each column's sum is tabulated, so each setting of the high bits values a whole block of
-choices in vector lanes. Blocks of 128 are first valued from above in int16, and only those that
+Call the short side x. Its best response makes x worth cx + the sum of max(0, d + Q'x). The low
+bits' share of each column's sum is tabulated, so each setting of the high bits values a whole block
+of choices in vector lanes. Blocks of 128 are first valued from above in int16, and only those that
 might beat the answer are valued in float64: the highest first, and 16 choices at a time.
 """
 
@@ -62,7 +62,7 @@ cdef struct Block:
     int16_t most  # its coarse value
 
 
-cdef struct Job:
+cdef struct Enumeration:
     Py_ssize_t bits  # of x, to be tried
     Py_ssize_t n, width  # a row is its c and then n columns, padded with zeros to `width`
     double* rows  # d, then the row of each bit
@@ -71,14 +71,14 @@ cdef struct Job:
     int16_t* coarse_rows  # NULL if there is no coarse pass
     int16_t* coarse_table
     int16_t* coarse_sums
-    double gains, scale, least_gain, deadline
+    double gains, scale, least_gain, end_time
     double best
     int64_t code  # of the best x, or -1
     bint finished
 
 
 cdef inline const lane* step(
-    const Job* job, uint64_t high, const lane* first, const lane* rows, lane* sums
+    const Enumeration* job, uint64_t high, const lane* first, const lane* rows, lane* sums
 ) noexcept nogil:
     """`first` plus the rows in `high`, given that high - 1 came before it.
 
@@ -100,7 +100,7 @@ cdef inline const lane* step(
     return sums
 
 
-cdef inline void scan_finely(Job* job, uint64_t top, Py_ssize_t bits) noexcept nogil:
+cdef inline void scan_finely(Enumeration* job, uint64_t top, Py_ssize_t bits) noexcept nogil:
     """Value the choices that have any lowest `bits` bits, and `top` above those."""
     cdef Py_ssize_t i, j, k, width = job.width
     cdef double* first = job.sums
@@ -120,7 +120,7 @@ cdef inline void scan_finely(Job* job, uint64_t top, Py_ssize_t bits) noexcept n
                     job.best, job.code = values[k], top << bits | high << FINE_BITS | <uint64_t>k
 
 
-cdef inline void round_up(Job* job) noexcept nogil:
+cdef inline void round_up(Enumeration* job) noexcept nogil:
     """A power of two scales without error. The positive cells, each up by 1, sum within int16."""
     cdef Py_ssize_t k
     cdef double floor = FLOOR
@@ -132,7 +132,7 @@ cdef inline void round_up(Job* job) noexcept nogil:
         job.coarse_rows[k] = <int16_t><int32_t>ceil(max(job.rows[k] * scale, floor))
 
 
-cdef inline bint may_improve(const Job* job, double most) noexcept nogil:
+cdef inline bint may_improve(const Enumeration* job, double most) noexcept nogil:
     """Might a block of this coarse value hold a better choice?
 
     Every cell and sum was only ever raised, and a value grows with each. So no choice in the block
@@ -141,7 +141,7 @@ cdef inline bint may_improve(const Job* job, double most) noexcept nogil:
     return most > job.best * job.scale and most >= (job.best + job.least_gain) * job.scale
 
 
-cdef inline void scan_best_first(Job* job, Block* blocks, Py_ssize_t count) noexcept nogil:
+cdef inline void scan_best_first(Enumeration* job, Block* blocks, Py_ssize_t count) noexcept nogil:
     """The block with the highest coarse value usually rules out the others."""
     cdef Py_ssize_t k, top
     while count:
@@ -155,7 +155,7 @@ cdef inline void scan_best_first(Job* job, Block* blocks, Py_ssize_t count) noex
         blocks[top] = blocks[count]
 
 
-cdef inline void scan_kernel(Job* job) noexcept nogil:
+cdef inline void scan_kernel(Enumeration* job) noexcept nogil:
     cdef Py_ssize_t j, bits = min(job.bits, COARSE_BITS), work = 0, count = 0
     cdef const int16_t* w
     cdef Block waiting[WAITING_BLOCKS]
@@ -171,7 +171,7 @@ cdef inline void scan_kernel(Job* job) noexcept nogil:
         work += job.width
         if work > 4096:
             work = 0
-            if job.deadline < INFINITY and clock() >= job.deadline:
+            if job.end_time < INFINITY and clock() >= job.end_time:
                 break
         if job.coarse_rows == NULL:
             scan_finely(job, high, bits)
@@ -191,11 +191,11 @@ cdef inline void scan_kernel(Job* job) noexcept nogil:
     scan_best_first(job, waiting, count)
 
 
-cdef baseline_void scan_baseline(Job* job) noexcept nogil:
+cdef baseline_void scan_baseline(Enumeration* job) noexcept nogil:
     scan_kernel(job)
 
 
-cdef avx2_void scan_avx2(Job* job) noexcept nogil:
+cdef avx2_void scan_avx2(Enumeration* job) noexcept nogil:
     scan_kernel(job)
 
 
@@ -231,7 +231,7 @@ cdef void try_code(const Terms* terms, Answer* answer, uint64_t code) noexcept n
     try_x(terms, answer)
 
 
-cdef void gather(const Terms* terms, Job* job) noexcept nogil:
+cdef void gather(const Terms* terms, Enumeration* job) noexcept nogil:
     """Copy the rows, or the columns if they are fewer, with the linear terms moved to the front."""
     cdef bint tall = terms.m > terms.n
     cdef Py_ssize_t i, j, down = 1 if tall else terms.n + 1, across = terms.n + 1 if tall else 1
@@ -255,14 +255,14 @@ cdef double enumeration_work(Py_ssize_t m, Py_ssize_t n) noexcept nogil:
     return ldexp(long * min(max(long / CRISP_COLUMNS, 1.0), 6.0), min(m, n))
 
 
-cdef int enumerate_short_side(const Terms* terms, Answer* answer, double deadline) noexcept nogil:
+cdef int enumerate_short_side(const Terms* terms, Answer* answer, double end_time) noexcept nogil:
     """Raise an answer to the optimum. 1 if done, 0 at the deadline, and -1 if out of memory.
 
     With floats it is within six times the slack: two for comparing values, and four for a mirror
     image that is only nearly one.
     """
-    cdef Job job
-    cdef Effort effort = Effort(1, INFINITY, deadline, INFINITY)
+    cdef Enumeration job
+    cdef Effort effort = Effort(1, INFINITY, end_time, INFINITY)
     cdef uint64_t code
     job.bits, job.n = min(terms.m, terms.n), max(terms.m, terms.n)
     if terms.gains == 0:  # the empty corner is optimal, and the answer is no worse
@@ -293,7 +293,7 @@ cdef int enumerate_short_side(const Terms* terms, Answer* answer, double deadlin
         job.coarse_rows = <int16_t*>(job.table + FINE * job.width)
         job.coarse_sums, job.coarse_table = job.coarse_rows + block, job.coarse_rows + 2 * block
     job.best, job.code, job.finished = answer.value, -1, False
-    job.gains, job.least_gain, job.deadline = terms.gains, terms.whole, deadline
+    job.gains, job.least_gain, job.end_time = terms.gains, terms.whole, end_time
     if level() >= AVX2:
         scan_avx2(&job)
     else:

@@ -3,7 +3,7 @@
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from bbqp._core cimport Watch, address
+from bbqp._core cimport Deadline, address
 from bbqp.exact._lanes cimport Endings, Level, Step, add_signs, expand, sift
 
 import numpy as np
@@ -192,7 +192,7 @@ cdef class Tree:
         nodes.count = 0
 
     cdef int64_t descend(self, const int64_t* head, const uint8_t* choices, Stack stack,
-                         Stack leaves, int64_t budget, Watch watch) noexcept nogil:
+                         Stack leaves, int64_t budget, Deadline deadline) noexcept nogil:
         """Search below the restored node; what is left undone goes on the stack."""
         cdef Py_ssize_t k = 0, depth, above
         cdef int64_t nodes = 0, work
@@ -212,13 +212,13 @@ cdef class Tree:
                 k += 1
                 work += self.look_ahead(depth + 1, &self.levels[k])
             nodes += work
-            if nodes >= budget or leaves.count >= ENOUGH_LEAVES or watch.tick(work * self.size):
+            if nodes >= budget or leaves.count >= ENOUGH_LEAVES or deadline.tick(work * self.size):
                 break
         for above in range(k + 1):
             self.unload(head, choices, above, stack)
         return nodes
 
-    def search(self, heads, choices, const int64_t[::1] shares, int64_t budget, Watch watch):
+    def search(self, heads, choices, const int64_t[::1] shares, int64_t budget, Deadline deadline):
         """Search from a stack of nodes until it is empty or about `budget` nodes are expanded.
 
         A node at depth k survives if its value reaches its rows' targets plus ``shares[k]``.
@@ -238,10 +238,10 @@ cdef class Tree:
                 memcpy(head, &stack.heads[stack.count, 0], sizeof(head))
                 memcpy(&root[0], &stack.choices[stack.count, 0], self.m)
                 self.restore(head, &root[0])
-                nodes += self.descend(head, &root[0], stack, leaves, budget - nodes, watch)
+                nodes += self.descend(head, &root[0], stack, leaves, budget - nodes, deadline)
                 stopped = (nodes >= budget or leaves.count >= ENOUGH_LEAVES
-                           or watch.tick((head[DEPTH] + 1) * self.size))
-        watch.reraise()
+                           or deadline.tick((head[DEPTH] + 1) * self.size))
+        deadline.reraise()
         return stack.arrays(), leaves.arrays(), nodes
 
     cdef void thin(self, Level* nodes, uint64_t* state) noexcept nogil:
@@ -251,8 +251,10 @@ cdef class Tree:
             nodes.count -= 1
             nodes.open[((state[0] >> 32) * (nodes.count + 1)) >> 32] = nodes.open[nodes.count]
 
-    cdef double follow(self, Py_ssize_t rotation, Py_ssize_t first, uint64_t* seed, Watch watch,
-                       double* pull, int* signs) noexcept nogil:
+    cdef double follow(
+        self, Py_ssize_t rotation, Py_ssize_t first, uint64_t* seed, Deadline deadline,
+        double* pull, int* signs
+    ) noexcept nogil:
         """Estimate the nodes below level 0, at depth `first`, from one random batch (Knuth)."""
         cdef Py_ssize_t depth, j, side = 0, width = self.width + 1
         cdef double nodes = 0, weight = 1
@@ -260,7 +262,7 @@ cdef class Tree:
         cdef Step step = self.step(0, 0)
         for depth in range(first, self.m):
             nodes += weight * here.count
-            if watch.tick(here.count * self.size):
+            if deadline.tick(here.count * self.size):
                 return COUNTLESS
             if here.count == 0 or nodes >= COUNTLESS:
                 return nodes
@@ -280,8 +282,10 @@ cdef class Tree:
                     pull[(rotation + depth + 1) * width + j] -= weight * signs[j]
         return nodes
 
-    def sample(self, Py_ssize_t rotations, const int64_t[::1] shares, uint64_t seed, Watch watch,
-               double[:, ::1] pull=None):
+    def sample(
+        self, Py_ssize_t rotations, const int64_t[::1] shares, uint64_t seed, Deadline deadline,
+        double[:, ::1] pull=None
+    ):
         """Estimate the nodes of all the trees.
 
         Each node adds its weighted (sign(w), 1) to the row of `pull` where its window of rows
@@ -295,12 +299,12 @@ cdef class Tree:
         with nogil:
             for rotation in range(rotations):
                 self.plant(&self.levels[0])
-                nodes += self.follow(rotation, 0, &seed, watch, pulls, &signs[0])
-        watch.reraise()
+                nodes += self.follow(rotation, 0, &seed, deadline, pulls, &signs[0])
+        deadline.reraise()
         return nodes
 
     def sample_below(self, const int64_t[:, ::1] heads, const uint8_t[:, ::1] choices,
-                     const int64_t[::1] shares, uint64_t seed, Watch watch):
+                     const int64_t[::1] shares, uint64_t seed, Deadline deadline):
         """Estimate the nodes below some open ones."""
         cdef Py_ssize_t k
         cdef double nodes = 0
@@ -308,6 +312,8 @@ cdef class Tree:
         with nogil:
             for k in range(heads.shape[0]):
                 self.restore(&heads[k, 0], &choices[k, 0])
-                nodes += self.follow(heads[k, ROTATION], heads[k, DEPTH], &seed, watch, NULL, NULL)
-        watch.reraise()
+                nodes += self.follow(
+                    heads[k, ROTATION], heads[k, DEPTH], &seed, deadline, NULL, NULL
+                )
+        deadline.reraise()
         return nodes

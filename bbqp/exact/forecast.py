@@ -28,12 +28,12 @@ class Forecast:
         began, before = self.start = self.start or (now, done)
         if now < self.due or done <= before:
             return False
-        watch = run.watch()
+        deadline = run.deadline()
         left = sum(
-            tree.nodes_left(goal.cutoff, watch) * tree.plan.node_cost for goal, tree in trees
+            tree.nodes_left(goal.cutoff, deadline) * tree.plan.node_cost for goal, tree in trees
         )
         self.due = now + max(min(now / 8, 0.5), (run.elapsed() - now) / ESTIMATES)
-        if not watch.expired():
+        if not deadline.expired():
             # Components that have no tree yet are no smaller than those that have.
             left += (done + left) * (len(goals) - len(trees)) / len(trees)
             run.report_progress(done / (done + left), left * (now - began) / (done - before))

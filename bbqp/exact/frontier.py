@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact._tree import Tree
 from bbqp.exact.plan import Nodes, Plan
 from bbqp.exact.tuning import RATE
@@ -33,10 +33,10 @@ class Target(Protocol):
 
 
 def explore(
-    plan: Plan, watch: Watch, nodes: Nodes, shares: Vector, budget: int
+    plan: Plan, deadline: Deadline, nodes: Nodes, shares: Vector, budget: int
 ) -> tuple[Nodes, Nodes]:
     """One task: the nodes that are left, and the leaves that survived."""
-    return Tree(plan, plan.batch).search(*nodes, shares, budget, watch)[:2]
+    return Tree(plan, plan.batch).search(*nodes, shares, budget, deadline)[:2]
 
 
 class Frontier:
@@ -61,7 +61,7 @@ class Frontier:
             return int(bound) if bound.denominator == 1 else math.nextafter(bound, math.inf)
         return bound
 
-    def nodes_left(self, cutoff: float, watch: Watch) -> float:
+    def nodes_left(self, cutoff: float, deadline: Deadline) -> float:
         """An estimate, from an even sample of the open nodes at each depth."""
         (heads, choices), rng = self.nodes(), np.random.default_rng(self.expanded)
         tree, shares, total = Tree(self.plan, SAMPLE_BATCH), self.plan.shares(cutoff), 0.0
@@ -72,7 +72,7 @@ class Frontier:
                 int(rng.integers(2**63)),
             )
             total += (
-                tree.sample_below(heads[some], choices[some], shares, seed, watch)
+                tree.sample_below(heads[some], choices[some], shares, seed, deadline)
                 * len(level)
                 / len(some)
             )
@@ -93,13 +93,13 @@ class Frontier:
             idle.append(place)
         return idle[:count]
 
-    def work(self, run: Run, target: Target, watch: Watch) -> Iterator[None]:
-        """Go on until no node is left or the watch ends, and yield after each task."""
+    def work(self, run: Run, target: Target, deadline: Deadline) -> Iterator[None]:
+        """Go on until no node is left or the deadline ends, and yield after each task."""
         workers, plan = run.workers, self.plan
         handle = workers.share(plan)
         running: dict[Future[tuple[Nodes, Nodes]], tuple[int, int]] = {}
         seconds = workers.task_seconds / 8
-        while not watch.expired():
+        while not deadline.expired():
             room = workers.count + (workers.count > 1) - len(running)
             for place in self._idle({place for place, _ in running.values()}, room):
                 if running and not run.rounds_left():

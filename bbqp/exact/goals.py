@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact.frontier import Frontier
 from bbqp.exact.tuning import choose
 from bbqp.problem.model import Bits, Model, Vector, pick_sum
@@ -39,7 +39,7 @@ class Goal:
     def incumbent(self) -> tuple[Vector, Vector]:
         raise NotImplementedError
 
-    def prices(self) -> tuple[float, float]:
+    def multipliers(self) -> tuple[float, float]:
         """What to charge for each row and each column, so that the incumbent's size suits it.
 
         These are Lagrange multipliers for the sizes. Any give a valid bound.
@@ -48,11 +48,11 @@ class Goal:
             return 0, 0
         x, y = self.incumbent()
         gradients = self.model.gradient_x(y), self.model.gradient_y(x)
-        rows, cols = map(Range.price, self.model.sizes, gradients)
+        rows, cols = map(Range.multiplier, self.model.sizes, gradients)
         return rows, cols
 
-    def take_reply(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
-        """A side whose best reply is worth `value`, more than the cutoff."""
+    def take_response(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
+        """A side whose best response is worth `value`, more than the cutoff."""
         raise NotImplementedError
 
     def take_leaf(self, bits: Bits, transposed: bool) -> None:
@@ -61,43 +61,43 @@ class Goal:
         if model.sizes and not model.sizes[transposed].admits(bits):
             return
         gradient = model.gradient_x(bits) if transposed else model.gradient_y(bits)
-        value = pick_sum(gradient, model.reply(not transposed, gradient))
+        value = pick_sum(gradient, model.best_response(not transposed, gradient))
         value += pick_sum(model.d if transposed else model.c, bits)
         if value > self.cutoff:
-            self.take_reply(bits, gradient, value, transposed)
+            self.take_response(bits, gradient, value, transposed)
         else:
             self.false_leaves += 1
 
-    def plan(self, watch: Watch, lane_bytes: int = 2) -> float:
+    def plan(self, deadline: Deadline, lane_bytes: int = 2) -> float:
         """Start a frontier. Returns the seconds that it is likely to take on one core."""
         model, best = self.model, math.inf
         margin = self.margin + (1 if model.exact else model.tolerance)
         if model.sizes:  # a penalty may have to be paid: it is capped where it rules out the cutoff
             margin = max(model.positive_mass - self.cutoff, 0) * 2 + margin
-        prices = self.prices()
+        multipliers = self.multipliers()
         for transposed in (model.m > model.n, model.m <= model.n):
             side = model.transposed() if transposed else model
-            own = prices[::-1] if transposed else prices
-            seconds, plan = choose(side, self.cutoff, margin, lane_bytes, watch, own)
+            own = multipliers[::-1] if transposed else multipliers
+            seconds, plan = choose(side, self.cutoff, margin, lane_bytes, deadline, own)
             if seconds < best or best == math.inf:
                 best, self.frontier = seconds, Frontier(plan, transposed, plan.roots(True))
             lopsided = side.n > (LONGEST_SIZED_SIDE if model.sizes else 1.2 * side.m)
-            if best < SECOND_PLAN or lopsided or watch.expired():
+            if best < SECOND_PLAN or lopsided or deadline.expired():
                 break
         return best
 
-    def work(self, run: Run, watch: Watch) -> Iterator[None]:
+    def work(self, run: Run, deadline: Deadline) -> Iterator[None]:
         """Yields after each task."""
-        while self.frontier is not None and not (self.finished or watch.expired()):
+        while self.frontier is not None and not (self.finished or deadline.expired()):
             self.false_leaves, lane_bytes = 0, self.frontier.plan.steps.itemsize
-            for _ in self.frontier.work(run, self, watch):
+            for _ in self.frontier.work(run, self, deadline):
                 yield
                 if (
                     self.false_leaves > FALSE_LEAVES
                     and self.frontier.plan.rounded
                     and lane_bytes < 8
                 ):
-                    self.plan(watch, 2 * lane_bytes)
+                    self.plan(deadline, 2 * lane_bytes)
                     break
 
     @property
@@ -111,7 +111,7 @@ class Optimum(Goal):
     def __init__(self, model: Model, x: Vector, y: Vector) -> None:
         super().__init__(model)
         if not (model.m and model.n):  # a presolve that ran out of time can leave such parts
-            x, y = model.reply(0, model.c), model.reply(1, model.d)
+            x, y = model.best_response(0, model.c), model.best_response(1, model.d)
         self.best = x, y, model.value(x, y)
         self.known_bound = model.simple_bound()
 
@@ -130,9 +130,9 @@ class Optimum(Goal):
             self.best = x, y, value
         return improved
 
-    def take_reply(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
-        reply = self.model.reply(not transposed, gradient)
-        self.best = (reply, bits, value) if transposed else (bits, reply, value)
+    def take_response(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
+        response = self.model.best_response(not transposed, gradient)
+        self.best = (response, bits, value) if transposed else (bits, response, value)
 
     @property
     def finished(self) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.goals import Optimum, fits_a_tree
 from bbqp.presolve import Presolved, is_top_of_lattice
@@ -30,14 +30,14 @@ FIRST_HOPE, LAST_HOPE = 20, 1.5  # times the time left: longer estimates end a b
 class Parts:
     """The components of a presolved model, each with its best solution and its bound."""
 
-    def __init__(self, presolved: Presolved, x: Vector, y: Vector, watch: Watch) -> None:
+    def __init__(self, presolved: Presolved, x: Vector, y: Vector, deadline: Deadline) -> None:
         self.presolved, model = presolved, presolved.model
         self.x, self.y = (np.array(side, np.uint8) for side in presolved.project(x, y))
         self.components: Components | None
         if model.sizes:  # they tie all variables together
             self.components = Components(model, np.zeros(model.m + model.n, np.int64), 1)
         else:
-            self.components = presolved.components or Components.of(model, watch)
+            self.components = presolved.components or Components.of(model, deadline)
         self.goals: list[tuple[Part, Optimum]] = []
 
     def within(self, short: int = 2**31) -> bool:
@@ -63,56 +63,58 @@ class Parts:
         return begun and all(goal.finished for _, goal in self.goals)
 
     def work(
-        self, run: Run, watch: Watch, checkpoint: Checkpoint, budgeted: bool
+        self, run: Run, deadline: Deadline, checkpoint: Checkpoint, budgeted: bool
     ) -> Iterator[bool]:
         """Yields often, True when the solution has improved.
 
-        If `budgeted`, it gives up as soon as the proof seems too long for the watch.
+        If `budgeted`, it gives up as soon as the proof seems too long for the deadline.
         """
         assert self.components is not None
         for k in np.argsort(self.components.short, kind="stable").tolist():
-            if watch.expired():
+            if deadline.expired():
                 return
             part = self.components.part(k)
             self.goals.append((part, Optimum(part.model, self.x[part.rows], self.y[part.cols])))
         for _, goal in self.goals:
             checkpoint.follow(goal)
             if goal.frontier is None and not goal.finished:
-                hopeful = yield from _prepare(goal, run, watch, budgeted)
+                hopeful = yield from _prepare(goal, run, deadline, budgeted)
                 if not hopeful:
                     return
             yield True
             cutoff = goal.cutoff
-            for _ in goal.work(run, watch):
+            for _ in goal.work(run, deadline):
                 improved, cutoff = goal.cutoff > cutoff, goal.cutoff
                 yield improved
 
 
-def _prepare(goal: Optimum, run: Run, watch: Watch, budgeted: bool) -> Generator[bool, None, bool]:
+def _prepare(
+    goal: Optimum, run: Run, deadline: Deadline, budgeted: bool
+) -> Generator[bool, None, bool]:
     """Seed the goal by a search and plan its trees. Is it worth going on?"""
     model, short = goal.model, min(goal.model.m, goal.model.n)
     allowed = run.rounds_left() * run.workers.task_seconds  # what a round limit leaves
     rounds = next(count for longest, count in FIRST_ROUNDS if short <= longest)
-    for found in improvements(model, rounds, run.rng, watch):
+    for found in improvements(model, rounds, run.rng, deadline):
         yield goal.take(*found)
-    if short > LATTICE_FROM and is_top_of_lattice(model, watch, goal.best[2]):
+    if short > LATTICE_FROM and is_top_of_lattice(model, deadline, goal.best[2]):
         goal.known_bound = goal.best[2]
         return True
-    if not allowed or watch.expired() or PLAN_SECONDS * model.m * model.n > watch.remaining():
+    if not allowed or deadline.expired() or PLAN_SECONDS * model.m * model.n > deadline.remaining():
         return False
-    seconds = goal.plan(Watch(PLAN_SHARE * watch.remaining(), watch))
-    if budgeted and seconds > FIRST_HOPE * watch.remaining() * run.workers.count:
+    seconds = goal.plan(Deadline(PLAN_SHARE * deadline.remaining(), deadline))
+    if budgeted and seconds > FIRST_HOPE * deadline.remaining() * run.workers.count:
         return False
     if seconds > LONG:
         cutoff = goal.cutoff
-        longer = Watch(min(SEARCH_SHARE * seconds, watch.remaining() / 2, allowed), watch)
+        longer = Deadline(min(SEARCH_SHARE * seconds, deadline.remaining() / 2, allowed), deadline)
         for found in improvements(model, MORE_ROUNDS, run.rng, longer):
             yield goal.take(*found)
         if goal.cutoff > cutoff:
-            seconds = goal.plan(Watch(PLAN_SHARE * watch.remaining(), watch))
+            seconds = goal.plan(Deadline(PLAN_SHARE * deadline.remaining(), deadline))
         if budgeted:
-            return seconds < LAST_HOPE * watch.remaining() * run.workers.count
-        spell = Watch(min(BOUND_SHARE * seconds, watch.remaining() / 2, allowed), watch)
+            return seconds < LAST_HOPE * deadline.remaining() * run.workers.count
+        spell = Deadline(min(BOUND_SHARE * seconds, deadline.remaining() / 2, allowed), deadline)
         if model.sizes is None:
             goal.known_bound = semidefinite_bound(model, spell, goal.known_bound)
     return True

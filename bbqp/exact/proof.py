@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.forecast import Forecast
 from bbqp.exact.goals import fits_a_tree
@@ -20,12 +20,12 @@ PARTITION_FROM = 32  # the short side from which many easy optima may be cheaper
 
 
 def prove_optimum(
-    run: Run, parts: Parts, watch: Watch, checkpoint: Checkpoint, budgeted: bool = False
+    run: Run, parts: Parts, deadline: Deadline, checkpoint: Checkpoint, budgeted: bool = False
 ) -> bool:
-    """Was it proven before the watch ended? Either way, the run gets the best and the bound."""
+    """Was it proven before the deadline ended? Either way, the run gets the best and the bound."""
     due, unseen, forecast = 0.0, False, Forecast(run)
     try:
-        for improved in parts.work(run, watch, checkpoint, budgeted):
+        for improved in parts.work(run, deadline, checkpoint, budgeted):
             unseen |= improved
             began = run.elapsed()
             if unseen and (began >= due or len(parts.goals) == 1):
@@ -50,14 +50,16 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
     The worst kept solution is `margin` below the optimum, so whatever costs more than that to
     change may be fixed. Presolve keeps just one optimum, and is of no use here.
     """
-    model, watch = run.model, run.watch()
+    model, deadline = run.model, run.deadline()
     keep_neighbours(run, set())
     threshold = run.threshold()
     if threshold is None or threshold >= run.value:  # they are all there are, or all optimal
         return
     margin = checkpoint.remember(f"margin {run.keep}", run.value - threshold + model.tolerance)
     rest = (
-        nothing_fixed(model) if model.sizes else restrict(model, *fix_by_sign(model, watch, margin))
+        nothing_fixed(model)
+        if model.sizes
+        else restrict(model, *fix_by_sign(model, deadline, margin))
     )
     goal = RunnersUp(run, rest, margin)
     short, long = sorted((goal.model.m, goal.model.n))
@@ -68,9 +70,9 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
     else:
         checkpoint.follow(goal)
         if goal.frontier is None:
-            goal.plan(watch)
+            goal.plan(deadline)
         forecast = Forecast(run)
-        for _ in goal.work(run, watch):
+        for _ in goal.work(run, deadline):
             checkpoint.save()
             forecast.update([goal])
         if not goal.finished:
@@ -78,12 +80,12 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
 
 
 def _optimum(run: Run, model: Model) -> tuple[Bits, Bits]:
-    watch = run.watch()
-    parts = Parts(Presolved(model, watch, model.sizes), *model.above_average()[:2], watch)
+    deadline = run.deadline()
+    parts = Parts(Presolved(model, deadline, model.sizes), *model.above_average()[:2], deadline)
     if parts.within():
-        for _ in parts.work(run, watch, Checkpoint(run), False):
+        for _ in parts.work(run, deadline, Checkpoint(run), False):
             pass
-    elif not watch.expired():
+    elif not deadline.expired():
         raise ValueError(f"the {run.keep} best solutions of this problem are too large to prove")
     if not parts.finished:
         raise Halt("time_limit")

@@ -9,7 +9,7 @@ import numpy as np
 from bbqp.exact.goals import Goal
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, restrict
-from bbqp.problem.sizes import replies
+from bbqp.problem.sizes import best_responses
 from bbqp.runtime.run import Run
 
 
@@ -30,13 +30,15 @@ class RunnersUp(Goal):
     def incumbent(self) -> tuple[Vector, Vector]:
         return self.reduction.project(self.run.x, self.run.y)
 
-    def take_reply(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
+    def take_response(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
         allowed = self.model.sizes and self.model.sizes[not transposed]
-        for loss, reply in replies(gradient, self.run.keep, allowed):
+        for loss, response in best_responses(gradient, self.run.keep, allowed):
             if value - loss <= self.cutoff:
                 return
             self.run.check()
-            self.run.offer(*self.reduction.lift(*((reply, bits) if transposed else (bits, reply))))
+            self.run.offer(
+                *self.reduction.lift(*((response, bits) if transposed else (bits, response)))
+            )
 
 
 def partition(run: Run, optimum: Callable[[Model], tuple[Bits, Bits]]) -> None:

@@ -1,4 +1,4 @@
-"""A whole-number spin problem that bounds a model from above and fits narrow lanes."""
+"""An integer spin problem that bounds a model from above and fits narrow lanes."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ class Spins(NamedTuple):
 
 
 def to_spins(
-    model: Model, margin: float, lane_bytes: int, prices: tuple[float, float] = (0, 0)
+    model: Model, margin: float, lane_bytes: int, multipliers: tuple[float, float] = (0, 0)
 ) -> Spins:
     """The spin form of a model, rounded to the lanes with the whole error added back.
 
@@ -55,16 +55,16 @@ def to_spins(
     changes nothing worth finding, and stops one huge entry from taking all the precision. Neither
     step can lower any solution's value, so no proof rests on `margin` or on the lanes' digits.
 
-    Nor can `prices`, which stand in for the model's sizes: each one on a side pays that side's
-    price, and all that an allowed size could pay is refunded.
+    Nor can `multipliers`, which stand in for the model's sizes: each one on a side pays that side's
+    multiplier, and all that an allowed size could pay is refunded.
     """
     if 2 * (model.m + 1) * (model.n + 1) > ROOM[lane_bytes][1]:  # rounding alone would fill them
         lane_bytes = 8
     Q, c, d, unit = _whole(model, margin)
     refund = 0
-    for linear, price, allowed in zip((c, d), prices, model.sizes or (), strict=False):
+    for linear, multiplier, allowed in zip((c, d), multipliers, model.sizes or (), strict=False):
         most = 2**56 // len(linear)  # so that no sum overflows
-        whole = min(max(round(Fraction(price) / unit), -most), most)
+        whole = min(max(round(Fraction(multiplier) / unit), -most), most)
         linear -= whole
         refund += max(whole * allowed.low, whole * allowed.high)
     row_sums, col_sums = Q.sum(1), Q.sum(0)

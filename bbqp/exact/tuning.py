@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact._tree import Tree
 from bbqp.exact.plan import Plan, cyclic_plan, positive_part_plan
 from bbqp.exact.spins import Spins, to_spins
@@ -37,23 +37,27 @@ def _norms(spins: Spins) -> Vector:
     return np.sqrt(np.square(spins.M, dtype=float).sum(1))
 
 
-def _narrowest(model: Model, margin: float, lane_bytes: int, prices: tuple[float, float]) -> Spins:
+def _narrowest(
+    model: Model, margin: float, lane_bytes: int, multipliers: tuple[float, float]
+) -> Spins:
     """Narrow lanes pay while their rounding error is small beside the worth of a row."""
     while True:
-        spins = to_spins(model, margin, lane_bytes, prices)
+        spins = to_spins(model, margin, lane_bytes, multipliers)
         if spins.lane_bytes == 8 or not spins.error or spins.error <= np.median(_norms(spins)) / 2:
             return spins
         lane_bytes *= 2
 
 
 def estimate(
-    plan: Plan | None, cutoff: float, watch: Watch, batch: int = 8, pull: Vector | None = None
+    plan: Plan | None, cutoff: float, deadline: Deadline, batch: int = 8, pull: Vector | None = None
 ) -> float:
     """Seconds on one core."""
     if plan is None:
         return math.inf
     tree = Tree(plan, batch * (1 if plan.cyclic else 8))
-    return tree.sample(plan.rotations, plan.shares(cutoff), 1, watch, pull) * plan.node_cost / RATE
+    return (
+        tree.sample(plan.rotations, plan.shares(cutoff), 1, deadline, pull) * plan.node_cost / RATE
+    )
 
 
 def _chain(spins: Spins, norms: Vector) -> Vector:
@@ -68,7 +72,7 @@ def _chain(spins: Spins, norms: Vector) -> Vector:
     return np.array(order)
 
 
-def _descend(spins: Spins, best: Choice, cutoff: float, watch: Watch) -> Choice:
+def _descend(spins: Spins, best: Choice, cutoff: float, deadline: Deadline) -> Choice:
     """Move the drifts and targets against the pull of the nodes that survive most."""
     (m, n), order = spins.M.shape, best.plan.order
     size = float(_norms(spins).mean())
@@ -80,10 +84,10 @@ def _descend(spins: Spins, best: Choice, cutoff: float, watch: Watch) -> Choice:
     batch = BATCHES[best.seconds >= 1]
     cost = STEP_SECONDS + m * m * batch * best.plan.node_cost / RATE
     for step in range(MOST_STEPS):
-        if plan is None or step * cost > share * best.seconds or watch.expired():
+        if plan is None or step * cost > share * best.seconds or deadline.expired():
             break
         pull = np.zeros((2 * m, len(plan.start) + 1))
-        seconds = estimate(plan, cutoff, watch, batch, pull)
+        seconds = estimate(plan, cutoff, deadline, batch, pull)
         if step == 0 or seconds < best.seconds:
             best = Choice(seconds, plan)
         pull = pull.cumsum(0)
@@ -101,11 +105,11 @@ def choose(
     cutoff: float,
     margin: float,
     lane_bytes: int,
-    watch: Watch,
-    prices: tuple[float, float] = (0, 0),
+    deadline: Deadline,
+    multipliers: tuple[float, float] = (0, 0),
 ) -> Choice:
     """A plan that branches on x, for the solutions above `cutoff`."""
-    spins = _narrowest(model, margin, lane_bytes, prices)
+    spins = _narrowest(model, margin, lane_bytes, multipliers)
     m, norms = model.m, _norms(spins)
     falling = np.argsort(-norms, kind="stable")
     worth = norms + np.abs(spins.u) / math.sqrt(model.n) + 1
@@ -114,7 +118,7 @@ def choose(
 
     def consider(plan: Plan | None) -> None:
         nonlocal best
-        seconds = estimate(plan, cutoff, watch)
+        seconds = estimate(plan, cutoff, deadline)
         if plan is not None and (best is None or seconds < best.seconds):
             best = Choice(seconds, plan)
 
@@ -139,5 +143,5 @@ def choose(
     if best.plan.cyclic and best.seconds > WORTH_TUNING:
         consider(cyclic(_chain(spins, norms)))
         if best.seconds < HOPELESS:
-            best = _descend(spins, best, cutoff, watch)
+            best = _descend(spins, best, cutoff, deadline)
     return best

@@ -9,7 +9,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
-from bbqp._core cimport Watch, address
+from bbqp._core cimport Deadline, address
 from bbqp.factorization.bits cimport pop
 from bbqp.kernels.chance cimport below, draw
 from bbqp.kernels.compiler cimport popcount
@@ -102,10 +102,10 @@ cdef class Grid:
         self.labels, self.n_taken = labels, 0
         return labels
 
-    cdef inline bint stop(self, Watch watch) noexcept nogil:
+    cdef inline bint stop(self, Deadline deadline) noexcept nogil:
         cdef int64_t work = self.work
         self.work = 0
-        return watch.tick(work)
+        return deadline.tick(work)
 
     cdef inline Py_ssize_t find(self, int side, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """The word of line i that holds its cell j."""
@@ -241,12 +241,12 @@ cdef class Grid:
         self.close_frame(side, i)
         return self.n_taken > before
 
-    cdef void revisit(self, Watch watch) noexcept nogil:
+    cdef void revisit(self, Deadline deadline) noexcept nogil:
         """Try the lines that have just become short, so that a chain unravels in one pass."""
         cdef Py_ssize_t e, i, j, side
         cdef int64_t cell
         cdef uint64_t bits
-        while self.height and not self.stop(watch):
+        while self.height and not self.stop(deadline):
             self.height -= 1
             i, side = self.stack[self.height] >> 1, self.stack[self.height] & 1
             self.sides[side].stacked[i] = False
@@ -258,7 +258,7 @@ cdef class Grid:
                     if self.labels[cell] < 0:
                         self.dominate(cell)
 
-    def reduce(self, const int64_t[::1] ones, int64_t patience, Watch watch):
+    def reduce(self, const int64_t[::1] ones, int64_t patience, Deadline deadline):
         """For each cell, the one that it was handed to, or -1.
 
         It goes round the `ones` until all have failed in turn, or `patience` work has gone by.
@@ -267,14 +267,14 @@ cdef class Grid:
         cdef int64_t idle = 0
         parents = self.begin()
         with nogil:
-            while failures < ones.shape[0] and idle < patience and not self.stop(watch):
+            while failures < ones.shape[0] and idle < patience and not self.stop(deadline):
                 if self.labels[ones[t]] < 0 and self.dominate(ones[t]):
                     failures = idle = 0
-                    self.revisit(watch)
+                    self.revisit(deadline)
                 else:
                     failures, idle = failures + 1, idle + self.work
                 t = t + 1 if t + 1 < ones.shape[0] else 0
-        watch.reraise()
+        deadline.reraise()
         return parents
 
     cdef void take_compatible(self, int64_t u, int64_t label) noexcept nogil:
@@ -285,30 +285,30 @@ cdef class Grid:
             self.take(side, self.members[t], label, -1)
         self.close_frame(side, self.sides[side].line_of[u])
 
-    def isolate(self, const int64_t[::1] ones, Watch watch):
+    def isolate(self, const int64_t[::1] ones, Deadline deadline):
         """Greedily, ones of which no two are compatible. Every cover has a block for each."""
         cdef Py_ssize_t t
         labels = self.begin()
         with nogil:
             for t in range(ones.shape[0]):
-                if self.labels[ones[t]] < 0 and not self.stop(watch):
+                if self.labels[ones[t]] < 0 and not self.stop(deadline):
                     self.take_compatible(ones[t], ones[t])
-        watch.reraise()
+        deadline.reraise()
         return np.flatnonzero(labels == np.arange(self.cells))
 
-    def components(self, const int64_t[::1] ones, Watch watch):
+    def components(self, const int64_t[::1] ones, Deadline deadline):
         """Each cell's component under compatibility. No block holds ones from two of them."""
         cdef Py_ssize_t t, done = 0
         labels = self.begin()
         with nogil:
             for t in range(ones.shape[0]):
-                if self.labels[ones[t]] < 0 and not self.stop(watch):
+                if self.labels[ones[t]] < 0 and not self.stop(deadline):
                     self.take_compatible(ones[t], ones[t])
-                while done < self.n_taken < ones.shape[0] and not self.stop(watch):
+                while done < self.n_taken < ones.shape[0] and not self.stop(deadline):
                     self.take_compatible(self.taken[done], ones[t])
                     done += 1
-        watch.reraise()
-        return np.zeros_like(labels) if watch.stopped else labels
+        deadline.reraise()
+        return np.zeros_like(labels) if deadline.stopped else labels
 
     cdef void grow(
         self, const int64_t* cells, Py_ssize_t size, int64_t label, uint64_t* state
@@ -339,7 +339,7 @@ cdef class Grid:
         self.close_frame(side, i)
 
     def regroup(
-        self, const int64_t[::1] ones, const int64_t[::1] starts, uint64_t seed, Watch watch
+        self, const int64_t[::1] ones, const int64_t[::1] starts, uint64_t seed, Deadline deadline
     ):
         """A step of Culberson's iterated greedy: each class in turn takes all that it can.
 
@@ -350,9 +350,9 @@ cdef class Grid:
         with nogil:
             for c in range(starts.shape[0] - 1):
                 for t in range(starts[c], starts[c + 1]):
-                    if self.labels[ones[t]] < 0 and self.stop(watch):
+                    if self.labels[ones[t]] < 0 and self.stop(deadline):
                         self.labels[ones[t]] = c
                     elif self.labels[ones[t]] < 0:
                         self.grow(&ones[t], starts[c + 1] - t, c, &seed)
-        watch.reraise()
+        deadline.reraise()
         return labels

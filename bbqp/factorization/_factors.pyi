@@ -1,4 +1,4 @@
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.factorization.cells import Lines
 from bbqp.factorization.style import Style
 from bbqp.problem.types import Vector
@@ -15,5 +15,5 @@ def anneal(
     style: Style,
     enough: float,
     seed: int,
-    watch: Watch,
+    deadline: Deadline,
 ) -> tuple[_State, _State]: ...

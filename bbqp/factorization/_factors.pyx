@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, log
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from bbqp._core cimport BASELINE, Watch, address, avx2_void, baseline_void, level
+from bbqp._core cimport BASELINE, Deadline, address, avx2_void, baseline_void, level
 from bbqp.factorization.bits cimport count_bits, has, pop, put, toggle
 from bbqp.kernels.chance cimport below, draw, uniform
 from bbqp.kernels.compiler cimport popcount, trailing_zeros
@@ -73,7 +73,7 @@ def unpack(words, size):
 
 
 @cython.final
-cdef class _Search:
+cdef class _FactorAnnealer:
     cdef Side sides[2]
     cdef Py_ssize_t rank, slots, slot_words
     cdef double gain, kept_gain
@@ -87,18 +87,21 @@ cdef class _Search:
     cdef uint64_t* single
     cdef uint64_t* rivals  # work space, a bit for each factor
     cdef uint64_t state
-    cdef double joining, leaving, daring, regrowing
+    cdef double joining, leaving, replacing_strong, regrowing
     cdef int64_t penalty
     cdef bint breaks_ties
     cdef int64_t work
-    cdef Watch watch
+    cdef Deadline deadline
     cdef list arrays
 
-    def __init__(self, sides, Py_ssize_t rank, Py_ssize_t slots, style, uint64_t seed, Watch watch):
-        self.joining, self.leaving, self.daring = style.joining, style.leaving, style.daring
+    def __init__(
+        self, sides, Py_ssize_t rank, Py_ssize_t slots, style, uint64_t seed, Deadline deadline
+    ):
+        self.joining, self.leaving = style.joining, style.leaving
+        self.replacing_strong = style.replacing_strong
         self.regrowing, self.penalty = style.regrowing, style.penalty
         self.rank, self.slots, self.slot_words = rank, slots, (slots + 63) // 64
-        self.state, self.watch, self.arrays = seed, watch, [sides]
+        self.state, self.deadline, self.arrays = seed, deadline, [sides]
         cdef Side* own
         cdef Py_ssize_t other, along, side
         for side in range(2):
@@ -361,7 +364,7 @@ cdef class _Search:
             respond_avx2(self, side, k)
         if not self.sides[side].sizes[k]:
             self.clear(1 - side, k)
-        self.watch.tick(self.work - before)
+        self.deadline.tick(self.work - before)
 
     cdef void clear(self, int side, Py_ssize_t k) noexcept nogil:
         """Empty a factor whose other side is empty already."""
@@ -393,7 +396,7 @@ cdef class _Search:
             assign_baseline(self, side, k, lines)
         else:
             assign_avx2(self, side, k, lines)
-        self.watch.tick(self.work - before)
+        self.deadline.tick(self.work - before)
 
     cdef void drop(self, Py_ssize_t k) noexcept nogil:
         cdef int side = self.sides[1].sizes[k] < self.sides[0].sizes[k]
@@ -421,7 +424,7 @@ cdef class _Search:
     cdef void descend(self) noexcept nogil:
         """To a local optimum. Ties are broken at random at first, and then left as they are."""
         cdef Py_ssize_t entry, step = 0
-        while self.waiting and not self.watch.stopped and step < MOST_STEPS * self.slots:
+        while self.waiting and not self.deadline.stopped and step < MOST_STEPS * self.slots:
             self.breaks_ties = step < TIE_STEPS * self.slots
             entry, step = self.queue[self.head], step + 1
             self.head = self.head + 1 if self.head + 1 < 2 * self.slots else 0
@@ -584,7 +587,7 @@ cdef class _Search:
             self.drop(self.weakest(SHRINK_NOISE, -1, False))
             self.descend()
         for _ in range(self.rank - self.used()):
-            if self.watch.stopped or self.seed(-1) < 0:
+            if self.deadline.stopped or self.seed(-1) < 0:
                 break
             self.descend()
 
@@ -603,7 +606,7 @@ cdef class _Search:
         self.joining, self.leaving = joining, leaving
 
     cdef void move(self) noexcept nogil:
-        cdef bint dares = uniform(&self.state) < self.daring
+        cdef bint dares = uniform(&self.state) < self.replacing_strong
         cdef Py_ssize_t k
         if self.used() < self.rank:
             self.seed(-1)
@@ -628,7 +631,7 @@ cdef class _Search:
         for k in range(left.shape[0]):
             lines[0], lines[1] = &left[k, 0], &right[k, 0]
             rows, cols = count_bits(lines[0], left.shape[1]), count_bits(lines[1], right.shape[1])
-            if rows and cols and not self.watch.stopped:
+            if rows and cols and not self.deadline.stopped:
                 side = cols < rows
                 self.enrol_all(1 - side, k, lines[1 - side])
                 self.assign(side, k, lines[side])
@@ -646,35 +649,37 @@ cdef class _Search:
                 place += 1
 
 
-cdef baseline_void respond_baseline(_Search search, int side, Py_ssize_t k) noexcept nogil:
+cdef baseline_void respond_baseline(_FactorAnnealer search, int side, Py_ssize_t k) noexcept nogil:
     search.respond_kernel(side, k)
 
 
-cdef avx2_void respond_avx2(_Search search, int side, Py_ssize_t k) noexcept nogil:
+cdef avx2_void respond_avx2(_FactorAnnealer search, int side, Py_ssize_t k) noexcept nogil:
     search.respond_kernel(side, k)
 
 
 cdef baseline_void assign_baseline(
-    _Search search, int side, Py_ssize_t k, const uint64_t* lines
+    _FactorAnnealer search, int side, Py_ssize_t k, const uint64_t* lines
 ) noexcept nogil:
     search.assign_kernel(side, k, lines)
 
 
 cdef avx2_void assign_avx2(
-    _Search search, int side, Py_ssize_t k, const uint64_t* lines
+    _FactorAnnealer search, int side, Py_ssize_t k, const uint64_t* lines
 ) noexcept nogil:
     search.assign_kernel(side, k, lines)
 
 
 def anneal(
     sides, left, right, Py_ssize_t rank, Py_ssize_t moves, style, double enough, uint64_t seed,
-    Watch watch,
+    Deadline deadline,
 ):
     """Fit any number of boolean factors (k × m, k × n) to the rank, and make so many moves.
 
     Returns (left, right, gain) for the best state and for the last. It stops at a gain of `enough`.
     """
-    cdef _Search search = _Search(sides, rank, max(len(left), rank + 1), style, seed, watch)
+    cdef _FactorAnnealer search = _FactorAnnealer(
+        sides, rank, max(len(left), rank + 1), style, seed, deadline
+    )
     cdef const uint64_t[:, ::1] first_left = pack(left), first_right = pack(right)
     cdef uint64_t[:, :, ::1] lefts = np.zeros((2, rank, search.sides[0].words), np.uint64)
     cdef uint64_t[:, :, ::1] rights = np.zeros((2, rank, search.sides[1].words), np.uint64)
@@ -686,7 +691,7 @@ def anneal(
         search.save(lefts[0], rights[0])
         best = search.gain
         for _ in range(moves):
-            if watch.stopped or best >= enough:
+            if deadline.stopped or best >= enough:
                 break
             search.move()
             if search.gain >= search.kept_gain + temperature * log(uniform(&search.state)):
@@ -700,6 +705,6 @@ def anneal(
         if search.gain >= best:  # so that a walk along a plateau is not undone
             search.save(lefts[0], rights[0])
             best = search.gain
-    watch.reraise()
+    deadline.reraise()
     left, right = unpack(lefts, search.sides[0].size), unpack(rights, search.sides[1].size)
     return (left[0], right[0], best), (left[1], right[1], search.gain)

@@ -1,4 +1,4 @@
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.types import Vector
 
 REFUTED: int
@@ -6,5 +6,10 @@ FOUND: int
 OPEN: int
 
 def explore(
-    lists: tuple[Vector, Vector], limit: int, trail: Vector, prices: Vector, work: int, watch: Watch
+    lists: tuple[Vector, Vector],
+    limit: int,
+    trail: Vector,
+    multipliers: Vector,
+    work: int,
+    deadline: Deadline,
 ) -> tuple[int, Vector, int]: ...

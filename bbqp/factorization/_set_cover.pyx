@@ -1,23 +1,23 @@
 """Can so many sets cover all the elements? Branch and bound, with a Lagrangian bound in integers.
 
-Give each element a price of at least 0, and call the sum of a set's prices its load. A cover's
-loads sum to all the prices or more, so its size, in units of UNIT, is at least
+Give each element a multiplier of at least 0, and call the sum of a set's multipliers its load. A
+cover's loads sum to all the multipliers or more, so its size, in units of UNIT, is at least
 
-    (the sum of the prices) - (the sum over all sets of max(0, load - UNIT)),
+    (the sum of the multipliers) - (the sum over all sets of max(0, load - UNIT)),
 
-and a set whose load is below UNIT adds the difference. Floats only steer the prices.
+and a set whose load is below UNIT adds the difference. Floats only steer the multipliers.
 """
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from bbqp._core cimport Watch
+from bbqp._core cimport Deadline
 
 import numpy as np
 
 
 cdef enum:
-    UNIT = 1 << 20  # also the highest price, so no sum can overflow
+    UNIT = 1 << 20  # also the highest multiplier, so no sum can overflow
     ROOT_STEPS = 600  # of the subgradient method: they trade the bound against the nodes a second
     NODE_STEPS = 40
 
@@ -37,13 +37,13 @@ cdef class _Tree:
     cdef int32_t[::1] sets, left, bare, options
     cdef int64_t[::1] ends, loads
     cdef Py_ssize_t n_sets, n_bare
-    cdef int32_t[::1] prices, trial, slopes
+    cdef int32_t[::1] multipliers, trial, slopes
     cdef double[::1] direction
     cdef int64_t work
 
-    def __init__(self, lists, prices):
-        self.start, self.elements, self.prices = lists[0], lists[1], prices
-        count, size = len(self.start) - 1, len(prices)
+    def __init__(self, lists, multipliers):
+        self.start, self.elements, self.multipliers = lists[0], lists[1], multipliers
+        count, size = len(self.start) - 1, len(multipliers)
         self.trail, self.sets = np.empty((2, count), np.int32)
         self.ends, self.loads = np.zeros((2, count + 1), np.int64)
         self.covers, self.bare, self.options = np.zeros((3, size), np.int32)
@@ -92,18 +92,18 @@ cdef class _Tree:
                 self.n_sets += 1
         self.work += self.decided.shape[0] + self.covers.shape[0]
 
-    cdef int64_t bound(self, const int32_t* prices) noexcept nogil:
-        """On the sets that are still needed. It leaves the loads, and the slope of each price."""
+    cdef int64_t bound(self, const int32_t* multipliers) noexcept nogil:
+        """On the sets that are still needed. It leaves the loads, and each multiplier's slope."""
         cdef Py_ssize_t s, e
         cdef int64_t load, total = 0
         cdef const int32_t* left = &self.left[0]
         for e in range(self.n_bare):
-            total += prices[self.bare[e]]
+            total += multipliers[self.bare[e]]
             self.slopes[self.bare[e]] = 1
         for s in range(self.n_sets):
             load = 0
             for e in range(self.ends[s], self.ends[s + 1]):
-                load += prices[left[e]]
+                load += multipliers[left[e]]
             self.loads[s] = load
             if load > UNIT:
                 total -= load - UNIT
@@ -112,33 +112,33 @@ cdef class _Tree:
         self.work += self.ends[self.n_sets] + 8 * (self.n_sets + self.n_bare)
         return total
 
-    cdef int64_t ascend(self, int64_t room, Py_ssize_t steps, Watch watch) noexcept nogil:
+    cdef int64_t ascend(self, int64_t room, Py_ssize_t steps, Deadline deadline) noexcept nogil:
         """Raise the bound, past `room` if that can be done, by the volume algorithm."""
-        cdef int64_t value, best = self.bound(&self.prices[0])
+        cdef int64_t value, best = self.bound(&self.multipliers[0])
         cdef Py_ssize_t t, e
-        cdef double norm, length, price, pace = 0.2, blend = 1
+        cdef double norm, length, multiplier, pace = 0.2, blend = 1
         for _ in range(steps):
-            if best > room or watch.tick(self.ends[self.n_sets] + self.n_bare):
+            if best > room or deadline.tick(self.ends[self.n_sets] + self.n_bare):
                 break
             norm = 1e-9
             for t in range(self.n_bare):
                 e = self.bare[t]
                 self.direction[e] += blend * (self.slopes[e] - self.direction[e])
-                if self.prices[e] or self.direction[e] > 0:
+                if self.multipliers[e] or self.direction[e] > 0:
                     norm += self.direction[e] * self.direction[e]
             length, blend = pace * (room + 0.2 * UNIT - best) / norm, 0.1
             for t in range(self.n_bare):
                 e = self.bare[t]
-                price = self.prices[e] + length * self.direction[e]
-                self.trial[e] = <int32_t>min(max(price, 0), UNIT)
+                multiplier = self.multipliers[e] + length * self.direction[e]
+                self.trial[e] = <int32_t>min(max(multiplier, 0), UNIT)
             value = self.bound(&self.trial[0])
             if value > best:
                 best, pace = value, min(1.3 * pace, 2)
                 for t in range(self.n_bare):
-                    self.prices[self.bare[t]] = self.trial[self.bare[t]]
+                    self.multipliers[self.bare[t]] = self.trial[self.bare[t]]
             else:
                 pace = max(0.9 * pace, 0.001)
-        return self.bound(&self.prices[0])
+        return self.bound(&self.multipliers[0])
 
     cdef bint branch(self, int64_t slack) noexcept nogil:
         """Choose the fullest set of the element that has the fewest. False if it has none.
@@ -169,27 +169,29 @@ cdef class _Tree:
         return fullest >= 0
 
 
-def explore(lists, Py_ssize_t limit, const int32_t[::1] trail, prices, int64_t work, Watch watch):
-    """Go on from the node at `trail`, for about so much work. The `prices` are changed in place.
+def explore(
+    lists, Py_ssize_t limit, const int32_t[::1] trail, multipliers, int64_t work, Deadline deadline
+):
+    """Go on from the node at `trail`, for about so much work. `multipliers` is changed in place.
 
     Returns REFUTED, FOUND or OPEN, the trail where it stopped, and the work done. The sets of a
     cover that was found are the trail's entries that are not negative.
     """
-    cdef _Tree tree = _Tree(lists, prices)
+    cdef _Tree tree = _Tree(lists, multipliers)
     cdef Py_ssize_t t
     cdef int64_t room, slack
     cdef bint found = False, refuted = False
     with nogil:
         for t in range(trail.shape[0]):
             tree.push(trail[t])
-        while not (found or refuted or tree.work >= work or watch.tick(tree.decided.shape[0])):
+        while not (found or refuted or tree.work >= work or deadline.tick(tree.decided.shape[0])):
             tree.gather()
             room = slack = (limit - tree.chosen) * UNIT
             found = tree.n_bare == 0
             if room and not found:
-                slack -= tree.ascend(room, NODE_STEPS if tree.depth else ROOT_STEPS, watch)
+                slack -= tree.ascend(room, NODE_STEPS if tree.depth else ROOT_STEPS, deadline)
             if not (found or (room and slack >= 0 and tree.branch(slack))):
                 refuted = not tree.backtrack()
-    watch.reraise()
+    deadline.reraise()
     outcome = FOUND if found else REFUTED if refuted else OPEN
     return outcome, np.array(tree.trail[: tree.depth]), tree.work

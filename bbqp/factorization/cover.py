@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.factorization import proof
 from bbqp.factorization._cover import Grid
 from bbqp.factorization._factors import anneal
@@ -65,7 +65,7 @@ def _roots(parents: Vector) -> Vector:
 
 
 def _regroup(
-    grid: Grid, cells: Cells, classes: Vector, step: int, rng: Any, watch: Watch
+    grid: Grid, cells: Cells, classes: Vector, step: int, rng: Any, deadline: Deadline
 ) -> Vector:
     """No order of the classes can add one. Reversed, random and small first take turns."""
     sizes = np.bincount(classes)
@@ -73,7 +73,7 @@ def _regroup(
     turns = np.argsort(np.argsort(keys[step % 3], kind="stable"))[classes]
     order = np.argsort(turns, kind="stable")
     starts = np.append(run_starts(turns[order]), len(order))
-    labels = grid.regroup(cells.ones[order], starts, int(rng.integers(2**63)), watch)
+    labels = grid.regroup(cells.ones[order], starts, int(rng.integers(2**63)), deadline)
     return _numbered(labels[cells.ones])
 
 
@@ -83,40 +83,40 @@ def _loneliest_first(cells: Cells, noise: Vector | float = 1) -> Vector:
     return np.argsort(1.0 * heights[rows] * widths[cols] * noise, kind="stable")
 
 
-def _isolate(grid: Grid, cells: Cells, order: Vector, watch: Watch) -> Vector:
-    return np.searchsorted(cells.ones, grid.isolate(cells.ones[order], watch))
+def _isolate(grid: Grid, cells: Cells, order: Vector, deadline: Deadline) -> Vector:
+    return np.searchsorted(cells.ones, grid.isolate(cells.ones[order], deadline))
 
 
-def quick_bound(cells: Cells, watch: Watch) -> int:
+def quick_bound(cells: Cells, deadline: Deadline) -> int:
     """On the Boolean rank, from one pass."""
-    return len(_isolate(Grid(cells), cells, _loneliest_first(cells), watch))
+    return len(_isolate(Grid(cells), cells, _loneliest_first(cells), deadline))
 
 
-def _greedy_round(cells: Cells, part: Part, rng: Any, watch: Watch) -> Part:
+def _greedy_round(cells: Cells, part: Part, rng: Any, deadline: Deadline) -> Part:
     """Rebuild the cover, and a random share of the isolated ones."""
     grid, classes, isolated = Grid(cells), part.classes, part.isolated
     for step in rng.integers(3, size=min(REGROUPED // len(classes) + 1, STEPS)).tolist():
-        if watch.expired():
+        if deadline.expired():
             break
-        classes = _regroup(grid, cells, classes, step, rng, watch)
+        classes = _regroup(grid, cells, classes, step, rng, deadline)
         kept = isolated[rng.random(len(isolated)) < rng.uniform(0.5, 0.9)]
         order = _loneliest_first(cells, 1 + rng.exponential() * rng.random(len(classes)))
-        found = _isolate(grid, cells, np.append(kept, order), watch)
+        found = _isolate(grid, cells, np.append(kept, order), deadline)
         isolated = found if len(found) >= len(isolated) else isolated
         if len(isolated) > classes.max():
             break
     return replace(part, classes=classes, isolated=isolated, lower=max(part.lower, len(isolated)))
 
 
-def _annealing_round(cells: Cells, part: Part, rng: Any, watch: Watch) -> Part:
+def _annealing_round(cells: Cells, part: Part, rng: Any, deadline: Deadline) -> Part:
     """Try to be rid of the errors that one block fewer leaves."""
     if not cells.packable:
-        return _greedy_round(cells, part, rng, watch)
+        return _greedy_round(cells, part, rng, deadline)
     left, right = part.attempt or (side.toarray() for side in cells.blocks(part.classes))
     kept = rng.random(len(left)) < (rng.random() if rng.random() < RESTARTS else 1)
     style = Style.draw(*TEMPERATURES, rng)._replace(penalty=int(rng.choice(PENALTIES)))
     rank, seed = part.upper - 1, int(rng.integers(2**63))
-    limits = rank, MOVES * rank + 200, style, cells.total, seed, watch
+    limits = rank, MOVES * rank + 200, style, cells.total, seed, deadline
     best, last = anneal(cells.sides, left[kept], right[kept], *limits)
     classes = cells.classes(*best[:2]) if best[2] == cells.total else None
     if classes is None:
@@ -124,13 +124,13 @@ def _annealing_round(cells: Cells, part: Part, rng: Any, watch: Watch) -> Part:
     return replace(part, classes=_numbered(classes), attempt=None)
 
 
-def _proof_round(cells: Cells, part: Part, rng: Any, watch: Watch) -> Part:
+def _proof_round(cells: Cells, part: Part, rng: Any, deadline: Deadline) -> Part:
     if part.tree is None:
         part = replace(part, lower=max(part.lower, proof.antichain_bound(cells)))
-    tree = part.tree or proof.begin(cells, watch)
+    tree = part.tree or proof.begin(cells, deadline)
     if tree is None:
         return replace(part, provable=False)
-    tree = proof.advance(tree, part.lower, part.upper, PROOF_WORK, watch)
+    tree = proof.advance(tree, part.lower, part.upper, PROOF_WORK, deadline)
     classes = part.classes if tree.classes is None else _numbered(tree.classes)
     return replace(part, classes=classes, lower=tree.bound, tree=tree)
 
@@ -138,9 +138,9 @@ def _proof_round(cells: Cells, part: Part, rng: Any, watch: Watch) -> Part:
 ROUNDS = _greedy_round, _proof_round, _annealing_round
 
 
-def _round(kernel: Cells, watch: Watch, job: tuple[Vector, int, Part, int]) -> Part:
+def _round(kernel: Cells, deadline: Deadline, job: tuple[Vector, int, Part, int]) -> Part:
     ones, kind, part, seed = job
-    return ROUNDS[kind](kernel.only(ones), part, np.random.default_rng(seed), watch)
+    return ROUNDS[kind](kernel.only(ones), part, np.random.default_rng(seed), deadline)
 
 
 def _joined(old: Part, new: Part) -> Part:
@@ -190,15 +190,15 @@ def _fewest(components: Vector, covers: list[Vector]) -> Vector:
 
 
 def _split(
-    kernel: Cells, covers: list[Vector], rng: Any, watch: Watch
+    kernel: Cells, covers: list[Vector], rng: Any, deadline: Deadline
 ) -> tuple[Vector, int, list[_Open]]:
     """A first cover and bound, found for all the components at once, and those with a gap."""
     grid = Grid(kernel)
-    components = _numbered(grid.components(kernel.ones, watch)[kernel.ones])
-    covers = [_regroup(grid, kernel, _fewest(components, covers), 2, rng, watch)]
+    components = _numbered(grid.components(kernel.ones, deadline)[kernel.ones])
+    covers = [_regroup(grid, kernel, _fewest(components, covers), 2, rng, deadline)]
     classes = _fewest(components, covers)
     isolated = np.zeros(len(classes), bool)
-    isolated[_isolate(grid, kernel, _loneliest_first(kernel), watch)] = True
+    isolated[_isolate(grid, kernel, _loneliest_first(kernel), deadline)] = True
     lower = np.bincount(components, isolated)
     upper = np.bincount(components[np.unique(classes, return_index=True)[1]])
     order, ends = (
@@ -207,7 +207,7 @@ def _split(
     )
     parts = []
     for c in np.flatnonzero(lower < upper).tolist():
-        if watch.expired():
+        if deadline.expired():
             break
         ones = order[ends[c] : ends[c + 1]]
         part = Part(_numbered(classes[ones]), np.flatnonzero(isolated[ones]), int(lower[c]))
@@ -220,7 +220,7 @@ def _first(covers: list[Vector]) -> tuple[int, Vector]:
     return int(classes.max(initial=-1)) + 1, classes
 
 
-class _Search:
+class _CoverSearch:
     def __init__(self, record: Record, patience: int) -> None:
         self.record, self.patience = record, patience
 
@@ -237,7 +237,7 @@ class _Search:
         record.offer(rank, partial(self._expanded, classes))
         record.check()
         order = cells.ones[_loneliest_first(cells)]
-        parents = Grid(cells).reduce(order, self.patience, record.watch())
+        parents = Grid(cells).reduce(order, self.patience, record.deadline())
         # Each one goes with its root: a one of the kernel, or one that has a class to itself.
         self.roots = np.searchsorted(cells.ones, _roots(parents)[cells.ones])
         self.kept = np.flatnonzero(parents[cells.ones] < 0)
@@ -246,7 +246,7 @@ class _Search:
             self._offer(forced, self.kept, forced)
         record.check()
         kernel, covers = cells.only(self.kept), [each[self.kept] for each in covers]
-        classes, lower, parts = _split(kernel, covers, record.rng, record.watch())
+        classes, lower, parts = _split(kernel, covers, record.rng, record.deadline())
         upper, lower = forced + int(classes.max()) + 1, forced + lower
         self._offer(upper, classes, lower)
         self._close_gaps(kernel, deque(parts), classes, lower, upper)
@@ -307,4 +307,4 @@ def search_cover(
 ) -> Outcome:
     """Its product is a pair of sparse arrays. `start` gives a class for each one."""
     record = Record(**limits)
-    return record.run(partial(_Search(record, patience).run, cells, start))
+    return record.run(partial(_CoverSearch(record, patience).run, cells, start))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.factorization._set_cover import FOUND, OPEN, explore
 from bbqp.factorization.cells import ONE, Cells, row_of_each
 from bbqp.problem.types import Vector
@@ -26,7 +26,7 @@ class Proof:
     blocks: tuple[Vector, Vector]  # (indptr, indices) of each one's ones, numbered row by row
     bound: int
     trail: Vector
-    prices: Vector
+    multipliers: Vector
     classes: Vector | None = None  # of the ones, in such a cover
 
 
@@ -49,20 +49,20 @@ def antichain_bound(cells: Cells) -> int:
     return next(k for k in range(1, most + 1) if math.comb(k, k // 2) >= most)
 
 
-def _intersections(allowed: Vector, most: int, watch: Watch) -> Vector | None:
+def _intersections(allowed: Vector, most: int, deadline: Deadline) -> Vector | None:
     """Of any rows: these are the columns of the maximal blocks. None if there are too many."""
     found: set[int] = set()
     for line in np.packbits(allowed, axis=1):
         row = int.from_bytes(line.tobytes())
         found |= {row & other for other in found} | {row}
-        if len(found) > most or watch.expired():
+        if len(found) > most or deadline.expired():
             return None
     size = (allowed.shape[1] + 7) // 8
     octets = np.frombuffer(b"".join(each.to_bytes(size) for each in sorted(found)), np.uint8)
     return np.unpackbits(octets.reshape(-1, size), axis=1, count=allowed.shape[1]).view(bool)
 
 
-def maximal_blocks(cells: Cells, watch: Watch) -> tuple[Vector, Vector] | None:
+def maximal_blocks(cells: Cells, deadline: Deadline) -> tuple[Vector, Vector] | None:
     """The maximal sets of ones that a block can hold. Some least cover is made of these."""
     m, n = cells.marks.shape
     if m * n > MOST_CELLS:
@@ -71,7 +71,7 @@ def maximal_blocks(cells: Cells, watch: Watch) -> tuple[Vector, Vector] | None:
     i, j = row_of_each(cells.marks)[is_one], cells.marks.indices[is_one]
     if m > n:
         marks, i, j = marks.T, j, i
-    closed = _intersections(marks > 0, min(MOST_BLOCKS, MOST_PAIRS // len(i)), watch)
+    closed = _intersections(marks > 0, min(MOST_BLOCKS, MOST_PAIRS // len(i)), deadline)
     if closed is None:
         return None
     zeros, ones = (marks == 0).astype(np.float32), (marks == ONE).astype(np.float32)
@@ -83,30 +83,30 @@ def maximal_blocks(cells: Cells, watch: Watch) -> tuple[Vector, Vector] | None:
         rows, cols = rows & (cols @ ones.T > 0), cols & (rows @ ones > 0)
         compatible = (cols @ zeros.T == 0)[:, i] & (rows @ zeros == 0)[:, j]
         sets += [row.tobytes() for row in np.packbits(held[(held == compatible).all(1)], axis=1)]
-        if watch.expired():
+        if deadline.expired():
             return None
     octets = np.frombuffer(b"".join(dict.fromkeys(sets)), np.uint8).reshape(-1, (len(i) + 7) // 8)
     held = np.unpackbits(octets, axis=1, count=len(i))
     return np.append(0, held.sum(1, dtype=np.int64).cumsum()), held.nonzero()[1].astype(np.int32)
 
 
-def begin(cells: Cells, watch: Watch) -> Proof | None:
+def begin(cells: Cells, deadline: Deadline) -> Proof | None:
     """None if the cells are too many, or the time too short."""
-    blocks, ones = maximal_blocks(cells, watch), np.count_nonzero(cells.marks.data == ONE)
+    blocks, ones = maximal_blocks(cells, deadline), np.count_nonzero(cells.marks.data == ONE)
     return None if blocks is None else Proof(blocks, 1, ROOT, np.zeros(ones, np.int32))
 
 
-def advance(proof: Proof, lower: int, upper: int, work: int, watch: Watch) -> Proof:
+def advance(proof: Proof, lower: int, upper: int, work: int, deadline: Deadline) -> Proof:
     """Raise the bound, from `lower` at least, until it is met by a cover or reaches `upper`."""
     bound, trail = (proof.bound, proof.trail) if proof.bound >= lower else (lower, ROOT)
-    prices, classes = proof.prices.copy(), None
+    multipliers, classes = proof.multipliers.copy(), None
     while bound < upper:
-        outcome, trail, spent = explore(proof.blocks, bound, trail, prices, work, watch)
+        outcome, trail, spent = explore(proof.blocks, bound, trail, multipliers, work, deadline)
         if outcome == FOUND:
-            classes, (start, ones) = np.empty(len(prices), np.int64), proof.blocks
+            classes, (start, ones) = np.empty(len(multipliers), np.int64), proof.blocks
             for block in trail[trail >= 0]:
                 classes[ones[start[block] : start[block + 1]]] = block
         if outcome in (FOUND, OPEN):
             break
         bound, trail, work = bound + 1, ROOT, work - spent
-    return replace(proof, bound=bound, trail=trail, prices=prices, classes=classes)
+    return replace(proof, bound=bound, trail=trail, multipliers=multipliers, classes=classes)

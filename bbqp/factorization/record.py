@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.validation import count, number
 from bbqp.results import Halt, Interrupted
 from bbqp.runtime.executors import make_workers
@@ -57,10 +57,10 @@ class Record:
         self.value, self.bound, self.rounds = math.inf, 0, 0
         self.history: list[tuple[float, float]] = []
         self.bounds: list[tuple[float, float]] = [(0.0, 0)]
-        self.workers = make_workers(workers, Watch(time_limit))
+        self.workers = make_workers(workers, Deadline(time_limit))
 
-    def watch(self) -> Watch:
-        return Watch(None, self.workers.root)
+    def deadline(self) -> Deadline:
+        return Deadline(None, self.workers.root)
 
     def seed(self) -> int:
         return int(self.rng.integers(2**63))

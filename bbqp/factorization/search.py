@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbqp._core import Watch
-from bbqp.factorization import windows
+from bbqp._core import Deadline
+from bbqp.factorization import submatrices
 from bbqp.factorization._factors import anneal
 from bbqp.factorization.cells import Cells, merge
 from bbqp.factorization.cover import quick_bound, search_cover
@@ -68,40 +68,42 @@ class Round(NamedTuple):
     seed: int
 
 
-def _refit(cells: Cells, found: Factors, rng: np.random.Generator, watch: Watch) -> Factors:
+def _refit(cells: Cells, found: Factors, rng: np.random.Generator, deadline: Deadline) -> Factors:
     """One more factor: a good rank-one cover of what the others leave."""
     left, right, _ = found
     bare = left.T.astype(np.float32) @ right.astype(np.float32) == 0
-    for x, y in improvements(Model.build(cells.gains * bare), 1, rng, watch):
+    for x, y in improvements(Model.build(cells.gains * bare), 1, rng, deadline):
         found = Factors(np.vstack([left, x > 0]), np.vstack([right, y > 0]))
     return found
 
 
-def _anneal(cells: Cells, watch: Watch, job: Round) -> tuple[Factors, Factors]:
+def _anneal(cells: Cells, deadline: Deadline, job: Round) -> tuple[Factors, Factors]:
     """The best factors that it met, and the last."""
     seen, start, rng = cells, job.start, np.random.default_rng(job.seed)
     if cells.weights is not None and cells.weights.max() > CAP_FROM * job.least:
         seen = replace(cells, weights=np.minimum(cells.weights, 2 * job.least))
     for _ in range(job.refits):
-        start = start if watch.expired() else _refit(seen, start, rng, watch)
-    limits = job.rank, job.moves, job.style, seen.total, job.seed, watch
+        start = start if deadline.expired() else _refit(seen, start, rng, deadline)
+    limits = job.rank, job.moves, job.style, seen.total, job.seed, deadline
     best, last = anneal(seen.sides, start.left, start.right, *limits)
     plain = cells.weights is None and job.style.penalty == 1
     error = cells.total - int(best[2]) if plain else cells.error(*best[:2])
     return Factors(*best[:2], error), Factors(*last[:2])
 
 
-def _round(cells: Cells, watch: Watch, job: Round) -> tuple[Factors, Factors]:
+def _round(cells: Cells, deadline: Deadline, job: Round) -> tuple[Factors, Factors]:
     if cells.packable:
-        return _anneal(cells, watch, job)
+        return _anneal(cells, deadline, job)
     sane = 1.0 * job.start.left.sum(1) * job.start.right.sum(1) <= 16 * cells.marks.nnz
     left, right = (np.pad(A[sane], [(0, job.rank - sane.sum()), (0, 0)]) for A in job.start[:2])
-    window, freed, rows, cols = windows.cut(cells, left, right, np.random.default_rng(job.seed))
-    if window.total:
+    submatrix, freed, rows, cols = submatrices.cut(
+        cells, left, right, np.random.default_rng(job.seed)
+    )
+    if submatrix.total:
         start = Factors(left[freed][:, rows], right[freed][:, cols])
-        rank, moves = len(start.left), MOVES * windows.FREED
+        rank, moves = len(start.left), MOVES * submatrices.FREED
         job = job._replace(start=start, rank=rank, moves=moves, refits=min(job.refits, 1))
-        best, _ = _anneal(window, watch, job)
+        best, _ = _anneal(submatrix, deadline, job)
         left[np.ix_(freed, rows)], right[np.ix_(freed, cols)] = best.left, best.right
     found = Factors(left, right, cells.error(left, right))
     return found, found
@@ -111,7 +113,7 @@ def _crossed(first: Factors, second: Factors) -> Factors:
     return Factors(np.vstack([first.left, second.left]), np.vstack([first.right, second.right]))
 
 
-class _Search:
+class _FactorSearch:
     def __init__(self, record: Record, rank: int) -> None:
         self.record, self.rank, self.mark = record, rank, 0
 
@@ -141,7 +143,7 @@ class _Search:
         starts, tried = self._first_rounds()
         if cells.packable:
             self._evolve(starts, tried)
-        while not self._stalled():  # each window gains in a place of its own, so they go in turn
+        while not self._stalled():  # each submatrix gains in a place of its own, so they go in turn
             self._epoch([Chain(self.best, self._style(), record.rounds % REFIT_EPOCHS == 0)], 1)
 
     def _stalled(self) -> bool:
@@ -168,7 +170,7 @@ class _Search:
         """An exact cover, unless it must have far too many blocks to be of use."""
         record, cells = self.record, Cells.of(self.cells.marks)
         record.check(rounds=True)
-        bound = quick_bound(cells, record.watch())
+        bound = quick_bound(cells, record.deadline())
         if bound > 1.5 * self.rank:
             return []
         seconds = record.workers.root.remaining() / 3
@@ -264,4 +266,4 @@ def search_factors(
     cells: Cells, *, rank: int, start: tuple[Vector, Vector] | None = None, **limits: Any
 ) -> Outcome:
     record = Record(**limits)
-    return record.run(partial(_Search(record, rank).run, cells, start))
+    return record.run(partial(_FactorSearch(record, rank).run, cells, start))

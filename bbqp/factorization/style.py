@@ -9,7 +9,7 @@ import numpy as np
 # Set on benchmarks/test_factorization.py. Joining on a tie grows the factors to maximal blocks,
 # which shows how little each is needed; leaving on a tie frees them to grow another way.
 TIES = (1, 0), (1, 0.2), (1, 0.5), (1, 1), (0.5, 0.5), (0.5, 0.1), (0.2, 0.1)
-DARING = 0.05, 0.2, 0.5
+REPLACING_STRONG = 0.05, 0.2, 0.5
 REGROWING = 0.1, 0.4, 0.6
 
 
@@ -17,7 +17,9 @@ class Style(NamedTuple):
     temperature: float
     joining: float  # the chance that a line joins a factor, if that gains nothing
     leaving: float
-    daring: float  # the share of moves that give up a factor which is not among the weakest
+    replacing_strong: (
+        float  # the share of moves that give up a factor which is not among the weakest
+    )
     regrowing: float  # the share that only reshape a factor, which pays where factors overlap much
     penalty: int = 1  # a covered zero counts this many times, where there are no weights
 
@@ -25,4 +27,6 @@ class Style(NamedTuple):
     def draw(cls, coldest: float, hottest: float, rng: np.random.Generator) -> Style:
         temperature = coldest * (hottest / coldest) ** rng.random()
         joining, leaving = TIES[rng.integers(len(TIES))]
-        return cls(temperature, joining, leaving, rng.choice(DARING), rng.choice(REGROWING))
+        return cls(
+            temperature, joining, leaving, rng.choice(REPLACING_STRONG), rng.choice(REGROWING)
+        )

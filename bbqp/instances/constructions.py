@@ -102,7 +102,7 @@ def neighbourhood_trap(n: int) -> Trap:
     """Theorem 7 and Corollary 8: a local optimum of N^alpha, alpha = n/5, below the average.
 
     n is a multiple of 5, at least 10. The paper's matrix has exact ties, so it is scaled by n to
-    whole numbers.
+    integers.
 
     Examples
     --------

@@ -3,7 +3,7 @@
 from libc.math cimport log
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from bbqp._core cimport Watch, clock
+from bbqp._core cimport Deadline, clock
 
 
 cdef inline uint64_t draw(uint64_t* state) noexcept nogil:
@@ -37,12 +37,14 @@ cdef inline void fill_exponential(float* table, Py_ssize_t size) noexcept nogil:
         table[other] = -log((k + 0.5) / size)
 
 
-cdef inline double progress(int64_t step, int64_t steps, double began, Watch watch) noexcept nogil:
+cdef inline double progress(
+    int64_t step, int64_t steps, double began, Deadline deadline
+) noexcept nogil:
     """How far along a schedule is, from 0 to 1.
 
     One that would miss the deadline hurries instead, and ends cold with a little time to spare.
     """
     cdef double done = <double>step / steps
-    if step == 0 or watch.deadline > 1e300:
+    if step == 0 or deadline.end_time > 1e300:
         return done
-    return max(done, (clock() - began) / (0.9 * max(watch.deadline - began, 1e-9)))
+    return max(done, (clock() - began) / (0.9 * max(deadline.end_time - began, 1e-9)))

@@ -1,6 +1,6 @@
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Vector
 
 def count_up_to(
-    rows: Vector, limit: float, lowest: float, highest: float, watch: Watch
+    rows: Vector, limit: float, lowest: float, highest: float, deadline: Deadline
 ) -> tuple[int, float, float]: ...

@@ -7,7 +7,7 @@ sorted subset sums of its two halves are counted against each other in one pass.
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from bbqp._core cimport Watch
+from bbqp._core cimport Deadline
 from bbqp.kernels.compiler cimport trailing_zeros
 from bbqp.kernels.entries cimport number
 
@@ -37,7 +37,7 @@ cdef void sorted_sums(number first, const number* terms, Py_ssize_t count, numbe
 
 
 def count_up_to(const number[:, ::1] rows, number limit, number lowest, number highest,
-                Watch watch):
+                Deadline deadline):
     """(how many f <= limit, the largest such f, the smallest other f).
 
     Row i of `rows` is (q_i, c_i), and its last is (d, 0). `lowest` and `highest` stand in where
@@ -74,7 +74,7 @@ def count_up_to(const number[:, ::1] rows, number limit, number lowest, number h
                 count += k * inside
                 j += inside
                 k -= not inside
-            if watch.tick(32 * right.shape[0]):
+            if deadline.tick(32 * right.shape[0]):
                 break
-    watch.reraise()
+    deadline.reraise()
     return count, lowest, highest

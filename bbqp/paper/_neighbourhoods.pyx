@@ -7,7 +7,7 @@ the other side's fields, and answer each subset with the best k flips (or all) o
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memcpy
 
-from bbqp._core cimport INT32, INT64, Point, Side, Watch, address, field, focus
+from bbqp._core cimport INT32, INT64, Point, Side, Deadline, address, field, focus
 
 import numpy as np
 
@@ -16,7 +16,7 @@ cdef class Scan:
     """One side's walk. Moves are made as soon as they are found, and the walk goes on."""
 
     cdef Point point
-    cdef Watch watch
+    cdef Deadline deadline
     cdef int side
     cdef Side* own
     cdef Side* other
@@ -33,8 +33,8 @@ cdef class Scan:
     cdef int16_t* clamped
     cdef list owners
 
-    def __cinit__(self, Point point not None, bint side, h, k, Watch watch not None):
-        self.point, self.watch, self.side = point, watch, side
+    def __cinit__(self, Point point not None, bint side, h, k, Deadline deadline not None):
+        self.point, self.deadline, self.side = point, deadline, side
         self.own, self.other = &point.sides[side], &point.sides[1 - side]
         self.h, self.k = min(h, self.own.size), min(k, self.other.size)
         self.floating = self.k == self.other.size
@@ -65,7 +65,7 @@ cdef class Scan:
             else:
                 moved = sweep(self, <double*>self.fields)
             self.point.audit()
-        self.watch.reraise()
+        self.deadline.reraise()
         return moved
 
 
@@ -163,7 +163,7 @@ cdef Py_ssize_t extend(
     cdef field gain
     cdef bint descend = depth + 1 < scan.h or not scan.floating
     for i in range(first, scan.own.size):
-        if scan.watch.tick(scan.own.width + 32):
+        if scan.deadline.tick(scan.own.width + 32):
             return 0
         scan.subset[depth] = <int32_t>i
         if scan.floating:

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.paper._counting import count_up_to
 from bbqp.problem import Problem, model_of, signed, to_user, validation
 from bbqp.problem.model import Model, Vector
@@ -101,7 +101,7 @@ def dominance(
     if samples is None and size <= EXACT_LIMIT:
         rows = _rows(model)
         lowest, highest = _range(rows)
-        count = count_up_to(rows, min(max(limit, lowest), highest), lowest, highest, Watch())[0]
+        count = count_up_to(rows, min(max(limit, lowest), highest), lowest, highest, Deadline())[0]
         ratio = count / 2**size
         return Dominance(ratio, ratio, ratio, True, count)
 
@@ -140,7 +140,7 @@ def median(p: Problem) -> tuple[float, float]:
             f"the median is NP-hard (Theorem 5) and limited to m + n <= {EXACT_LIMIT}, but this "
             f"problem has {size} variables; average() and dominance() work at any size"
         )
-    rows, rank, watch = _rows(model), max(2**size // 2, 1), Watch()
+    rows, rank, deadline = _rows(model), max(2**size // 2, 1), Deadline()
     beyond = _range(rows)
     # The lower median lies in [low, high], with `below` values under and `up_to` within reach.
     (low, high), below, up_to, steps = beyond, 0, 2**size, 0
@@ -149,7 +149,7 @@ def median(p: Problem) -> tuple[float, float]:
         share = Fraction(1, 2) if steps % 3 == 0 else Fraction(rank - below, up_to - below)
         step = (high - low) * share
         guess = min(low + (math.floor(step) if model.exact else step), high)
-        count, last, following = count_up_to(rows, guess, *beyond, watch)
+        count, last, following = count_up_to(rows, guess, *beyond, deadline)
         if count == rank or (count > rank and last <= low):
             upper = following if count == rank and size else last
             lower, upper = sorted((to_user(p, last), to_user(p, upper)))

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bbqp._core import Point, Watch
+from bbqp._core import Deadline, Point
 from bbqp.paper._neighbourhoods import Scan
 from bbqp.paper.rounding import binary_start, resolve_start, solution
 from bbqp.problem import Problem, model_of, signed
@@ -41,7 +41,7 @@ def alternate(
     x, y = resolve_start(model, start, rng, labels=p.labels)
     x, y, _ = model.ryox(x) if side else model.rxoy(y)
     point = Point(model, x, y)
-    point.alternate(side, Watch())
+    point.alternate(side, Deadline())
     return _finish(p, point)
 
 
@@ -96,7 +96,7 @@ def _descend(
     name: str,
     log_size: float,
 ) -> Solution:
-    """Repeat the walks, each (side, flips there, flips in reply), until none improves."""
+    """Repeat the walks, each (side, flips there, flips in response), until none improves."""
     model = model_of(p)
     cost = max(_log_cost(model, side, h) for side, h, _ in walks)
     if cost > math.log10(SCAN_LIMIT):
@@ -105,16 +105,16 @@ def _descend(
             f"one scan would read {_scientific(cost)} entries (the limit is {SCAN_LIMIT:.0e})"
         )
     point = Point(model, *binary_start(model, *resolve_start(model, start, rng, labels=p.labels)))
-    watch = Watch()
-    scans = [Scan(point, side, h, k, watch) for side, h, k in walks]
-    point.alternate(1, watch, keep_ties=True)
+    deadline = Deadline()
+    scans = [Scan(point, side, h, k, deadline) for side, h, k in walks]
+    point.alternate(1, deadline, keep_ties=True)
     clean = turn = 0
     while clean < len(scans):
         before = point.value
         moved = scans[turn].run()
         if moved and not model.exact:
             point.refresh()
-        point.alternate(1, watch, keep_ties=True)
+        point.alternate(1, deadline, keep_ties=True)
         # Asking for a higher value as well keeps rounding errors from making a cycle.
         if moved and point.value > before:
             clean = 0

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem import Problem, model_of, to_user
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.types import Seed, Start, StartKind
@@ -36,7 +36,7 @@ def resolve_start(
     model: Model,
     start: Start,
     rng: Seed | None,
-    watch: Watch | None = None,
+    deadline: Deadline | None = None,
     name: str = "start",
     *,
     labels: Labels | None = None,
@@ -47,7 +47,7 @@ def resolve_start(
     if choose(name, start, STARTS) == "half":
         return np.full(model.m, 0.5), np.full(model.n, 0.5)
     if start == "lp":
-        return given_point(lp_point(model, watch or Watch())[:2], (model.m, model.n), None)
+        return given_point(lp_point(model, deadline or Deadline())[:2], (model.m, model.n), None)
     rng = np.random.default_rng(rng)
     x = _random_side(start, model.c + model.row_sums, rng)
     return x, _random_side(start, model.d + model.col_sums, rng)

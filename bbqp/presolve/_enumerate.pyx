@@ -3,7 +3,7 @@
 from libc.stdint cimport int8_t, int64_t, uint8_t
 from libc.string cimport memset
 
-from bbqp._core cimport AVX2, Matrix, Watch, address, avx2_void, baseline_void, level
+from bbqp._core cimport AVX2, Matrix, Deadline, address, avx2_void, baseline_void, level
 from bbqp.kernels.entries cimport column, entry, number, row_start
 
 import numpy as np
@@ -127,7 +127,7 @@ def tabulate(model):
     return x, y, space[:count]
 
 
-def solve_components(model, groups, const uint8_t[::1] wanted, Watch watch):
+def solve_components(model, groups, const uint8_t[::1] wanted, Deadline deadline):
     """x and y as int8: optimal in the wanted components, as far as time allows, or else -1."""
     cdef Matrix Q = model.matrix
     cdef const int64_t[::1] rows = groups.rows, cols = groups.cols, places = groups.col_places
@@ -152,7 +152,7 @@ def solve_components(model, groups, const uint8_t[::1] wanted, Watch watch):
                           row_starts[k + 1] - row_starts[k], col_starts[k + 1] - col_starts[k])
             solve_any(Q, exact, linear_x, linear_y, piece, values + 2 * count, values, bits_x,
                       bits_y)
-            if watch.tick(max(piece.m, piece.n) << min(piece.m, piece.n)):
+            if deadline.tick(max(piece.m, piece.n) << min(piece.m, piece.n)):
                 break
-    watch.reraise()
+    deadline.reraise()
     return x, y

@@ -2,13 +2,13 @@
 
 from libc.stdint cimport int64_t, uint8_t
 
-from bbqp._core cimport Matrix, Watch
+from bbqp._core cimport Matrix, Deadline
 from bbqp.kernels.entries cimport column, entry, number, row_start
 
 import numpy as np
 
 
-def peel(Matrix Q, number[::1] linear, Watch watch):
+def peel(Matrix Q, number[::1] linear, Deadline deadline):
     """Fold each vertex with one neighbour into it, until none is left. Updates `linear`.
 
     Returns the folded vertices in order, with the neighbour and the coupling of each. The last
@@ -28,7 +28,7 @@ def peel(Matrix Q, number[::1] linear, Watch watch):
                     degree[i], degree[v] = degree[i] + 1, degree[v] + 1
                     neighbours[i], neighbours[v] = neighbours[i] ^ v, neighbours[v] ^ i
                     places[i], places[v] = places[i] ^ k, places[v] ^ k
-            if watch.tick(row_start(Q, i + 1) - row_start(Q, i)):
+            if deadline.tick(row_start(Q, i + 1) - row_start(Q, i)):
                 break
         else:
             for v in range(size):
@@ -50,18 +50,18 @@ def peel(Matrix Q, number[::1] linear, Watch watch):
             if degree[u] == 1:
                 queue[tail] = u
                 tail += 1
-    watch.reraise()
+    deadline.reraise()
     order = np.array(queue[:tail])
     return order, np.asarray(neighbours)[order], np.asarray(couplings)[order]
 
 
 def unpeel(uint8_t[::1] bits, const int64_t[::1] order, const int64_t[::1] neighbours,
-           const uint8_t[:, ::1] replies):
-    """Give each folded vertex its reply to its neighbour, last folded first."""
+           const uint8_t[:, ::1] responses):
+    """Give each folded vertex its response to its neighbour, last folded first."""
     cdef Py_ssize_t k
     with nogil:
         for k in reversed(range(order.shape[0])):
-            bits[order[k]] = replies[k, bits[neighbours[k]]]
+            bits[order[k]] = responses[k, bits[neighbours[k]]]
 
 
 cdef inline int64_t find(int64_t* parent, int64_t v) noexcept nogil:
@@ -72,8 +72,8 @@ cdef inline int64_t find(int64_t* parent, int64_t v) noexcept nogil:
     return v
 
 
-def label(Matrix Q, Watch watch):
-    """Each vertex's component, and their number. None if the watch ends first."""
+def label(Matrix Q, Deadline deadline):
+    """Each vertex's component, and their number. None if the deadline ends first."""
     cdef Py_ssize_t size = Q.m + Q.n, count = 0, i, k
     cdef int64_t[::1] parent = np.arange(size + 1), labels = np.empty(size, np.int64)
     cdef int64_t a, b
@@ -84,11 +84,11 @@ def label(Matrix Q, Watch watch):
                 if entry(Q, k, zero) != 0:
                     a, b = find(&parent[0], i), find(&parent[0], Q.m + column(Q, i, k))
                     parent[max(a, b)] = min(a, b)
-            if watch.tick(4 * (row_start(Q, i + 1) - row_start(Q, i))):
+            if deadline.tick(4 * (row_start(Q, i + 1) - row_start(Q, i))):
                 break
         for i in range(size):  # a root is the first vertex of its component
             a = find(&parent[0], i)
             labels[i] = count if a == i else labels[a]
             count += a == i
-    watch.reraise()
-    return None if watch.stopped else (np.asarray(labels), count)
+    deadline.reraise()
+    return None if deadline.stopped else (np.asarray(labels), count)

@@ -1,4 +1,4 @@
-from bbqp._core import Matrix, Watch
+from bbqp._core import Deadline, Matrix
 from bbqp.problem.model import Vector
 
 def propagate(
@@ -8,5 +8,5 @@ def propagate(
     low: Vector,
     high: Vector,
     margin: float,
-    watch: Watch,
+    deadline: Deadline,
 ) -> Vector: ...

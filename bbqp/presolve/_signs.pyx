@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int8_t
 
-from bbqp._core cimport Matrix, Watch
+from bbqp._core cimport Matrix, Deadline
 from bbqp.kernels.entries cimport column, entry, number, row_start
 
 import numpy as np
@@ -28,7 +28,7 @@ cdef void recount(Matrix Q, Py_ssize_t i, const int8_t* others, number linear, n
 
 
 def propagate(Matrix Q, Matrix transpose, const number[::1] linear, number[::1] low,
-              number[::1] high, number margin, Watch watch):
+              number[::1] high, number margin, Deadline deadline):
     """Fix what can be fixed among x then y, whose gradients lie between `low` and `high`."""
     result = np.full(linear.shape[0], FREE, np.int8)
     cdef int8_t[::1] fixed = result
@@ -67,8 +67,8 @@ def propagate(Matrix Q, Matrix transpose, const number[::1] linear, number[::1] 
                 if high[u] <= -margin or low[u] >= margin:
                     decided[u], queue[tail] = high[u] > -margin, u
                     tail += 1
-            if watch.tick(row_start(<Matrix>sides[is_y], i + 1)
-                          - row_start(<Matrix>sides[is_y], i)):
+            if deadline.tick(row_start(<Matrix>sides[is_y], i + 1)
+                             - row_start(<Matrix>sides[is_y], i)):
                 break
-    watch.reraise()
+    deadline.reraise()
     return np.asarray(decided)

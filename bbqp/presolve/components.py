@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.presolve._enumerate import solve_components
 from bbqp.presolve._graph import label
 from bbqp.problem.model import Model, Vector
@@ -45,19 +45,19 @@ class Components:
         self.col_places[self.cols] = np.arange(model.n) - np.repeat(self.col_starts[:-1], sizes[1])
 
     @classmethod
-    def of(cls, model: Model, watch: Watch) -> Components | None:
-        """None if the watch ends first."""
-        found = label(model.matrix, watch)
+    def of(cls, model: Model, deadline: Deadline) -> Components | None:
+        """None if the deadline ends first."""
+        found = label(model.matrix, deadline)
         return None if found is None else cls(model, *found)
 
-    def solve_tiny(self, watch: Watch) -> tuple[Vector, Vector]:
+    def solve_tiny(self, deadline: Deadline) -> tuple[Vector, Vector]:
         """An optimum of each component that can be enumerated, and FREE elsewhere.
 
         No term joins two components, so their optima add up. They are compared on the true data,
         in int64 or float64.
         """
         wanted = enumerable(np.minimum(self.short, 32), self.long)
-        return solve_components(self.model, self, wanted.view(np.uint8), watch)
+        return solve_components(self.model, self, wanted.view(np.uint8), deadline)
 
     def part(self, k: int) -> Part:
         """Component k as a model of its own, in time that does not depend on the others."""

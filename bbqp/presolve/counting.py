@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.reduction import FREE
 from bbqp.problem.sizes import Range, Sizes
@@ -25,12 +25,12 @@ from bbqp.relaxation.flow import EPSILON
 
 
 def _gradient_ranges(
-    model: Model, watch: Watch, columns: Range, threshold: float
+    model: Model, deadline: Deadline, columns: Range, threshold: float
 ) -> tuple[Vector, Vector]:
     Q = model.matrix
     losses = np.minimum(-Q.row_negative * (1 + Q.n * EPSILON), columns.high * float(Q.largest))
     low = -sum_up(losses, columns.high * max(threshold, 0.0), -model.c.astype(float))
-    high = row_limits(model, watch, columns, threshold)
+    high = row_limits(model, deadline, columns, threshold)
     return (np.ceil(low), np.floor(high)) if model.exact and threshold % 1 == 0 else (low, high)
 
 
@@ -41,7 +41,7 @@ def _dominated(low: Vector, high: Vector, allowed: Range) -> Vector:
     can be swapped for any of them that a solution lacks. A solution that lacks none is too large
     if the chosen fill the size, and otherwise may just drop a row that gains nothing.
     """
-    chosen = allowed.reply(low).view(bool)
+    chosen = allowed.best_response(low).view(bool)
     cut = low[chosen].min(initial=math.inf)
     return ~chosen & (high <= (cut if chosen.sum() == allowed.high else min(cut, 0)))
 
@@ -56,24 +56,28 @@ def _sizes_worth(high: Vector, size: Range, rest: float, value: float) -> Range:
 
 def fix_by_counting(
     model: Model,
-    watch: Watch,
+    deadline: Deadline,
     value: float = -math.inf,
-    window: Sizes | None = None,
+    size_range: Sizes | None = None,
     threshold: float = 0,
 ) -> tuple[Vector, Vector, Sizes]:
     """One round, on x'(Q - threshold)y + cx + dy. What it fixes may let another fix more.
 
-    The optimum must be worth at least `value`, and `window` must admit every solution that is.
-    Returns x and y as int8, each 0 or FREE, with which some optimum agrees, and a narrower window.
+    The optimum must be worth at least `value`, and `size_range` must admit every solution that is.
+    Returns x and y as int8, each 0 or FREE, with which some optimum agrees, and a narrower
+    size_range.
     """
     allowed = model.sizes or every_size(model)
-    ranges = list(window or allowed)
+    ranges = list(size_range or allowed)
     marks = [np.full(size, FREE, np.int8) for size in (model.m, model.n)]
     for side in (0, 1):
-        if watch.expired() or side * TRANSPOSE_SECONDS * model.matrix.data.size > watch.remaining():
+        if (
+            deadline.expired()
+            or side * TRANSPOSE_SECONDS * model.matrix.data.size > deadline.remaining()
+        ):
             break
         view = model.transposed() if side else model
-        low, high = _gradient_ranges(view, watch, ranges[1 - side], threshold)
+        low, high = _gradient_ranges(view, deadline, ranges[1 - side], threshold)
         dropped = _dominated(low, high, allowed[side])
         if value > -math.inf:
             rest = best_sum(view.d, ranges[1 - side])

@@ -1,4 +1,4 @@
-"""Eliminate variables: each is replaced by its best reply to its neighbours, which loses nothing.
+"""Eliminate variables, each by its best response to its neighbours, which loses nothing.
 
 A variable with one neighbour leaves only a linear term, so the trees of a graph go first, in place
 and whatever the rest is like. One with more leaves a table over them, which no Q can hold, so a
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.presolve._graph import peel, unpeel
 from bbqp.presolve.components import Components
 from bbqp.problem.model import Bits, Model, Vector
@@ -38,68 +38,68 @@ class Folding(Reduction):
 
     order: Vector
     neighbours: Vector
-    replies: Bits  # the best value of each folded variable when its neighbour is 0, and 1
+    responses: Bits  # the best value of each folded variable when its neighbour is 0, and 1
 
     def lift(self, x: Vector, y: Vector) -> tuple[Bits, Bits]:
         bits = np.concatenate(super().lift(x, y))
-        unpeel(bits, self.order, self.neighbours, self.replies)
+        unpeel(bits, self.order, self.neighbours, self.responses)
         return bits[: len(self.x_fixed)], bits[len(self.x_fixed) :]
 
 
-def fold_trees(model: Model, watch: Watch) -> Folding | None:
+def fold_trees(model: Model, deadline: Deadline) -> Folding | None:
     """Leave only the variables that lie on cycles or between them. None if that is all of them.
 
     It works on the true data. On floats each fold rounds one linear term, by a share of the gains
     that were folded into it.
     """
     m, linear = model.m, np.concatenate([model.c, model.d])
-    order, neighbours, couplings = peel(model.matrix, linear, watch)
+    order, neighbours, couplings = peel(model.matrix, linear, deadline)
     if not len(order):
         return None
     own = linear[order]
-    replies = np.column_stack([own > 0, own + couplings > 0]).view(np.uint8)
+    responses = np.column_stack([own > 0, own + couplings > 0]).view(np.uint8)
     fixed = np.full(len(linear), FREE, np.int8)
     fixed[order] = 0
     core = restrict(Model(model.matrix, linear[:m], linear[m:], model.exact), fixed[:m], fixed[m:])
     constant = np.maximum(own, 0).sum().item()
-    return Folding(core.model, constant, fixed[:m], fixed[m:], order, neighbours, replies)
+    return Folding(core.model, constant, fixed[:m], fixed[m:], order, neighbours, responses)
 
 
-def _plans(graph: Graph, watch: Watch, most_entries: int) -> Iterator[Plan | None]:
+def _plans(graph: Graph, deadline: Deadline, most_entries: int) -> Iterator[Plan | None]:
     """Sweeps suit lattices, and greedy orders suit graphs that branch."""
     ends = np.concatenate([graph.heads, graph.tails])
     starts = np.r_[0, np.cumsum(np.bincount(ends, minlength=graph.size))]
     neighbours = np.concatenate([graph.tails, graph.heads])[np.argsort(ends, kind="stable")]
     first, rng = int(np.diff(starts).argmin()), np.random.default_rng(0)
     for count in range(SWEEPS[1]):
-        order = sweep(starts, neighbours, first, WIDEST + 2, watch)
-        arrays = None if order is None else graph.planner().run(WIDEST, watch, order)
+        order = sweep(starts, neighbours, first, WIDEST + 2, deadline)
+        arrays = None if order is None else graph.planner().run(WIDEST, deadline, order)
         yield Plan(*arrays) if arrays else None
         # Where one sweep ends is an end of the graph, and so a good start for the next.
         first = int(rng.integers(graph.size) if order is None or count % 2 else order[-1])
         for by_fill in (False, True) if count == 0 else ():
             planner = graph.planner()
-            arrays = planner.run(WIDEST, watch, by_fill=by_fill, most_entries=most_entries)
+            arrays = planner.run(WIDEST, deadline, by_fill=by_fill, most_entries=most_entries)
             yield Plan(*arrays) if arrays else None
             if graph.size - planner.done > CLOSE:
                 break
 
 
-def _best_plan(graph: Graph, watch: Watch, most_entries: int = 8 * MEMORY) -> Plan | None:
+def _best_plan(graph: Graph, deadline: Deadline, most_entries: int = 8 * MEMORY) -> Plan | None:
     best, seconds = None, EDGE_SECONDS * (len(graph.heads) + 1000)  # for each try
-    for tried, plan in enumerate(_plans(graph, watch, most_entries), 1):
+    for tried, plan in enumerate(_plans(graph, deadline, most_entries), 1):
         if plan and (best is None or plan.entries < best.entries) and plan.memory() <= MEMORY:
             best = plan
         if best is None:
             enough = tried >= SWEEPS[0] + 2
         else:
             enough = tried * seconds > PLANNING * ENTRY_SECONDS * best.entries
-        if enough or watch.expired():
+        if enough or deadline.expired():
             break
     return best
 
 
-def _with_one_fixed(graph: Graph, plan: Plan, watch: Watch) -> tuple[Graph, Plan]:
+def _with_one_fixed(graph: Graph, plan: Plan, deadline: Deadline) -> tuple[Graph, Plan]:
     """Set to 0 the variable that is in the most entries, which halves the tables that hold it.
 
     This is for whole data with no field on any spin. There a solution and its complement have
@@ -112,12 +112,12 @@ def _with_one_fixed(graph: Graph, plan: Plan, watch: Watch) -> tuple[Graph, Plan
     linear[chosen] = 0  # with no terms left, it takes 0
     fixed = Model(model.matrix, linear[: model.m], linear[model.m :], True)
     smaller = Graph(fixed, graph.heads[kept], graph.tails[kept], graph.weights[kept])
-    arrays = smaller.planner().run(WIDEST, watch, plan.variables.astype(np.int32))
+    arrays = smaller.planner().run(WIDEST, deadline, plan.variables.astype(np.int32))
     return (smaller, Plan(*arrays)) if arrays and kept.any() else (graph, plan)
 
 
-def eliminate(model: Model, watch: Watch, most_entries: float = math.inf) -> Bits | None:
-    """An optimal x, then y, of a connected model. None if it is too wide for MEMORY or the watch.
+def eliminate(model: Model, deadline: Deadline, most_entries: float = math.inf) -> Bits | None:
+    """An optimal x, then y, of a connected model. None if MEMORY or the time is too short.
 
     Whole data is exact. Floats are decided on a copy that is rounded to 2^-56 of their positive
     mass. A thin graph has under 16 terms for each variable, so that loses less than `model.slack`.
@@ -125,33 +125,33 @@ def eliminate(model: Model, watch: Watch, most_entries: float = math.inf) -> Bit
     if not model.positive_mass:
         return np.zeros(model.m + model.n, np.uint8)
     graph = Graph.of(model)
-    if graph is None or EDGE_SECONDS * len(graph.heads) > watch.remaining():
+    if graph is None or EDGE_SECONDS * len(graph.heads) > deadline.remaining():
         return None
-    most = int(min(most_entries, watch.remaining() / ENTRY_SECONDS, 8 * MEMORY))
-    plan = _best_plan(graph, Watch(PLANNING_SHARE * watch.remaining(), watch), 2 * most)
+    most = int(min(most_entries, deadline.remaining() / ENTRY_SECONDS, 8 * MEMORY))
+    plan = _best_plan(graph, Deadline(PLANNING_SHARE * deadline.remaining(), deadline), 2 * most)
     if plan is None:
         return None
     if model.exact and not any(
         (2 * linear + sums).any()
         for linear, sums in ((model.c, model.row_sums), (model.d, model.col_sums))
     ):
-        graph, plan = _with_one_fixed(graph, plan, watch)
+        graph, plan = _with_one_fixed(graph, plan, deadline)
     if plan.entries > most:
         return None
     # A message lies between 0 and the positive mass, and a bucket adds at most WIDEST + 1 terms of
     # twice that size, so every sum fits 63 bits.
     exponent = 0 if model.exact else 57 - math.frexp(model.positive_mass)[1]
-    return maximize(plan, *graph.whole(exponent), watch)
+    return maximize(plan, *graph.whole(exponent), deadline)
 
 
-def solve_thin(components: Components, watch: Watch) -> tuple[Vector, Vector]:
+def solve_thin(components: Components, deadline: Deadline) -> tuple[Vector, Vector]:
     """An optimum of each component that is quicker to eliminate than to branch on, else FREE."""
     x, y = (np.full(size, FREE, np.int8) for size in (components.model.m, components.model.n))
     for k in np.argsort(components.short, kind="stable").tolist():
-        if watch.expired():
+        if deadline.expired():
             break
         part, short = components.part(k), int(components.short[k])
         branching = max(2**20, int(components.long[k]) << min(short // 2, 40))
-        if (bits := eliminate(part.model, watch, branching)) is not None:
+        if (bits := eliminate(part.model, deadline, branching)) is not None:
             x[part.rows], y[part.cols] = bits[: part.model.m], bits[part.model.m :]
     return x, y

@@ -1,4 +1,4 @@
-"""The values that whole-number data can take."""
+"""The values that integer data can take."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Model
 from bbqp.problem.storage import blocks
 from bbqp.relaxation import semidefinite_bound
@@ -38,11 +38,11 @@ def round_down(bound: float, step: int) -> float:
     return math.floor(bound) // step * step if step and math.isfinite(bound) else bound
 
 
-def is_top_of_lattice(model: Model, watch: Watch, value: float) -> bool:
+def is_top_of_lattice(model: Model, deadline: Deadline, value: float) -> bool:
     """Does the semidefinite bound rule out the next value above this one, which is attained?
 
     It does for highly regular data, such as Hadamard matrices. Elsewhere the relaxation passes
     that value within its first few steps, so asking costs next to nothing.
     """
     step = lattice_step(model)
-    return step > 0 and semidefinite_bound(model, watch, value + step) < value + step
+    return step > 0 and semidefinite_bound(model, deadline, value + step) < value + step

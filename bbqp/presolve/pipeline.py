@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.presolve.components import Components
 from bbqp.presolve.counting import fix_by_counting
 from bbqp.presolve.elimination import fold_trees, solve_thin
@@ -28,7 +28,7 @@ MILD = 1 / 8  # sizes that allow this share of each side may be no obstacle to t
 class Presolved:
     """What is left of a model. An optimum of `model`, lifted, is an optimum of the original.
 
-    `bound` is a bound on the original. The work stops where it is when the watch ends, and the
+    `bound` is a bound on the original. The work stops where it is when the deadline ends, and the
     elimination of variables when `patience` does, if that is given.
 
     Signs, elimination, components and flows may each change how many ones a solution has. So
@@ -39,9 +39,9 @@ class Presolved:
     def __init__(
         self,
         original: Model,
-        watch: Watch,
+        deadline: Deadline,
         sizes: Sizes | None = None,
-        patience: Watch | None = None,
+        patience: Deadline | None = None,
     ) -> None:
         self.original = self.model = original.within(sizes or original.sizes)
         self.steps = list[Reduction]()
@@ -49,10 +49,10 @@ class Presolved:
         self.bound: float = math.inf
         self.components: Components | None = None
         self.relaxed: Presolved | None = None
-        self.window: Sizes | None = None  # of every solution as good as the value last given
+        self.size_range: Sizes | None = None  # of every solution as good as the value last given
         if self.model.sizes:
-            self._count(watch, -math.inf)
-        self._reduce(watch, patience or watch)
+            self._count(deadline, -math.inf)
+        self._reduce(deadline, patience or deadline)
 
     def original_bound(self, bound: float) -> float:
         """From a bound on `model`. Float reductions may each have lost a rounding error."""
@@ -75,72 +75,76 @@ class Presolved:
         return value - self.constant - 2 * self._rounding(value)
 
     def narrow(
-        self, watch: Watch, value: float, window: Sizes | None = None, absent: Vector | None = None
+        self,
+        deadline: Deadline,
+        value: float,
+        size_range: Sizes | None = None,
+        absent: Vector | None = None,
     ) -> None:
         """Drop variables that no solution worth `value` needs. One must exist.
 
-        A bound may have shown that such solutions of `model` have sizes within `window`, and that
-        the variables marked `absent`, among x and then y, are 0 in them.
+        A bound may have shown that such solutions of `model` have sizes within `size_range`, and
+        that the variables marked `absent`, among x and then y, are 0 in them.
         """
-        before, self.window = self.model, window or self.window
+        before, self.size_range = self.model, size_range or self.size_range
         if absent is not None:
-            self._drop(watch, *np.split(np.where(absent, 0, FREE).astype(np.int8), [before.m]))
-        self._count(watch, self.reduced_value(value))
+            self._drop(deadline, *np.split(np.where(absent, 0, FREE).astype(np.int8), [before.m]))
+        self._count(deadline, self.reduced_value(value))
         if self.model is not before:
-            self._reduce(watch, watch)
+            self._reduce(deadline, deadline)
 
-    def _drop(self, watch: Watch, x: Vector, y: Vector) -> bool:
+    def _drop(self, deadline: Deadline, x: Vector, y: Vector) -> bool:
         """Fix variables to 0, which leaves the sizes of the other solutions as they are."""
-        window = self.window
-        if not self._fix(watch, x, y):
+        size_range = self.size_range
+        if not self._fix(deadline, x, y):
             return False
-        if window is not None:
-            self.window = Sizes(*map(Range.after_fixing, window, (x, y)))
+        if size_range is not None:
+            self.size_range = Sizes(*map(Range.after_fixing, size_range, (x, y)))
         return True
 
-    def _count(self, watch: Watch, value: float) -> None:
-        while self._has_time(watch):
+    def _count(self, deadline: Deadline, value: float) -> None:
+        while self._has_time(deadline):
             size = self.model.m + self.model.n
-            window = self.window or self.model.sizes or every_size(self.model)
-            x, y, self.window = fix_by_counting(self.model, watch, value, window)
+            size_range = self.size_range or self.model.sizes or every_size(self.model)
+            x, y, self.size_range = fix_by_counting(self.model, deadline, value, size_range)
             grown = any(
                 new.low > (1 + 4 * WORTH_A_ROUND) * old.low
-                for new, old in zip(self.window, window, strict=True)
+                for new, old in zip(self.size_range, size_range, strict=True)
             )
-            self._drop(watch, x, y)
+            self._drop(deadline, x, y)
             fixed = size - self.model.m - self.model.n
             if fixed <= WORTH_A_ROUND * size and not grown:
                 return
 
-    def _reduce(self, watch: Watch, patience: Watch) -> None:
+    def _reduce(self, deadline: Deadline, patience: Deadline) -> None:
         if self.model.sizes:
-            return self._reduce_within(self.model.sizes, watch, patience)
-        self._simplify(watch)
-        flow = watch if self._worth_a_flow() else Watch(0)
+            return self._reduce_within(self.model.sizes, deadline, patience)
+        self._simplify(deadline)
+        flow = deadline if self._worth_a_flow() else Deadline(0)
         x, y, bound, _ = lp_point(self.model, flow)
         self.tighten(bound)
-        if self._fix(watch, *(np.where(v == 0.5, FREE, v).astype(np.int8) for v in (x, y))):
-            self._simplify(watch)
+        if self._fix(deadline, *(np.where(v == 0.5, FREE, v).astype(np.int8) for v in (x, y))):
+            self._simplify(deadline)
         if self.components is None and self._has_time(
-            patience if self.model.matrix.sparse else watch
+            patience if self.model.matrix.sparse else deadline
         ):
             self.components = Components.of(self.model, patience)
         if self.components is not None:
             self._fix(patience, *solve_thin(self.components, patience))
         self.tighten(self.model.simple_bound())
 
-    def _reduce_within(self, sizes: Sizes, watch: Watch, patience: Watch) -> None:
+    def _reduce_within(self, sizes: Sizes, deadline: Deadline, patience: Deadline) -> None:
         model, optimum = self.model, None
-        self.tighten(counting_bound(model, watch, sizes))
+        self.tighten(counting_bound(model, deadline, sizes))
         if model.matrix.largest == 0:  # the sides do not depend on each other
-            optimum = model.reply(0, model.c), model.reply(1, model.d)
+            optimum = model.best_response(0, model.c), model.best_response(1, model.d)
         elif sizes.rows.high >= MILD * model.m and sizes.cols.high >= MILD * model.n:
-            relaxed = self.relaxed = Presolved(model.within(None), watch, None, patience)
+            relaxed = self.relaxed = Presolved(model.within(None), deadline, None, patience)
             self.tighten(relaxed.bound)
             if relaxed.model.m + relaxed.model.n == 0:
                 optimum = relaxed.lift(np.zeros(0, np.uint8), np.zeros(0, np.uint8))
         if optimum is not None and sizes.admits(*optimum):
-            self._fix(watch, *(side.astype(np.int8) for side in optimum))
+            self._fix(deadline, *(side.astype(np.int8) for side in optimum))
             self.tighten(self.model.simple_bound())
 
     def _worth_a_flow(self) -> bool:
@@ -154,33 +158,33 @@ class Presolved:
             sum(np.abs(g, dtype=float).sum() for g in gradients) > (positive + negative) / 8
         )
 
-    def _has_time(self, watch: Watch) -> bool:
+    def _has_time(self, deadline: Deadline) -> bool:
         Q = self.model.matrix
         seconds = STEP_SECONDS * (Q.data.size / (1 if Q.sparse else 8) + 2 * (Q.m + Q.n))
-        return Q.m + Q.n > 0 and seconds < watch.remaining() and not watch.expired()
+        return Q.m + Q.n > 0 and seconds < deadline.remaining() and not deadline.expired()
 
     def _take(self, step: Reduction) -> None:
         if step.model.sizes == every_size(step.model):
             step = replace(step, model=step.model.within(None))
         self.steps = [*self.steps, step]  # a copy may share the old list
         self.model, self.constant = step.model, self.constant + step.constant
-        self.components = self.relaxed = self.window = None
+        self.components = self.relaxed = self.size_range = None
 
-    def _fix(self, watch: Watch, x: Vector, y: Vector) -> bool:
-        if (x == FREE).all() and (y == FREE).all() or not self._has_time(watch):
+    def _fix(self, deadline: Deadline, x: Vector, y: Vector) -> bool:
+        if (x == FREE).all() and (y == FREE).all() or not self._has_time(deadline):
             return False
         self._take(restrict(self.model, x, y))
         return True
 
-    def _simplify(self, watch: Watch) -> None:
-        if self._has_time(watch):
-            self._fix(watch, *fix_by_sign(self.model, watch))
-        if self._has_time(watch) and (folding := fold_trees(self.model, watch)) is not None:
+    def _simplify(self, deadline: Deadline) -> None:
+        if self._has_time(deadline):
+            self._fix(deadline, *fix_by_sign(self.model, deadline))
+        if self._has_time(deadline) and (folding := fold_trees(self.model, deadline)) is not None:
             self._take(folding)
-        if self._has_time(watch):
-            self.components = Components.of(self.model, watch)
+        if self._has_time(deadline):
+            self.components = Components.of(self.model, deadline)
         if self.components is not None:
-            self._fix(watch, *self.components.solve_tiny(watch))
+            self._fix(deadline, *self.components.solve_tiny(deadline))
 
     def lift(self, x: Vector, y: Vector) -> tuple[Bits, Bits]:
         for step in reversed(self.steps):

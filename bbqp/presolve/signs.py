@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.presolve._signs import propagate
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.reduction import FREE
 
 
-def fix_by_sign(model: Model, watch: Watch, margin: float = 0) -> tuple[Vector, Vector]:
+def fix_by_sign(model: Model, deadline: Deadline, margin: float = 0) -> tuple[Vector, Vector]:
     """Fix each variable whose gradient cannot change sign, and what follows from that.
 
     Returns x and y as int8, with FREE for the rest. Some optimum agrees with them, also if
-    `watch` cuts the work short. With a `margin`, only gradients that stay that far from zero
+    `deadline` cuts the work short. With a `margin`, only gradients that stay that far from zero
     count, and then so does every solution that is less than `margin` below the optimum.
 
     It ignores sizes. The ranges are sums of the true coefficients: exact for whole data. On floats
@@ -26,7 +26,7 @@ def fix_by_sign(model: Model, watch: Watch, margin: float = 0) -> tuple[Vector, 
     low = linear + np.concatenate([Q.row_negative, Q.col_negative])
     high = linear + np.concatenate([Q.row_positive, Q.col_positive])
     if (high <= -margin).any() or (low >= margin).any():
-        fixed = propagate(Q, Q.transposed(), linear, low, high, margin, watch)
+        fixed = propagate(Q, Q.transposed(), linear, low, high, margin, deadline)
     else:
         fixed = np.full(len(linear), FREE, np.int8)
     return fixed[:m], fixed[m:]

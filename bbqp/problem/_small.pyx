@@ -160,7 +160,7 @@ cdef bint read_part(
     """Copy rows that are count + 1 apart in `out`. Is float64 enough for them?"""
     cdef Py_ssize_t i, j
     cdef double size, line, mass = 0, largest = total.largest
-    cdef double shift = 4503599627370496.0  # 2^52: adding it rounds to a whole number
+    cdef double shift = 4503599627370496.0  # 2^52: adding it rounds to an integer
     cdef bint whole = True
     if source.data == NULL:
         memset(out, 0, rows * (count + 1) * sizeof(double))
@@ -330,7 +330,7 @@ cdef double try_x(const Terms* terms, Answer* answer) noexcept nogil:
 
 
 cdef void reply_x(const Terms* terms, Answer* answer) noexcept nogil:
-    """Let the trial x be the best reply to the weights."""
+    """Let the trial x be the best response to the weights."""
     cdef Py_ssize_t i, j, k, n = terms.n, body = n - n % 4
     cdef const double* y = answer.weights
     cdef const double* row

@@ -14,7 +14,7 @@ Coefficients = tuple[Any, Vector, Vector]
 
 
 def _working_type(model: Model, *given: Any) -> type[Any]:
-    """int64 keeps whole numbers exact. Large floats stay floats, so that they are not refused."""
+    """int64 keeps integers exact. Large floats stay floats, so that they are not refused."""
     mass = model.positive_mass - model.matrix.row_negative.sum().item()
     mass -= sum(np.minimum(v, 0).sum().item() for v in (model.c, model.d))
     floats = any(part.dtype.kind == "f" for part in given)
@@ -58,8 +58,8 @@ def qubo_to_bipartite(Q: Any, c: Vector, sign: int) -> Coefficients:
         f(x, y) = x'Ay + l.x - sum_j (a_j x_j (1 - y_j) + b_j y_j (1 - x_j)).
 
     y_j's gradient is (A'x)_j + a_j where x_j = 1 and (A'x)_j - b_j where x_j = 0. If a_j exceeds
-    column j's negative mass and b_j its positive mass, y = x is the one best reply to every x,
-    and f(x, x) = g(x). No smaller penalties do that, and whole numbers stay whole.
+    column j's negative mass and b_j its positive mass, y = x is the one best response to every x,
+    and f(x, x) = g(x). No smaller penalties do that, and integers stay whole.
     """
     if Q.shape[0] != Q.shape[1]:
         raise ValueError(f"Q must be square for a QUBO, but has shape {Q.shape}")

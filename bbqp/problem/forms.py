@@ -1,7 +1,7 @@
-"""A float problem term by term, as its user gave it, and a whole-number copy that bounds it.
+"""A float problem term by term, as its user gave it, and an integer copy that bounds it.
 
 Converting a cut, a spin glass or a QUBO turns a penalty into a huge gain and a huge cost, whose
-float sum has lost the digits of all other terms. In whole numbers nothing is lost. So the penalties
+float sum has lost the digits of all other terms. In integers nothing is lost. So the penalties
 are capped, each term is rounded to a fine grid, and only then is the form converted.
 
 Every step can only raise a solution's value. So a bound on the copy is a bound on the problem,
@@ -33,7 +33,7 @@ def _quadratic(kind: str) -> int:
     return both - first - second + neither
 
 
-class Given(NamedTuple):
+class OriginalTerms(NamedTuple):
     """What converting floats has lost. It is in the model's sense, and its couplings are Q's."""
 
     kind: str
@@ -43,19 +43,21 @@ class Given(NamedTuple):
     tolerance: float
     gains: float  # the sum of the terms that favour the objective, penalties apart
     dominant: float = math.inf  # from this size a spin term is a penalty
-    delicate: bool = False  # must the converted model be passed over for a whole copy?
+    needs_integer_copy: bool = False  # must the converted model be passed over for a whole copy?
 
     @classmethod
-    def plain(cls, model: Model, offset: float) -> Given:
+    def plain(cls, model: Model, offset: float) -> OriginalTerms:
         """For a problem that was not converted."""
         gains, linear = model.positive_mass, (model.c, model.d)
         tiny = not model.exact and 0 < gains < SMALLEST_MASS
-        return cls("product", False, linear, offset, model.tolerance, gains, delicate=tiny)
+        return cls(
+            "product", False, linear, offset, model.tolerance, gains, needs_integer_copy=tiny
+        )
 
     @classmethod
     def converted(
         cls, model: Model, kind: str, tied: bool, linear: tuple[Vector, Vector], offset: float
-    ) -> Given:
+    ) -> OriginalTerms:
         """The tolerance follows from the gains as they were given, so no penalty widens it."""
         given = cls(kind, tied, linear, offset, 0, 0)
         Q, dominant = model.matrix, math.inf
@@ -70,8 +72,10 @@ class Given(NamedTuple):
             mass = gains + float(Q.row_positive.sum()) / 2
         slack = (model.m + model.n + 8) * 2.0**-52  # of a sum, for each unit of its terms
         tolerance = 8 * CONVERSION_ROOM * slack * gains
-        delicate = model.tolerance + 4 * slack * mass > tolerance or 0 < mass < SMALLEST_MASS
-        return cls(kind, tied, linear, offset, tolerance, gains, dominant, delicate)
+        needs_integer_copy = (
+            model.tolerance + 4 * slack * mass > tolerance or 0 < mass < SMALLEST_MASS
+        )
+        return cls(kind, tied, linear, offset, tolerance, gains, dominant, needs_integer_copy)
 
 
 class _Entries(NamedTuple):
@@ -80,7 +84,7 @@ class _Entries(NamedTuple):
     data: Vector
 
 
-def _couplings(model: Model, given: Given) -> _Entries:
+def _couplings(model: Model, given: OriginalTerms) -> _Entries:
     """Variables are numbered x first, then y. Dividing by a power of two gives back every digit."""
     Q = model.matrix
     if Q.sparse:
@@ -101,7 +105,7 @@ def _couplings(model: Model, given: Given) -> _Entries:
     return _Entries(i, j if given.tied else j + Q.m, weights / _quadratic(given.kind))
 
 
-def _spin_penalties(model: Model, given: Given, sizes: Vector) -> tuple[float, float]:
+def _spin_penalties(model: Model, given: OriginalTerms, sizes: Vector) -> tuple[float, float]:
     """From what size terms are penalties, and the sum of the others.
 
     They are if they dwarf all the others together, and some state agrees with them all.
@@ -137,13 +141,13 @@ class Form:
     """A sum of weighted terms, each over two variables. A linear one's tail is a constant 1."""
 
     model: Model
-    given: Given
+    given: OriginalTerms
     heads: Vector
     tails: Vector
     weights: Vector
 
     @classmethod
-    def of(cls, model: Model, given: Given) -> Form:
+    def of(cls, model: Model, given: OriginalTerms) -> Form:
         heads, tails, weights = _couplings(model, given)
         linear = np.concatenate(given.linear, dtype=np.float64)
         places = np.flatnonzero(linear)
@@ -188,7 +192,7 @@ class Form:
         return np.maximum(weights, -2 * reach - (given.gains / self.one or given.gains or 1.0))
 
 
-class WholeCopy:
+class IntegerCopy:
     """unit * model.value(x, y) + constant = form.value(x, y) + excess(x, y), with excess >= 0."""
 
     def __init__(self, form: Form, weights: Vector) -> None:

@@ -35,8 +35,8 @@ def _is_half(vector: Vector) -> bool:
 class Model:
     """Maximise x'Qy + cx + dy. Immutable, and safe to share between threads.
 
-    Vectors are uint8 when binary, which keeps whole-number data exact, or else float64.
-    With `sizes`, only solutions that they admit count, and `reply` and `rxoy` keep to them.
+    Vectors are uint8 when binary, which keeps integer data exact, or else float64.
+    With `sizes`, only solutions that they admit count, and `response` and `rxoy` keep to them.
     """
 
     threshold: float = 0  # taken from every cell of Q; only a ThresholdModel has one
@@ -93,9 +93,11 @@ class Model:
             self if sizes == self.sizes else Model(self.matrix, self.c, self.d, self.exact, sizes)
         )
 
-    def reply(self, side: int, gradient: Vector) -> Bits:
+    def best_response(self, side: int, gradient: Vector) -> Bits:
         """The best x (side 0) or y that has this gradient."""
-        return positive(gradient) if self.sizes is None else self.sizes[side].reply(gradient)
+        return (
+            positive(gradient) if self.sizes is None else self.sizes[side].best_response(gradient)
+        )
 
     @cached_property
     def small(self) -> Small | None:
@@ -212,7 +214,7 @@ class Model:
     def rxoy(self, y: Vector) -> tuple[Bits, Bits, float]:
         """Round x against y, then optimise y (Theorem 10)."""
         if self.sizes is not None:
-            x = self.reply(0, self.gradient_x(y))
+            x = self.best_response(0, self.gradient_x(y))
             gradient = self.gradient_y(x)
         elif _is_half(y) or self._needs_halves(y) or (self.exact and y.dtype == np.uint8):
             x = self._respond(0, y)
@@ -222,7 +224,7 @@ class Model:
             parts = over_rows(round_rows, self.matrix, *real, self.field_type)
             x = np.concatenate([bits for bits, _ in parts])
             gradient = sum((sums for _, sums in parts), self.d)
-        y = self.reply(1, gradient)
+        y = self.best_response(1, gradient)
         return x, y, self._value(x, y, gradient)
 
     def above_average(self) -> tuple[Bits, Bits, float]:
@@ -237,11 +239,11 @@ class Model:
         dtype = object if self.exact and reach * self.n >= 2**62 else self.c.dtype
         found = []
         for size in set(self.sizes.cols):
-            x = self.reply(
+            x = self.best_response(
                 0, max(self.n, 1) * self.c.astype(dtype) + size * self.row_sums.astype(dtype)
             )
             gradient = self.gradient_y(x)
-            y = self.reply(1, gradient)
+            y = self.best_response(1, gradient)
             found.append((x, y, pick_sum(gradient, y) + pick_sum(self.c, x)))
         return max(found, key=lambda each: each[2])
 

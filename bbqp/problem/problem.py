@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from bbqp.problem import conversions
 from bbqp.problem._small import Small, read
-from bbqp.problem.forms import Form, Given
+from bbqp.problem.forms import Form, OriginalTerms
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.problem.sizes import Range
@@ -47,7 +47,7 @@ class Problem:
     """Optimise x'Qy + cx + dy + offset over binary x and y.
 
     A problem is immutable, picklable and safe to share between threads. It copies its input.
-    Whole-number data is computed exactly and gives `int` values; other data is float64.
+    Integer data is computed exactly and gives `int` values; other data is float64.
 
     Parameters
     ----------
@@ -111,11 +111,11 @@ class Problem:
         return Model.over(store("Q", Q), c, d, Q.dtype)
 
     @cached_property
-    def _conversion(self) -> Given | None:
+    def _conversion(self) -> OriginalTerms | None:
         assert self._small is not None
         fields = None if self._small.whole else self._small.arrays()[3]
         offset = signed(self, vars(self)["_offset"])
-        return fields and Given.converted(self._model, "spins", False, fields, offset)
+        return fields and OriginalTerms.converted(self._model, "spins", False, fields, offset)
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self._model, self.offset, self.sense, self.labels, self._conversion
@@ -126,8 +126,8 @@ class Problem:
         vars(self)["_conversion"] = given[0] if given else None
 
     @cached_property
-    def _given(self) -> Given:
-        return self._conversion or Given.plain(self._model, signed(self, self.offset))
+    def _given(self) -> OriginalTerms:
+        return self._conversion or OriginalTerms.plain(self._model, signed(self, self.offset))
 
     @cached_property
     def _form(self) -> Form:
@@ -182,7 +182,7 @@ class Problem:
         """f(x, y), for binary or fractional vectors. A Series is aligned by its index."""
         x, y, given = self._point(0, x), self._point(1, y), self._conversion
         binary = x.dtype == y.dtype == np.uint8
-        if given and given.delicate and binary and not (given.tied and (x != y).any()):
+        if given and given.needs_integer_copy and binary and not (given.tied and (x != y).any()):
             return signed(self, self._form.value(x, y))
         return to_user(self, self._model.value(x, y))
 
@@ -341,7 +341,9 @@ def _converted(
     """Let a new problem keep what it was converted from, unless no digit can have been lost."""
     if terms[1].dtype.kind == "f":
         a, b = (signed(p, vector.astype(np.float64)) for vector in linear)
-        given = Given.converted(p._model, kind, tied, (a, b), signed(p, number("offset", offset)))
+        given = OriginalTerms.converted(
+            p._model, kind, tied, (a, b), signed(p, number("offset", offset))
+        )
         vars(p).update(_conversion=given, _small=None)
     return p
 
@@ -430,7 +432,7 @@ def derive(p: Problem, model: Model, offset: float, labels: Labels | None) -> Pr
     return problem
 
 
-def given_of(p: Problem) -> Given:
+def original_terms_of(p: Problem) -> OriginalTerms:
     return p._given
 
 

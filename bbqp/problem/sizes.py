@@ -35,7 +35,7 @@ class Range(NamedTuple):
     def admits(self, bits: Vector) -> bool:
         return bool(self.low <= np.count_nonzero(bits) <= self.high)
 
-    def reply(self, gradient: Vector) -> Bits:
+    def best_response(self, gradient: Vector) -> Bits:
         """The best side of an allowed size: the positive gradients, cut or filled up to size."""
         bits = (gradient > 0).view(np.uint8)
         ones = int(np.count_nonzero(bits))
@@ -45,8 +45,8 @@ class Range(NamedTuple):
             bits[np.argpartition(gradient, -size)[len(bits) - size :]] = 1
         return bits
 
-    def price(self, gradient: Vector) -> float:
-        """The least charge on each one under which a free reply has an allowed size."""
+    def multiplier(self, gradient: Vector) -> float:
+        """The least charge on each one under which a free response has an allowed size."""
         ones = int(np.count_nonzero(gradient > 0))
         size = min(max(ones, self.low), self.high)
         if size == ones:
@@ -71,18 +71,18 @@ class Range(NamedTuple):
         return Range(max(self.low - ones, 0), min(self.high - ones, free))
 
 
-def replies(
+def best_responses(
     gradient: Vector, count: int, allowed: Range | None = None
 ) -> Iterator[tuple[float, Bits]]:
-    """The `count` best replies to a gradient, best first, each with what it loses against the best.
+    """The `count` best responses to a gradient, best first, each with its loss against the best.
 
-    Rank the variables by gradient. The best reply of each size is a prefix, and every other comes
-    from it by moving ones down a place at a time, which gains nothing.
+    Rank the variables by gradient. The best response of each size is a prefix, and every other
+    comes from it by moving ones down a place at a time, which gains nothing.
     """
     low, high = allowed or (0, len(gradient))
     ranking = np.argsort(-gradient, kind="stable")
     best = min(max(int(np.count_nonzero(gradient > 0)), low), high)
-    # Only the variables within `count` places of the best reply's edge can be changed.
+    # Only the variables within `count` places of the best response's edge can be changed.
     first, last = max(best - count, 0), min(best + count, len(gradient))
     window = ranking[first:last]
     worths = gradient[window].tolist()

@@ -47,7 +47,7 @@ def inspect(data: NDArray[Any]) -> tuple[float, bool, bool]:
 
 
 def whole_mass(data: NDArray[Any], largest: float) -> int:
-    """The absolute sum of whole numbers: exact below 2^61, and at least 2^60 from there on."""
+    """The absolute sum of integers: exact below 2^61, and at least 2^60 from there on."""
     if largest >= INTEGER_LIMIT:
         return INTEGER_LIMIT
     total = 0

@@ -18,7 +18,7 @@ from bbqp.problem.valuation import RESOLUTION, Valuation
 
 
 def subtract(A: Vector, threshold: float) -> Vector:
-    """A - threshold as a new array: exact for whole numbers, and otherwise rounded once."""
+    """A - threshold as a new array: exact for integers, and otherwise rounded once."""
     if A.dtype.kind == "f" or threshold % 1:
         with np.errstate(over="ignore"):  # Problem refuses what overflows
             return np.subtract(A, threshold, dtype=np.float64)
@@ -75,14 +75,14 @@ class ThresholdModel(Model):
         return int(value) if self.exact else float(value)
 
     def rxoy(self, y: Vector) -> tuple[Bits, Bits, float]:
-        x = self.reply(0, self.gradient_x(y))
-        y = self.reply(1, self.gradient_y(x))
+        x = self.best_response(0, self.gradient_x(y))
+        y = self.best_response(1, self.gradient_y(x))
         return x, y, self.value(x, y)
 
     def above_average(self) -> tuple[Bits, Bits, float]:
-        """With no linear terms, every y = l/n with l > 0 has the same best reply."""
-        x = self.reply(0, self.row_sums)
-        y = self.reply(1, self.gradient_y(x))
+        """With no linear terms, every y = l/n with l > 0 has the same best response."""
+        x = self.best_response(0, self.row_sums)
+        y = self.best_response(1, self.gradient_y(x))
         return x, y, self.value(x, y)
 
     @cached_property

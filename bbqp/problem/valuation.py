@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from bbqp.problem.forms import WholeCopy
+from bbqp.problem.forms import IntegerCopy
 from bbqp.problem.model import Vector
-from bbqp.problem.problem import Problem, form_of, given_of, model_of, signed, to_user
+from bbqp.problem.problem import Problem, form_of, model_of, original_terms_of, signed, to_user
 
 # A proof whose tolerance is more than this share of its value says too little to be called one.
 RESOLUTION = 2.0**-20
@@ -41,7 +41,7 @@ class Valuation:
         return user_bound(self.problem, bound)
 
     def tolerance(self, x: Vector, y: Vector, value: float) -> float:
-        tolerance, model = given_of(self.problem).tolerance, self.model
+        tolerance, model = original_terms_of(self.problem).tolerance, self.model
         if value < 0 and not model.exact:  # sizes can force a solution to pay more than it gains
             tolerance += 8 * (model.m + model.n + 8) * 2.0**-52 * -value
         if tolerance and self.problem.offset:
@@ -62,24 +62,24 @@ class Valuation:
 
 
 class FloatValuation(Valuation):
-    """The same, where a WholeValuation can take over if the digits turn out too few."""
+    """The same, where a IntegerValuation can take over if the digits turn out too few."""
 
     def resolves(self, x: Vector, y: Vector, value: float) -> bool:
-        given = given_of(self.problem)
+        given = original_terms_of(self.problem)
         total = signed(self.problem, to_user(self.problem, value))
         return given.tolerance <= RESOLUTION * min(abs(total), abs(total - given.offset))
 
 
-class WholeValuation(Valuation):
-    """For a whole-number copy of a float problem."""
+class IntegerValuation(Valuation):
+    """For an integer copy of a float problem."""
 
     def __init__(self, p: Problem, *, cap: bool = True, keep: int = 1) -> None:
         """Capping rests on the freedom to set variables to 0, which sizes take away."""
         form = form_of(p)
-        self.copy = WholeCopy(form, form.capped(False) if cap and keep == 1 else form.weights)
+        self.copy = IntegerCopy(form, form.capped(False) if cap and keep == 1 else form.weights)
         # Runners-up may pay penalties, which then rank rightly only if they are left as they are.
         if cap and keep > 1 and abs(self.copy.residues).sum() > form.given.tolerance / 2:
-            self.copy = WholeCopy(form, form.capped(True))
+            self.copy = IntegerCopy(form, form.capped(True))
         self.problem, self.model = p, self.copy.model
 
     def user_value(self, x: Vector, y: Vector, value: float) -> float:
@@ -115,7 +115,7 @@ class WholeValuation(Valuation):
 
 def first_valuation(p: Problem, *, cap: bool = True, keep: int = 1) -> Valuation:
     """Floats are solved as they are, unless it is clear from the start that they cannot be."""
-    given = given_of(p)
-    if given.delicate:
-        return WholeValuation(p, cap=cap, keep=keep)
+    given = original_terms_of(p)
+    if given.needs_integer_copy:
+        return IntegerValuation(p, cap=cap, keep=keep)
     return FloatValuation(p) if given.tolerance else Valuation(p)

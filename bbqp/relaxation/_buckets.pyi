@@ -3,10 +3,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 
 def sweep(
-    starts: NDArray[np.int64], neighbours: NDArray[np.int32], first: int, limit: int, watch: Watch
+    starts: NDArray[np.int64],
+    neighbours: NDArray[np.int32],
+    first: int,
+    limit: int,
+    deadline: Deadline,
 ) -> NDArray[np.int32] | None: ...
 
 class Planner:
@@ -15,7 +19,7 @@ class Planner:
     def run(
         self,
         limit: int,
-        watch: Watch,
+        deadline: Deadline,
         order: NDArray[np.int32] | None = None,
         *,
         by_fill: bool = False,

@@ -8,7 +8,7 @@ variables. A bucket that would be too wide may be split into mini-buckets, with 
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from bbqp._core cimport Watch
+from bbqp._core cimport Deadline
 from bbqp.kernels.compiler cimport popcount
 
 import numpy as np
@@ -73,7 +73,7 @@ cdef class List:
 
 
 def sweep(const int64_t[::1] starts, const int32_t[::1] neighbours, int32_t first, int limit,
-          Watch watch):
+          Deadline deadline):
     """An order that grows one region from `first`, keeping its frontier short.
 
     It suits strips and lattices, which defeat greedy orders. None if the frontier passes `limit`.
@@ -104,7 +104,7 @@ def sweep(const int64_t[::1] starts, const int32_t[::1] neighbours, int32_t firs
                     if state[w] == 1 or (state[w] == 0 and growth[w] == 1):
                         heap.push(<int64_t>(2 * growth[w] + state[w]) << 31 | age[w])
             state[v], order[done], done, frontier = 2, v, done + 1, frontier - 1
-            if frontier > limit or heap.failed or watch.tick(64):
+            if frontier > limit or heap.failed or deadline.tick(64):
                 break
             while heap.size and state[v] == 2:
                 key = heap.pop()
@@ -112,7 +112,7 @@ def sweep(const int64_t[::1] starts, const int32_t[::1] neighbours, int32_t firs
                 v = u if key >> 31 == 2 * growth[u] + state[u] else v
             if state[v] == 2:
                 break
-    watch.reraise()
+    deadline.reraise()
     if heap.failed:
         raise MemoryError
     return np.asarray(order) if done == size else None
@@ -284,12 +284,14 @@ cdef class Planner:
     cdef inline int width(self, int64_t term) noexcept nogil:
         return self.starts.items[term + 1] - self.starts.items[term]
 
-    def run(self, int limit, Watch watch, const int32_t[::1] order=None, *, bint by_fill=False,
-            bint split=False, int64_t most_entries=INT64_MAX):
+    def run(
+        self, int limit, Deadline deadline, const int32_t[::1] order=None, *, bint by_fill=False,
+        bint split=False, int64_t most_entries=INT64_MAX
+    ):
         """Eliminate in this order, or else greedily, with no message over more than `limit`.
 
         Returns (variables, owners, masks, starts, scopes), or None if a bucket was too wide and
-        could not be `split`, if the messages would pass `most_entries`, or if the watch ended.
+        could not be `split`, if the messages would pass `most_entries`, or if the deadline ended.
         Scopes are sorted, first eliminated first.
         """
         cdef Py_ssize_t k, mark
@@ -302,9 +304,9 @@ cdef class Planner:
         with nogil:
             for v in range(self.size if greedy else 0):
                 self.rescore(v)
-                if watch.tick(32):
+                if deadline.tick(32):
                     break
-            while self.done < self.size and not watch.tick(self.work + 64):
+            while self.done < self.size and not deadline.tick(self.work + 64):
                 self.work = 0
                 if greedy:
                     key = self.heap.pop()
@@ -329,7 +331,7 @@ cdef class Planner:
                 self.done += 1
                 for k in range(mark, self.scopes.size if greedy else mark):
                     self.lose_a_neighbour(self.scopes.items[k])
-        watch.reraise()
+        deadline.reraise()
         if not room:
             raise MemoryError
         if self.done < self.size:

@@ -1,6 +1,6 @@
-from bbqp._core import Matrix, Watch
+from bbqp._core import Deadline, Matrix
 from bbqp.problem.model import Vector
 
 def row_gains(
-    Q: Matrix, threshold: float, low: int, high: int, gains: Vector, watch: Watch
+    Q: Matrix, threshold: float, low: int, high: int, gains: Vector, deadline: Deadline
 ) -> None: ...

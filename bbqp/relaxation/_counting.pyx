@@ -3,7 +3,7 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
-from bbqp._core cimport Matrix, Watch
+from bbqp._core cimport Matrix, Deadline
 from bbqp.kernels.entries cimport entry, row_start
 
 import numpy as np
@@ -34,10 +34,10 @@ cdef void largest_first(double* values, Py_ssize_t length, Py_ssize_t count) noe
 
 
 def row_gains(Matrix Q, double threshold, Py_ssize_t low, Py_ssize_t high, double[::1] gains,
-              Watch watch):
+              Deadline deadline):
     """Lower gains[i] to the largest sum of `low` to `high` entries of row i of Q - threshold.
 
-    Each sum is rounded up. Rows that the watch leaves no time for stay as they are.
+    Each sum is rounded up. Rows that the deadline leaves no time for stay as they are.
     """
     cdef double[::1] values = np.empty(Q.n + 1)
     cdef Py_ssize_t i, k, start, stored, zeros, positive, worthwhile, count
@@ -61,6 +61,6 @@ def row_gains(Matrix Q, double threshold, Py_ssize_t low, Py_ssize_t high, doubl
                 total += values[k]
                 size += fabs(values[k])
             gains[i] = min(gains[i], total + (count - zeros + 4) * DBL_EPSILON * size)
-            if watch.tick(8 * stored):
+            if deadline.tick(8 * stored):
                 break
-    watch.reraise()
+    deadline.reraise()

@@ -1,6 +1,6 @@
 import numpy as np
 
-from bbqp._core import Matrix, Watch
+from bbqp._core import Deadline, Matrix
 
 class Network:
     def __init__(
@@ -9,7 +9,7 @@ class Network:
         excess: np.ndarray,
         scale: float,
         one_way: bool,
-        watch: Watch,
+        deadline: Deadline,
         lift: float = 1,
     ) -> None: ...
     def solve(self) -> np.ndarray | None: ...

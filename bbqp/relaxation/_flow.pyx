@@ -9,7 +9,7 @@ a node starts with its terminal capacity as an excess (> 0) or a deficit (< 0).
 from libc.math cimport copysign, fabs
 from libc.stdint cimport INT32_MAX, int8_t, int16_t, int32_t, int64_t
 
-from bbqp._core cimport FLOAT32, FLOAT64, INT8, INT16, INT32, Matrix, Watch, address
+from bbqp._core cimport FLOAT32, FLOAT64, INT8, INT16, INT32, Matrix, Deadline, address
 
 import numpy as np
 
@@ -22,7 +22,7 @@ cdef enum:
 cdef double LARGEST_CAPACITY = 2.0 ** 60
 
 
-cdef struct Graph:
+cdef struct FlowGraph:
     int64_t m, n
     bint sparse
     bint one_way             # negative entries start empty in one direction, not half full
@@ -46,8 +46,8 @@ cdef struct Arc:
     int64_t backward         # and the head to the tail
 
 
-cdef inline int64_t weight(const Graph* g, int64_t position) noexcept nogil:
-    """Return an entry as a whole number, rounded toward zero so that flows stay feasible."""
+cdef inline int64_t weight(const FlowGraph* g, int64_t position) noexcept nogil:
+    """Return an entry as an integer, rounded toward zero so that flows stay feasible."""
     cdef int64_t whole = 0
     cdef double q
     if g.storage == FLOAT64:
@@ -69,7 +69,7 @@ cdef inline int64_t weight(const Graph* g, int64_t position) noexcept nogil:
     return <int64_t>copysign(min(fabs(q) * g.lift * g.scale, LARGEST_CAPACITY), q)
 
 
-cdef inline int64_t degree(const Graph* g, int64_t v) noexcept nogil:
+cdef inline int64_t degree(const FlowGraph* g, int64_t v) noexcept nogil:
     if not g.sparse:
         return g.n if v < g.m else g.m
     if v < g.m:
@@ -77,7 +77,7 @@ cdef inline int64_t degree(const Graph* g, int64_t v) noexcept nogil:
     return g.column_starts[v - g.m + 1] - g.column_starts[v - g.m]
 
 
-cdef inline int32_t neighbour(const Graph* g, int64_t v, int64_t k) noexcept nogil:
+cdef inline int32_t neighbour(const FlowGraph* g, int64_t v, int64_t k) noexcept nogil:
     """Return the variable at the other end of the k-th entry of variable v."""
     if not g.sparse:
         return g.m + k if v < g.m else k
@@ -86,7 +86,7 @@ cdef inline int32_t neighbour(const Graph* g, int64_t v, int64_t k) noexcept nog
     return g.rows[g.column_starts[v - g.m] + k]
 
 
-cdef inline Arc arc(const Graph* g, int32_t tail, int64_t k, int32_t other) noexcept nogil:
+cdef inline Arc arc(const FlowGraph* g, int32_t tail, int64_t k, int32_t other) noexcept nogil:
     """Return the k-th arc out of a node; `other` is its k-th neighbour."""
     cdef int64_t v = tail >> 1, position, q, flow, shift
     cdef bint from_row = v < g.m
@@ -115,7 +115,7 @@ cdef inline Arc arc(const Graph* g, int32_t tail, int64_t k, int32_t other) noex
     return a
 
 
-cdef inline void send(Graph* g, int32_t tail, int64_t slot, int64_t amount) noexcept nogil:
+cdef inline void send(FlowGraph* g, int32_t tail, int64_t slot, int64_t amount) noexcept nogil:
     if tail >> 1 >= g.m:
         amount = -amount
     if g.flow_bytes == 2:
@@ -126,8 +126,8 @@ cdef inline void send(Graph* g, int32_t tail, int64_t slot, int64_t amount) noex
         (<int64_t*>g.flows)[slot] += amount
 
 
-cdef by_column(const int64_t[::1] indptr, const int32_t[::1] indices, int64_t n, Watch watch):
-    """Return (starts, rows, positions) of each column's entries; None if the watch ends first."""
+cdef by_column(const int64_t[::1] indptr, const int32_t[::1] indices, int64_t n, Deadline deadline):
+    """Return (starts, rows, positions) of each column's entries; None at the deadline."""
     cdef int64_t m = indptr.shape[0] - 1, i, k, place
     cdef int64_t[::1] starts = np.zeros(n + 2, np.int64)
     cdef int32_t[::1] rows = np.empty(indptr[m] - indptr[0], np.int32)
@@ -136,7 +136,7 @@ cdef by_column(const int64_t[::1] indptr, const int32_t[::1] indices, int64_t n,
     with nogil:
         for k in range(indptr[0], indptr[m]):
             starts[indices[k] + 2] += 1
-            if k % 1024 == 1023 and (stopped := watch.tick(4096)):
+            if k % 1024 == 1023 and (stopped := deadline.tick(4096)):
                 break
         for k in range(n):
             starts[k + 2] += starts[k + 1]
@@ -148,8 +148,8 @@ cdef by_column(const int64_t[::1] indptr, const int32_t[::1] indices, int64_t n,
                 starts[indices[k] + 1] += 1
                 rows[place] = i
                 positions[place] = k
-            stopped = watch.tick(16 * (indptr[i + 1] - indptr[i]) + 1)
-    watch.reraise()
+            stopped = deadline.tick(16 * (indptr[i + 1] - indptr[i]) + 1)
+    deadline.reraise()
     if stopped:
         return None
     return np.asarray(starts[:n + 1]), np.asarray(rows), np.asarray(positions)
@@ -158,8 +158,8 @@ cdef by_column(const int64_t[::1] indptr, const int32_t[::1] indices, int64_t n,
 cdef class Network:
     """Push-relabel maximum flow. `excess` is updated in place, and is feasible at every moment."""
 
-    cdef Graph g
-    cdef Watch watch
+    cdef FlowGraph g
+    cdef Deadline deadline
     cdef object matrix, flows, transpose  # own the memory that g points to
     cdef int32_t size
     cdef int64_t work                     # arcs looked at so far
@@ -171,12 +171,12 @@ cdef class Network:
     cdef int32_t[::1] skip                # v if node v is unvisited, else some later node
     cdef int32_t[::1] order
 
-    def __init__(self, Matrix Q, int64_t[::1] excess, double scale, bint one_way, Watch watch,
+    def __init__(self, Matrix Q, int64_t[::1] excess, double scale, bint one_way, Deadline deadline,
                  double lift=1):
         cdef int64_t m = Q.m, n = Q.n
         if 2 * (m + n) >= CUT_OFF:
             raise ValueError(f"the LP relaxation needs m + n below 2^30, not {m + n}")
-        self.matrix, self.excess, self.watch, self.size = Q, excess, watch, 2 * (m + n)
+        self.matrix, self.excess, self.deadline, self.size = Q, excess, deadline, 2 * (m + n)
         widest = np.inf if scale else 2 * Q.largest
         flow_type = np.int16 if widest < 2 ** 15 else np.int32 if widest <= INT32_MAX else np.int64
         self.flows = np.zeros(2 * Q.data.size, flow_type)
@@ -191,13 +191,13 @@ cdef class Network:
         self.g.flows = address(self.flows, 2 * Q.data.size, self.g.flow_bytes)
 
     def solve(self):
-        """Return twice the optimal LP point, rows then columns, or None if the watch ran out."""
+        """Return twice the optimal LP point, rows then columns, or None if the deadline ran out."""
         cdef int8_t[::1] doubled = np.ones(self.size // 2, np.int8)
         cdef int32_t[::1] component = np.empty(self.size, np.int32)
         cdef bint finished
         if self.g.sparse:
             Q = self.matrix
-            self.transpose = by_column(Q.indptr, Q.indices, Q.n, self.watch)
+            self.transpose = by_column(Q.indptr, Q.indices, Q.n, self.deadline)
             if self.transpose is None:
                 return None
             self.g.column_starts = <const int64_t*>address(self.transpose[0], Q.n + 1, 8)
@@ -208,7 +208,7 @@ cdef class Network:
         with nogil:
             finished = self.g.sparse or self.size == 0 or self.sweep()
             finished = finished and self.maximize() and self.read_cut(doubled, component)
-        self.watch.reraise()
+        self.deadline.reraise()
         return np.asarray(doubled) if finished else None
 
     cdef rank_by_urgency(self):
@@ -221,11 +221,11 @@ cdef class Network:
         ):
             np.asarray(ranks)[:] = np.argsort(np.arctan2(capacity, own), kind="stable")
 
-    # Every cdef method that returns a bint returns False once the watch has run out.
+    # Every cdef method that returns a bint returns False once the deadline has run out.
 
     cdef inline bint spend(self, int64_t work) noexcept nogil:
         self.work += work
-        return not self.watch.tick(work)
+        return not self.deadline.tick(work)
 
     cdef bint sweep(self) noexcept nogil:
         """A head start on a dense matrix, in the order of memory: settle each row in turn.
@@ -233,7 +233,7 @@ cdef class Network:
         A row fills deficits of the columns, and takes up their excesses to fill more. What it has
         left goes to any columns, for later rows to take up. Rows and columns come by urgency.
         """
-        cdef Graph* g = &self.g
+        cdef FlowGraph* g = &self.g
         cdef int64_t* excess = &self.excess[0]
         cdef int32_t* unsettled = &self.order[0]
         cdef int32_t* listed = &self.skip[0]
@@ -275,7 +275,7 @@ cdef class Network:
                 if not listed[cursor]:
                     unsettled[count], listed[cursor] = cursor, True
                     count += 1
-            if self.watch.tick(8 * (count + tried) + 4):
+            if self.deadline.tick(8 * (count + tried) + 4):
                 return False
         return True
 
@@ -316,7 +316,7 @@ cdef class Network:
 
     cdef int64_t discharge(self, int32_t v) noexcept nogil:
         """Push v's excess downhill, and relabel v if some is left. Return the work done."""
-        cdef Graph* g = &self.g
+        cdef FlowGraph* g = &self.g
         cdef int32_t* label = &self.label[0]
         cdef int64_t* excess = &self.excess[0]
         cdef int64_t count = degree(g, v >> 1), k = self.current[v], step, amount
@@ -369,7 +369,7 @@ cdef class Network:
                 self.label[v] = self.label[self.order[done]] + 1
                 self.order[found] = v
                 found += 1
-            if self.watch.tick(cursor + 4):
+            if self.deadline.tick(cursor + 4):
                 return False
             done += 1
         self.first = self.waiting = 0
@@ -390,7 +390,7 @@ cdef class Network:
         On a dense matrix only unvisited nodes are tried, so a search of a well-connected graph
         takes about m + n steps, not mn.
         """
-        cdef Graph* g = &self.g
+        cdef FlowGraph* g = &self.g
         cdef int64_t count = degree(g, v >> 1), k = cursor[0]
         cdef int32_t base = g.m if v >> 1 < g.m else 0, other
         cdef Arc a
@@ -458,7 +458,7 @@ cdef class Network:
             v = stack[depth]
             cursor = self.current[v]
             following = self.visit_next(v, &cursor, forward)
-            if self.watch.tick(cursor - self.current[v] + 4):
+            if self.deadline.tick(cursor - self.current[v] + 4):
                 return False
             self.current[v] = cursor
             if following != NONE:

@@ -1,17 +1,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.relaxation.buckets import Plan
 
 def maximize(
-    plan: Plan, weights: NDArray[np.int64], linear: NDArray[np.int64], watch: Watch
+    plan: Plan, weights: NDArray[np.int64], linear: NDArray[np.int64], deadline: Deadline
 ) -> NDArray[np.uint8] | None: ...
 
 class JoinGraph:
     bound: int
     def __init__(
-        self, plan: Plan, weights: NDArray[np.int64], linear: NDArray[np.int64], watch: Watch
+        self, plan: Plan, weights: NDArray[np.int64], linear: NDArray[np.int64], deadline: Deadline
     ) -> None: ...
-    def forward(self, watch: Watch) -> None: ...
-    def backward(self, watch: Watch) -> None: ...
+    def forward(self, deadline: Deadline) -> None: ...
+    def backward(self, deadline: Deadline) -> None: ...

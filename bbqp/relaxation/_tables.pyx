@@ -1,4 +1,4 @@
-"""Carry out a plan of `_buckets` on tables of whole numbers.
+"""Carry out a plan of `_buckets` on tables of integers.
 
 A table has an entry for each choice of its variables, whose bits make up the index.
 """
@@ -7,7 +7,7 @@ from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from libc.stdint cimport INT64_MIN, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from bbqp._core cimport AVX2, Watch, avx2_void, baseline_void, level
+from bbqp._core cimport AVX2, Deadline, avx2_void, baseline_void, level
 from bbqp.kernels.compiler cimport popcount, trailing_zeros
 
 import numpy as np
@@ -107,8 +107,8 @@ cdef avx2_void maximize_avx2(const Bucket* b, Py_ssize_t begin, Py_ssize_t end) 
     maximize_kernel(b, begin, end)
 
 
-def maximize(plan, const int64_t[::1] weights, const int64_t[::1] linear, Watch watch):
-    """An optimal bit for each variable, by a plan that splits nothing. None if the watch ends."""
+def maximize(plan, const int64_t[::1] weights, const int64_t[::1] linear, Deadline deadline):
+    """An optimal bit for each variable, by a plan that splits nothing. None at the deadline."""
     cdef const int64_t[::1] variables = plan.variables, starts = plan.starts, scopes = plan.scopes
     cdef const int64_t[::1] terms = plan.terms, firsts = plan.firsts
     cdef const uint32_t[::1] masks = plan.masks
@@ -134,7 +134,7 @@ def maximize(plan, const int64_t[::1] weights, const int64_t[::1] linear, Watch 
                     maximize_avx2(&b, begin, begin + step)
                 else:
                     maximize_baseline(&b, begin, begin + step)
-                begin, stopped = begin + step, watch.tick(step * (1 + b.count - b.edges))
+                begin, stopped = begin + step, deadline.tick(step * (1 + b.count - b.edges))
             if stopped or not room:
                 break
             for k in range(b.edges, b.count):
@@ -148,7 +148,7 @@ def maximize(plan, const int64_t[::1] weights, const int64_t[::1] linear, Watch 
                 bits[variables[c]] = choices[words[c] + index // 64] >> (index % 64) & 1
         for k in range(edges, tables.shape[0]):
             PyMem_RawFree(b.tables[k])
-    watch.reraise()
+    deadline.reraise()
     if not room:
         raise MemoryError
     return None if stopped else np.asarray(bits)
@@ -195,8 +195,10 @@ cdef class JoinGraph:
     cdef uint8_t[::1] live     # does the bucket have one?
     cdef Py_ssize_t edges, count
 
-    def __init__(self, plan, const int64_t[::1] weights, const int64_t[::1] linear, Watch watch):
-        """Each term enters its table less its own maximum. If the watch ends, some may not."""
+    def __init__(
+        self, plan, const int64_t[::1] weights, const int64_t[::1] linear, Deadline deadline
+    ):
+        """Each term enters its table less its own maximum. If the deadline ends, some may not."""
         cdef const int64_t[::1] terms = plan.terms, firsts = plan.firsts
         cdef int64_t term[4]
         cdef int64_t weight, top
@@ -222,9 +224,9 @@ cdef class JoinGraph:
                         add(self.table(c), 1, term + 2)
                     else:
                         add(self.table(c), self.masks[terms[k]], term)
-                if watch.tick(4 * self.table(c).size):
+                if deadline.tick(4 * self.table(c).size):
                     break
-        watch.reraise()
+        deadline.reraise()
 
     cdef inline Table table(self, Py_ssize_t c) noexcept nogil:
         return Table(&self.entries[self.offsets[c]], self.offsets[c + 1] - self.offsets[c])
@@ -282,7 +284,7 @@ cdef class JoinGraph:
         add(self.table(parent), self.masks[self.edges + c], message)
         self.feeders[parent] -= 1
 
-    def forward(self, Watch watch):
+    def forward(self, Deadline deadline):
         """Eliminate each variable in turn, after matching its mini-buckets."""
         cdef Py_ssize_t c, other
         cdef int64_t parent
@@ -297,11 +299,11 @@ cdef class JoinGraph:
                 self.live[c] = self.feeders[c] or self.siblings(c - 1, c) or self.siblings(c, c + 1)
                 if (parent := self.owners[self.edges + c]) != NONE:
                     self.feeders[parent] += self.live[c]
-                if watch.tick(4 * self.table(c).size):
+                if deadline.tick(4 * self.table(c).size):
                     break
-        watch.reraise()
+        deadline.reraise()
 
-    def backward(self, Watch watch):
+    def backward(self, Deadline deadline):
         """Spread what a forward pass has gathered, so that the next one matches better."""
         cdef Py_ssize_t c
         cdef int64_t parent
@@ -311,6 +313,6 @@ cdef class JoinGraph:
                     self.send_down(c, parent)
                     if self.siblings(c, c + 1):
                         self.match(c, c + 1)
-                    if watch.tick(4 * (self.table(c).size + self.table(parent).size)):
+                    if deadline.tick(4 * (self.table(c).size + self.table(parent).size)):
                         break
-        watch.reraise()
+        deadline.reraise()

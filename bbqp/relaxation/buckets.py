@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Model, Vector
 from bbqp.relaxation._buckets import Planner
 from bbqp.relaxation._tables import JoinGraph
@@ -117,7 +117,7 @@ class Graph(NamedTuple):
 
 def bucket_bound(
     model: Model,
-    watch: Watch,
+    deadline: Deadline,
     known: float = math.inf,
     value: float | None = None,
     widths: tuple[int, ...] = WIDTHS,
@@ -127,11 +127,11 @@ def bucket_bound(
     It tries the widths in turn while each gains on the last. The `value` of a good solution only
     tells it when to stop.
     """
-    if watch.expired() or not model.positive_mass or (graph := Graph.of(model)) is None:
+    if deadline.expired() or not model.positive_mass or (graph := Graph.of(model)) is None:
         return known
     terms = np.concatenate([graph.weights, model.c, model.d], dtype=float)
     mass = np.abs(terms if model.exact else np.maximum(terms, -2 * model.positive_mass)).sum()
-    exponent = 61 - math.frexp(mass)[1]  # at least 0 for whole numbers
+    exponent = 61 - math.frexp(mass)[1]  # at least 0 for integers
     weights, linear = graph.whole(exponent)
 
     def unscaled(bound: int) -> float:
@@ -146,28 +146,28 @@ def bucket_bound(
     for width in widths:
         # The narrowest tables are worth even one pass. A table is twice as large as its message.
         passes = LEAST_PASSES if width > WIDTHS[0] else 1
-        most = int(min(BOUND_ENTRIES, watch.remaining() / ENTRY_SECONDS / passes)) // 2
+        most = int(min(BOUND_ENTRIES, deadline.remaining() / ENTRY_SECONDS / passes)) // 2
         if (
-            EDGE_SECONDS * len(weights) > watch.remaining()
+            EDGE_SECONDS * len(weights) > deadline.remaining()
             or ENTRIES_PER_EDGE * len(weights) > most
         ):
             break
-        arrays = graph.planner().run(width, watch, split=True, most_entries=most)
+        arrays = graph.planner().run(width, deadline, split=True, most_entries=most)
         if arrays is None:
             break
         plan = Plan(*arrays)
         if len(plan.variables) > MOST_PIECES * graph.size:
             break
-        tables, bound = JoinGraph(plan, weights, linear, watch), math.inf
+        tables, bound = JoinGraph(plan, weights, linear, deadline), math.inf
         split = len(plan.variables) > graph.size
         for passes in range(1, MOST_PASSES + 1):
-            tables.forward(watch)
+            tables.forward(deadline)
             bound, gain = unscaled(tables.bound), bound - unscaled(tables.bound)
             # The gains fall off about as the square of the passes.
             stalled = gain <= STALLED * gap(bound) or 2 * passes * gain < bound - known
-            if not split or watch.stopped or gap(bound) <= 0 or stalled:
+            if not split or deadline.stopped or gap(bound) <= 0 or stalled:
                 break
-            tables.backward(watch)
+            tables.backward(deadline)
         del tables
         known, gain, last = min(known, bound), last - bound, bound
         if (

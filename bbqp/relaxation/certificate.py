@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Vector
 from bbqp.relaxation.flow import EPSILON
 
@@ -24,19 +24,19 @@ class OutOfTime(Exception):
     pass
 
 
-def check(watch: Watch) -> None:
-    if watch.expired():
+def check(deadline: Deadline) -> None:
+    if deadline.expired():
         raise OutOfTime
 
 
-def add_gram(G: Vector, B: Vector, watch: Watch) -> None:
+def add_gram(G: Vector, B: Vector, deadline: Deadline) -> None:
     """Add B'B to the lower triangle of G."""
     for top in range(0, len(G), PANEL):
-        check(watch)
+        check(deadline)
         G[top : top + PANEL, : top + PANEL] += B[:, top : top + PANEL].T @ B[:, : top + PANEL]
 
 
-def _estimate(G: Any, watch: Watch) -> tuple[float, float]:
+def _estimate(G: Any, deadline: Deadline) -> tuple[float, float]:
     """The top eigenvalue, which may come out low, and a first guess at its relative error."""
     from scipy.linalg.blas import dsymv
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
@@ -46,7 +46,7 @@ def _estimate(G: Any, watch: Watch) -> tuple[float, float]:
         return float(np.linalg.eigvalsh(G if dense else G.toarray())[-1]), 1e-9
 
     def multiply(vector: Vector) -> Vector:
-        check(watch)
+        check(deadline)
         return dsymv(1.0, G.T, vector) if dense else G @ vector
 
     operator = LinearOperator(G.shape, multiply, dtype=np.float64)
@@ -57,7 +57,7 @@ def _estimate(G: Any, watch: Watch) -> tuple[float, float]:
         return 1.0, 1e-3
 
 
-def eigenvalue_limit(G: Any, terms: int, watch: Watch, border: float = 0) -> float:
+def eigenvalue_limit(G: Any, terms: int, deadline: Deadline, border: float = 0) -> float:
     """A number that no eigenvalue of the true G passes, or infinity. G is scaled to about 1.
 
     The computed G is B'B, with `terms` products in each entry, plus entries whose absolute sum is
@@ -67,12 +67,12 @@ def eigenvalue_limit(G: Any, terms: int, watch: Watch, border: float = 0) -> flo
     size = G.shape[0]
     if not math.isfinite(trace := float(G.diagonal().sum()) + border):
         return math.inf
-    estimate, error = _estimate(G, watch)
+    estimate, error = _estimate(G, deadline)
     while error < 4:
         limit = max(estimate, 1e-9) * (1 + error)
-        if is_below(G, limit, watch):
+        if is_below(G, limit, deadline):
             return limit + 4 * (size + terms + 8) * EPSILON * (limit * size + trace)
-        check(watch)
+        check(deadline)
         error = max(3 * error, 1e-5)
     return math.inf
 
@@ -88,11 +88,11 @@ def reaches(G: Any) -> Vector:
     return np.maximum.accumulate(stops)
 
 
-def is_below(G: Any, limit: float, watch: Watch) -> bool:
+def is_below(G: Any, limit: float, deadline: Deadline) -> bool:
     """Does limit I - G factorise in floating point? Only G's lower triangle is read, if dense.
 
     If so, no eigenvalue of G passes `limit` by more than (size + 1) eps trace(limit I - G)
-    (Demmel, 1989). False also when the watch ends.
+    (Demmel, 1989). False also when the deadline ends.
     """
     from scipy import linalg
 
@@ -115,7 +115,7 @@ def is_below(G: Any, limit: float, watch: Watch) -> bool:
         for top in range(0, len(front), PANEL):
             rows = slice(top, top + PANEL)
             front[rows, : rows.stop] -= panel[rows] @ panel[: rows.stop].T
-            if watch.expired():
+            if deadline.expired():
                 return False
     return bool(front[0, 0] > 0)
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.relaxation._counting import row_gains
@@ -29,11 +29,11 @@ def sum_up(*terms: Vector | float) -> Vector:
 
 def best_sum(values: Vector, size: Range) -> float:
     """At least the largest sum of an allowed number of the values."""
-    chosen = values[size.reply(values).view(bool)].astype(float)
+    chosen = values[size.best_response(values).view(bool)].astype(float)
     return float(chosen.sum() + (len(chosen) + 2) * EPSILON * np.abs(chosen).sum())
 
 
-def row_limits(model: Model, watch: Watch, columns: Range, threshold: float = 0) -> Vector:
+def row_limits(model: Model, deadline: Deadline, columns: Range, threshold: float = 0) -> Vector:
     """For each i, at least the most that x_i's gradient can be, with so many columns chosen."""
     Q = model.matrix
     each = float(sum_up(float(Q.largest), -threshold))
@@ -41,26 +41,26 @@ def row_limits(model: Model, watch: Watch, columns: Range, threshold: float = 0)
         sum_up(Q.row_positive * (1 + Q.n * EPSILON), columns.high * max(-threshold, 0.0)),
         sum_up(max(each * columns.low, each * columns.high)),
     )
-    if not watch.expired():
-        row_gains(Q, threshold, columns.low, columns.high, gains, watch)
+    if not deadline.expired():
+        row_gains(Q, threshold, columns.low, columns.high, gains, deadline)
     return sum_up(gains, model.c.astype(float))
 
 
 def counting_bound(
-    model: Model, watch: Watch, sizes: Sizes | None = None, threshold: float = 0
+    model: Model, deadline: Deadline, sizes: Sizes | None = None, threshold: float = 0
 ) -> float:
     """A bound on x'(Q - threshold)y + cx + dy over the solutions that `sizes` admits.
 
-    It takes time linear in the stored entries, and is valid however soon the watch ends. It is
+    It takes time linear in the stored entries, and is valid however soon the deadline ends. It is
     whole if the model is exact and the threshold is whole.
     """
 
     def by_rows(model: Model, sizes: Sizes) -> float:
-        rows = best_sum(row_limits(model, watch, sizes.cols, threshold), sizes.rows)
+        rows = best_sum(row_limits(model, deadline, sizes.cols, threshold), sizes.rows)
         return float(sum_up(rows, best_sum(model.d, sizes.cols)))
 
     sizes = sizes or every_size(model)
     bound = by_rows(model, sizes)
-    if TRANSPOSE_SECONDS * model.matrix.data.size < watch.remaining():
+    if TRANSPOSE_SECONDS * model.matrix.data.size < deadline.remaining():
         bound = min(bound, by_rows(model.transposed(), sizes.transposed()))
     return math.floor(bound) if model.exact and threshold % 1 == 0 else bound

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Vector
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.relaxation.flow import EPSILON, unscale
@@ -93,7 +93,7 @@ class Envelope:
                 ranges[side] = Range(low, high)
         return Sizes(*ranges)
 
-    def absent(self, sizes: Sizes, value: float, watch: Watch) -> Vector | None:
+    def absent(self, sizes: Sizes, value: float, deadline: Deadline) -> Vector | None:
         """Marks variables, among x and then y, that are 0 in every such solution, or is None.
 
         With z = a^1/2 x and G = MM', such a solution has |M'z| >= rho |z|, where rho is the least
@@ -103,7 +103,7 @@ class Envelope:
         from scipy.linalg import lapack
 
         G, window = self.gram, self._window(sizes, value)
-        if G is None or window is None or INVERSE_SECONDS * len(G) ** 3 > watch.remaining():
+        if G is None or window is None or INVERSE_SECONDS * len(G) ** 3 > deadline.remaining():
             return None
         v, low, high = window
         s = high if self.curvature * high**2 <= v else max(math.sqrt(v / self.curvature), low)

@@ -8,7 +8,7 @@ Eliminating the extra variables leaves a concave function on the box, with κ = 
 
 Its linear coefficients h are terminal capacities, and its absolute values are arcs of capacity
 κ|q|. For every flow it is at most its value at (½, ½) plus half the excess that the flow leaves,
-with equality for a maximum flow. Everything is counted in units of κ, to stay in whole numbers.
+with equality for a maximum flow. Everything is counted in units of κ, to stay in integers.
 
 Whole data is taken as it is. Floats flow on a rounded copy, on a grid of 2^-59 of their mass. Its
 capacities are rounded toward zero, so each of its flows is a flow of the true network, and the
@@ -20,7 +20,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Model
 from bbqp.relaxation._flow import Network
 
@@ -48,7 +48,7 @@ def unscale(bound: float, exponent: int) -> float:
 
 
 def minimum_cut(
-    model: Model, watch: Watch, formulation: str
+    model: Model, deadline: Deadline, formulation: str
 ) -> tuple[np.ndarray, Fraction | float, bool]:
     """Return the LP point (x, then y), a bound on the LP's optimum, and whether the flow finished.
 
@@ -92,8 +92,8 @@ def minimum_cut(
     excess = np.empty(2 * h.size, np.int64)
     excess[0::2], excess[1::2] = h, -h
     doubled = None
-    if not watch.stopped:
-        doubled = Network(matrix, excess, scale, one_way, watch, 2.0**lift).solve()
+    if not deadline.stopped:
+        doubled = Network(matrix, excess, scale, one_way, deadline, 2.0**lift).solve()
     left = int(np.maximum(excess, 0, out=excess).sum())
 
     at_half = linear.sum().item() + gain  # twice the value at (½, ½)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem import Problem, model_of, to_user
 from bbqp.problem.model import Model
 from bbqp.problem.validation import choose
@@ -24,7 +24,7 @@ class Relaxation:
     x, y : ndarray of float
         Each entry is 0, ½ or 1.
     bound : int, float or Fraction
-        The LP's optimum, which bounds the problem's. On whole numbers the flow gives it exactly,
+        The LP's optimum, which bounds the problem's. On integers the flow gives it exactly,
         as a Fraction only if neither an int nor a float can hold it.
     """
 
@@ -61,7 +61,7 @@ def relax(p: Problem, formulation: str = "ilp1", *, method: str = "flow") -> Rel
     model = model_of(p)
     optimum: Fraction | float
     if method == "flow":
-        point, optimum, _ = minimum_cut(model, Watch(), formulation)
+        point, optimum, _ = minimum_cut(model, Deadline(), formulation)
     else:
         point, optimum = solve_with_highs(model, formulation)
     return Relaxation(point[: model.m], point[model.m :], _in_user_terms(p, optimum))
@@ -78,17 +78,17 @@ def _in_user_terms(p: Problem, optimum: Any) -> int | float | Fraction:
 
 
 def lp_point(
-    model: Model, watch: Watch, formulation: str = "ilp1"
+    model: Model, deadline: Deadline, formulation: str = "ilp1"
 ) -> tuple[np.ndarray, np.ndarray, int | float, bool]:
     """Return (x, y, bound, finished): the LP point, and an upper bound on the model's optimum.
 
-    The bound is always valid, and whole for an exact model. If the watch ran out the point is all
-    ½. Otherwise it has the fewest halves of any optimal point: none if Q ≥ 0 or Q is a forest.
+    The bound is always valid, and whole for an exact model. If the deadline ran out the point is
+    all ½. Otherwise it has the fewest halves of any optimal point: none if Q ≥ 0 or Q is a forest.
 
     For ILP1 on an exact model, some optimum agrees with all the point's 0s and 1s. On a float
     model that holds for a copy whose coefficients moved by rounding errors only, so fixing them
     loses about `model.slack` at most.
     """
-    point, optimum, finished = minimum_cut(model, watch, formulation)
+    point, optimum, finished = minimum_cut(model, deadline, formulation)
     bound = min(math.floor(optimum) if model.exact else float(optimum), model.simple_bound())
     return point[: model.m], point[model.m :], bound, finished

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.sizes import Sizes
 from bbqp.relaxation.certificate import add_gram, check, eigenvalue_limit
@@ -47,8 +47,8 @@ class Majorant:
     The long side is down the rows. The corner of the border is free: it is taken off the bound.
     """
 
-    def __init__(self, model: Model, sizes: Sizes, threshold: float, watch: Watch) -> None:
-        self.watch, self.threshold, self.flipped = watch, threshold, model.m < model.n
+    def __init__(self, model: Model, sizes: Sizes, threshold: float, deadline: Deadline) -> None:
+        self.deadline, self.threshold, self.flipped = deadline, threshold, model.m < model.n
         Q, (self.c, self.d) = model.matrix.array(), (model.c, model.d)
         if self.flipped:
             Q, self.c, self.d, sizes = Q.T, self.d, self.c, sizes.transposed()
@@ -101,7 +101,7 @@ class Majorant:
     def _parts(self, cells: int) -> Iterator[slice]:
         step, rows = max(cells // self.n, 1), self.m + self.border
         for start in range(0, rows, step):
-            check(self.watch)
+            check(self.deadline)
             yield slice(start, min(start + step, rows))
 
     def _true_rows(self, part: slice) -> Vector:
@@ -141,8 +141,8 @@ class Majorant:
             weights *= self.curvature
             M += weights
             for G, strip in zip(grams, np.split(M, edges[1:-1], 1), strict=True):
-                add_gram(G, strip, self.watch)
-        theta = math.fsum(eigenvalue_limit(G, height, self.watch) for G in grams)
+                add_gram(G, strip, self.deadline)
+        theta = math.fsum(eigenvalue_limit(G, height, self.deadline) for G in grams)
         if theta == math.inf:
             return None
         a, b = (roots**2 for roots in self.roots)
@@ -202,7 +202,7 @@ class Majorant:
         (alpha, beta), curvature = self._single_roots(), np.float32(self.curvature)
 
         def orthonormal(Y: Vector) -> tuple[Vector, Vector, Vector]:
-            check(self.watch)
+            check(self.deadline)
             squares, rotation = np.linalg.eigh((Y.T @ Y).astype(float))
             lengths = np.sqrt(np.maximum(squares, 1e-6 * squares[-1] + 1e-24))
             parts = rotation / lengths, lengths, rotation

@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Model, Vector
 from bbqp.relaxation.certificate import (
     FLOPS,
@@ -44,8 +44,8 @@ def _lengths(vectors: Vector) -> Vector:
 class _SpinForm:
     """C and u, scaled to about 1, with s on the short side."""
 
-    def __init__(self, model: Model, watch: Watch) -> None:
-        Q, self.watch = model.matrix, watch
+    def __init__(self, model: Model, deadline: Deadline) -> None:
+        Q, self.deadline = model.matrix, deadline
         u, v = 2 * model.c + model.row_sums, 2 * model.d + model.col_sums
         self.columns = Q.array().T  # of C, as rows
         if Q.m > Q.n:
@@ -63,11 +63,11 @@ class _SpinForm:
         from scipy import sparse
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-        if 1000 * self.columns.nnz / FLOPS > self.watch.remaining():
+        if 1000 * self.columns.nnz / FLOPS > self.deadline.remaining():
             raise OutOfTime
         self.columns = sparse.csr_array(self.columns)
         products = (np.diff(self.columns.indptr).astype(float) ** 2).sum()
-        if products > min(MOST_PRODUCTS, self.flops / 1000, self.watch.remaining() * 1e7):
+        if products > min(MOST_PRODUCTS, self.flops / 1000, self.deadline.remaining() * 1e7):
             return
         pattern = self.columns.astype(bool)
         pattern = sparse.csr_matrix(pattern.T @ pattern)
@@ -80,7 +80,7 @@ class _SpinForm:
 
     def block(self, part: slice, dtype: type[np.floating[Any]]) -> Any:
         """Some columns of C, as rows."""
-        check(self.watch)
+        check(self.deadline)
         block, last = self.columns[part].astype(np.float64), self.v[part, None]
         scale_in_place(block if isinstance(block, np.ndarray) else block.data, self.exponent)
         if isinstance(block, np.ndarray):
@@ -105,7 +105,7 @@ class _SpinForm:
             began = time.perf_counter()
             field, lengths = np.vstack([np.outer(u, U[-1]), u @ U[:-1]]), []
             for block in blocks:
-                check(self.watch)
+                check(self.deadline)
                 V = block @ U
                 lengths.append(_lengths(V) + tiny)
                 field += block.T @ (V / lengths[-1][:, None])
@@ -113,7 +113,7 @@ class _SpinForm:
             value = float(np.einsum("ij,ij", field, U, dtype=np.float64) + mu.sum(dtype=float))
             if value >= enough:
                 return None
-            spare = self.watch.remaining() - reserve - 16 * (time.perf_counter() - began)
+            spare = self.deadline.remaining() - reserve - 16 * (time.perf_counter() - began)
             if abs(value - before) < 4e-6 * value or spare < 0:
                 break
             # The last vector stays: only angles to it matter, and moving it too makes them swing.
@@ -139,35 +139,35 @@ class _SpinForm:
         for part in self.parts(max(512, 2**19 // self.size)):
             B = self.block(part, np.float64)
             B = (B.toarray() if sparse.issparse(B) else B) * right[part, None] * left
-            add_gram(G, B, self.watch)
+            add_gram(G, B, self.deadline)
         G[-1, :-1] += border
         return G
 
 
 def _twice_f(form: _SpinForm, enough: float) -> float:
     reserve = form.flops / FLOPS
-    if (form.size > WIDEST and not form.banded) or 1.5 * reserve > form.watch.remaining():
+    if (form.size > WIDEST and not form.banded) or 1.5 * reserve > form.deadline.remaining():
         return math.inf
     lengths = form.relax(enough, 1.5 * reserve)
     if lengths is None:
         return math.inf
     lam, mu = lengths
     border = float(np.abs(form.u / np.sqrt(lam[:-1] * lam[-1])).sum())
-    theta = eigenvalue_limit(form.gram(lam, mu), len(mu), form.watch, border)
+    theta = eigenvalue_limit(form.gram(lam, mu), len(mu), form.deadline, border)
     return float(mu.sum() + theta * lam.sum())
 
 
-def semidefinite_bound(model: Model, watch: Watch, known: float = math.inf) -> float:
-    """A bound on the optimum, or `known` if that is no worse or the watch ends first."""
+def semidefinite_bound(model: Model, deadline: Deadline, known: float = math.inf) -> float:
+    """A bound on the optimum, or `known` if that is no worse or the deadline ends first."""
     Q = model.matrix
-    if Q.largest == 0 or watch.expired():
+    if Q.largest == 0 or deadline.expired():
         return known
     alpha, beta, gamma = model.sums()
     constant = alpha + 2 * beta + 2 * gamma
     mass = float((Q.row_positive - Q.row_negative).sum())
     mass += sum(np.abs(vector, dtype=float).sum() for vector in (model.c, model.d))
     try:
-        form = _SpinForm(model, watch)
+        form = _SpinForm(model, deadline)
         # F is far below 16 times the mass, which unlike `known` cannot overflow when scaled.
         enough = min(4 * known - constant, 16 * mass)
         F = unscale(_twice_f(form, math.ldexp(enough, form.exponent + 1)), form.exponent + 1)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Model
 from bbqp.problem.sizes import Sizes
 from bbqp.relaxation.certificate import FLOPS, WIDEST, OutOfTime
@@ -29,7 +29,7 @@ NARROWEST, MOST_SECONDS = 32, 60.0  # the columns of a strip, and a certificate 
 ENTRY_SECONDS = 2e-8  # for each entry of a sparse matrix, in a step that nothing interrupts
 
 
-def _perron(model: Model, watch: Watch, sizes: Sizes, threshold: float) -> Iterator[Envelope]:
+def _perron(model: Model, deadline: Deadline, sizes: Sizes, threshold: float) -> Iterator[Envelope]:
     """For P = A - threshold, where A holds the positive entries of a sparse Q, and a = b = 1.
 
     Then M is A, which stays sparse. No eigenvalue of a matrix without negative entries passes
@@ -37,7 +37,7 @@ def _perron(model: Model, watch: Watch, sizes: Sizes, threshold: float) -> Itera
     """
     Q = model.matrix
     seconds = ENTRY_SECONDS * (Q.data.size + Q.m + Q.n)
-    if 2 * seconds > watch.remaining():
+    if 2 * seconds > deadline.remaining():
         return
     linear = float(sum_up(best_sum(model.c, sizes.rows), best_sum(model.d, sizes.cols)))
     exponent = -math.frexp(max(Q.data.max(initial=0), abs(threshold), abs(linear)))[1]
@@ -49,7 +49,11 @@ def _perron(model: Model, watch: Watch, sizes: Sizes, threshold: float) -> Itera
         w = A @ (A.T @ v)
         square = min(square, float((w / v).max()))
         attained = (v * w).sum() / (v * v).sum()
-        if square <= 1.001 * attained + 1e-100 or watch.expired() or seconds > watch.remaining():
+        if (
+            square <= 1.001 * attained + 1e-100
+            or deadline.expired()
+            or seconds > deadline.remaining()
+        ):
             break
         v = w / w.max() + 1e-30
     # The sums have no negative term, so their errors are relative, but for underflow.
@@ -60,10 +64,15 @@ def _perron(model: Model, watch: Watch, sizes: Sizes, threshold: float) -> Itera
 
 
 def _dense(
-    model: Model, watch: Watch, known: float, sizes: Sizes, threshold: float, tune_below: float
+    model: Model,
+    deadline: Deadline,
+    known: float,
+    sizes: Sizes,
+    threshold: float,
+    tune_below: float,
 ) -> Iterator[Envelope]:
     short, cells = min(model.m, model.n), model.m * model.n
-    spare = min(watch.remaining(), MOST_SECONDS) - cells * CELL_SECONDS
+    spare = min(deadline.remaining(), MOST_SECONDS) - cells * CELL_SECONDS
     if spare <= 0:
         return
     # The first certificate must fit the time with room to spare, and all must fit the memory.
@@ -71,7 +80,7 @@ def _dense(
     strips = max(fewest, math.ceil(2 * cells * short / FLOPS / spare))
     if strips > max(short // NARROWEST, 1):
         return
-    majorant = Majorant(model, sizes, threshold, watch)
+    majorant = Majorant(model, sizes, threshold, deadline)
     if majorant.estimate > known + (PROMISE - 1) * abs(known):
         return
     majorant.centre()
@@ -87,20 +96,20 @@ def _dense(
         stalled = steps > 2 * FIRST_STEPS and last - bound < WORTHWHILE * abs(bound)
         hopeless = bound > known + HOPE[steps > 0] * abs(known) or (steps and bound > tune_below)
         if strips > 1:  # halving them less than doubles the time
-            finer = max(fewest, math.ceil(strips * reserve / max(watch.remaining(), 1e-9)))
+            finer = max(fewest, math.ceil(strips * reserve / max(deadline.remaining(), 1e-9)))
             if finer >= strips:
                 return
             strips = finer
             continue
         if stalled or hopeless or steps >= MOST_STEPS or cells > TUNED_CELLS:
             return
-        if watch.remaining() < (1.5 if steps else 2) * reserve:
+        if deadline.remaining() < (1.5 if steps else 2) * reserve:
             return
         last, goal = bound, max(2 * steps, FIRST_STEPS)
         while steps < goal:
             began, steps = time.perf_counter(), steps + 1
             next(descent)
-            left = watch.remaining()
+            left = deadline.remaining()
             if left < reserve + 2 * (time.perf_counter() - began):
                 break
             goal += steps == goal and left < 3 * reserve  # no time for two more certificates
@@ -108,7 +117,7 @@ def _dense(
 
 def envelopes(
     model: Model,
-    watch: Watch,
+    deadline: Deadline,
     known: float,
     sizes: Sizes,
     threshold: float = 0,
@@ -119,20 +128,20 @@ def envelopes(
     The descent ends after its first steps unless they bring the bound to `tune_below`.
     """
     Q = model.matrix
-    if not Q.m * Q.n or watch.expired():
+    if not Q.m * Q.n or deadline.expired():
         return
     if Q.sparse and (threshold > 0 or sizes != every_size(model)):
-        yield from _perron(model, watch, sizes, threshold)
+        yield from _perron(model, deadline, sizes, threshold)
     if Q.m * Q.n <= max(SPARSE_CELLS, CELLS_PER_ENTRY * Q.data.size):
         try:
-            yield from _dense(model, watch, known, sizes, threshold, tune_below)
+            yield from _dense(model, deadline, known, sizes, threshold, tune_below)
         except (OutOfTime, np.linalg.LinAlgError):
             return
 
 
 def spectral_bound(
     model: Model,
-    watch: Watch,
+    deadline: Deadline,
     known: float = math.inf,
     *,
     sizes: Sizes | None = None,
@@ -144,7 +153,7 @@ def spectral_bound(
     whole if the model is exact and the threshold is whole.
     """
     sizes = sizes or model.sizes or every_size(model)
-    for envelope in envelopes(model, watch, known, sizes, threshold):
+    for envelope in envelopes(model, deadline, known, sizes, threshold):
         bound = envelope.bound(sizes) + model.slack
         if bound < known:
             known = math.floor(bound) if model.exact and threshold % 1 == 0 else bound

@@ -16,9 +16,9 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.kernels.interrupts import ctrl_c_deferred
-from bbqp.runtime.executors import Handle, Job, NotHere, Processes, receive, run_cached
+from bbqp.runtime.executors import Handle, NotHere, Processes, RemoteTask, receive, run_cached
 
 CENSUS_SECONDS = 0.2  # between looks at which workers there are
 SILENCE_SECONDS = 30  # after which a scheduler that does not answer is given up
@@ -44,7 +44,7 @@ class Cluster(Processes):
     """Workers may come and go. While none is ready, tasks run in the calling thread."""
 
     @ctrl_c_deferred()
-    def __init__(self, root: Watch, client: Any) -> None:
+    def __init__(self, root: Deadline, client: Any) -> None:
         super().__init__(root, client)
         self.count, self._asked = 1, -math.inf
         self._threads: dict[str, int] = {}
@@ -107,7 +107,7 @@ class Cluster(Processes):
             self._await(list(self._hand_out(handle).values()))
         return handle
 
-    def _send(self, job: Job, missed: NotHere | None) -> Future[Any] | None:
+    def _send(self, job: RemoteTask, missed: NotHere | None) -> Future[Any] | None:
         name = job.handle.name
         if missed is not None and missed.worker is not None:
             delivery = self._deliveries.get((name, missed.worker))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.kernels import passes
 from bbqp.kernels.interrupts import ctrl_c_deferred
 from bbqp.runtime.workers import POLL, Threads, Workers, call
@@ -42,7 +42,7 @@ def run_cached(
     task: Callable[..., T], name: str, parcel: bytes | None, seconds: float, *args: Any
 ) -> T | NotHere:
     shared = receive(name, parcel)
-    return shared if isinstance(shared, NotHere) else call(task, shared, Watch(seconds), *args)
+    return shared if isinstance(shared, NotHere) else call(task, shared, Deadline(seconds), *args)
 
 
 class Handle(NamedTuple):
@@ -51,7 +51,7 @@ class Handle(NamedTuple):
     parcel: bytes = b""
 
 
-class Job(NamedTuple):
+class RemoteTask(NamedTuple):
     task: Callable[..., Any]
     handle: Handle
     args: tuple[Any, ...]
@@ -66,17 +66,17 @@ class Processes(Workers):
 
     task_seconds = 0.25
 
-    def __init__(self, root: Watch, executor: Any) -> None:
+    def __init__(self, root: Deadline, executor: Any) -> None:
         super().__init__(root)
         self.executor, self.broken, self.warned = executor, False, False
         self.count = getattr(executor, "_max_workers", None) or passes.usable_cores()
-        self._jobs: dict[Future[Any], tuple[Job, Future[Any]]] = {}
+        self._jobs: dict[Future[Any], tuple[RemoteTask, Future[Any]]] = {}
         self._news = threading.Event()
 
     def share(self, shared: Any) -> Handle:
         return Handle(shared, uuid.uuid4().hex, pickle.dumps(shared, 5))
 
-    def _send(self, job: Job, missed: NotHere | None) -> Future[Any] | None:
+    def _send(self, job: RemoteTask, missed: NotHere | None) -> Future[Any] | None:
         """None if there is nobody to take it just now."""
         _, name, parcel = job.handle
         arguments = job.task, name, None if missed is None else parcel, self.root.remaining()
@@ -88,15 +88,15 @@ class Processes(Workers):
 
     def submit(self, task: Callable[..., T], handle: Handle, *args: Any) -> Future[T]:
         future: Future[T] = Future()
-        self._start(future, Job(task, handle, args), None)
+        self._start(future, RemoteTask(task, handle, args), None)
         return future
 
-    def _start(self, future: Future[Any], job: Job, missed: NotHere | None) -> None:
+    def _start(self, future: Future[Any], job: RemoteTask, missed: NotHere | None) -> None:
         if not self._dispatch(future, job, missed):
-            future.set_result(job.task(job.handle.shared, Watch(None, self.root), *job.args))
+            future.set_result(job.task(job.handle.shared, Deadline(None, self.root), *job.args))
 
     @ctrl_c_deferred()
-    def _dispatch(self, future: Future[Any], job: Job, missed: NotHere | None) -> bool:
+    def _dispatch(self, future: Future[Any], job: RemoteTask, missed: NotHere | None) -> bool:
         """Has the executor taken the job?"""
         try:
             remote = None if self._deserted() else self._send(job, missed)
@@ -124,7 +124,7 @@ class Processes(Workers):
         return self.done(futures)
 
     @ctrl_c_deferred()
-    def _collect(self) -> list[tuple[Future[Any], Job, NotHere]]:
+    def _collect(self) -> list[tuple[Future[Any], RemoteTask, NotHere]]:
         """Take in the results that have come, and return the jobs that must start again."""
         self._news.wait(POLL)
         self._news.clear()
@@ -161,16 +161,16 @@ class LentThreads(Processes):
 
     task_seconds = Workers.task_seconds
 
-    def __init__(self, root: Watch, executor: ThreadPoolExecutor) -> None:
+    def __init__(self, root: Deadline, executor: ThreadPoolExecutor) -> None:
         super().__init__(root, executor)
         self.local_threads = self.count
 
     def share(self, shared: Any) -> Handle:
         return Handle(shared)
 
-    def _send(self, job: Job, missed: NotHere | None) -> Future[Any]:
-        watch = Watch(None, self.root)
-        return self.executor.submit(call, job.task, job.handle.shared, watch, *job.args)
+    def _send(self, job: RemoteTask, missed: NotHere | None) -> Future[Any]:
+        deadline = Deadline(None, self.root)
+        return self.executor.submit(call, job.task, job.handle.shared, deadline, *job.args)
 
     @ctrl_c_deferred()
     def close(self) -> None:
@@ -178,7 +178,7 @@ class LentThreads(Processes):
         wait([remote for _, remote in self._jobs.values() if not remote.cancelled()])
 
 
-def make_workers(workers: Any, root: Watch) -> Workers:
+def make_workers(workers: Any, root: Deadline) -> Workers:
     """The Workers for `solve`'s argument."""
     if isinstance(workers, ThreadPoolExecutor):
         return LentThreads(root, workers)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.presolve import lattice_step, round_down
 from bbqp.problem import Problem, signed
 from bbqp.problem.model import Bits, Vector
@@ -102,9 +102,9 @@ class Run:
         """Seconds left; infinity without a limit."""
         return self.workers.root.remaining()
 
-    def watch(self, seconds: float | None = None) -> Watch:
-        """A watch that ends after `seconds`, or with the solve."""
-        return Watch(seconds, self.workers.root)
+    def deadline(self, seconds: float | None = None) -> Deadline:
+        """A deadline that ends after `seconds`, or with the solve."""
+        return Deadline(seconds, self.workers.root)
 
     def threshold(self) -> float | None:
         """What a solution must beat to be kept; None while there is room."""

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.kernels import passes
 from bbqp.kernels.interrupts import ctrl_c_deferred
 from bbqp.problem import validation
@@ -40,11 +40,11 @@ def threads(count: int) -> Iterator[None]:
         passes.limit.reset(token)
 
 
-def call(task: Callable[..., T], shared: Any, watch: Watch, *args: Any) -> T:
+def call(task: Callable[..., T], shared: Any, deadline: Deadline, *args: Any) -> T:
     """Run a task on one thread."""
     token = passes.limit.set(1)
     try:
-        return task(shared, watch, *args)
+        return task(shared, deadline, *args)
     finally:
         passes.limit.reset(token)
 
@@ -52,16 +52,16 @@ def call(task: Callable[..., T], shared: Any, watch: Watch, *args: Any) -> T:
 class Workers:
     """Runs each task at once, in the calling thread.
 
-    A task is a module-level function of (shared, watch, *args). `root` holds the solve's deadline,
-    and cancelling it stops the tasks. Ask `done`, and not a future, whether its task has ended: the
-    future's lock is shared with a worker, and must be kept from Ctrl-C.
+    A task is a module-level function of (shared, deadline, *args). `root` holds the solve's
+    deadline, and cancelling it stops the tasks. Ask `done`, and not a future, whether its task has
+    ended: the future's lock is shared with a worker, and must be kept from Ctrl-C.
     """
 
     count = 1
     local_threads = 1
     task_seconds = 0.03  # long enough to hide what a task costs to send
 
-    def __init__(self, root: Watch) -> None:
+    def __init__(self, root: Deadline) -> None:
         self.root = root
 
     def share(self, shared: Any) -> Any:
@@ -70,7 +70,7 @@ class Workers:
 
     def submit(self, task: Callable[..., T], handle: Any, *args: Any) -> Future[T]:
         future: Future[T] = Future()
-        future.set_result(task(handle, Watch(None, self.root), *args))
+        future.set_result(task(handle, Deadline(None, self.root), *args))
         return future
 
     def done(self, futures: Collection[Future[T]]) -> set[Future[T]]:
@@ -104,7 +104,7 @@ class Workers:
 class Threads(Workers):
     """A pool of threads. Our own ends with the solve, and a given one stays open."""
 
-    def __init__(self, root: Watch, count: int, pool: ThreadPoolExecutor | None = None) -> None:
+    def __init__(self, root: Deadline, count: int, pool: ThreadPoolExecutor | None = None) -> None:
         super().__init__(root)
         self.count = self.local_threads = count
         self._own = pool is None
@@ -113,7 +113,7 @@ class Threads(Workers):
 
     @ctrl_c_deferred()
     def submit(self, task: Callable[..., T], handle: Any, *args: Any) -> Future[T]:
-        future = self._pool.submit(call, task, handle, Watch(None, self.root), *args)
+        future = self._pool.submit(call, task, handle, Deadline(None, self.root), *args)
         self._open.add(future)
         future.add_done_callback(self._open.discard)
         return future

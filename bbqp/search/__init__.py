@@ -1,6 +1,6 @@
-"""Heuristic search: a portfolio of engines over a narrow whole-number copy of the model."""
+"""Heuristic search: a portfolio of engines over a narrow integer copy of the model."""
 
-from bbqp.search.driver import Search, improvements
+from bbqp.search.driver import PortfolioSearch, improvements
 from bbqp.search.neighbours import keep_neighbours
 
-__all__ = ["Search", "improvements", "keep_neighbours"]
+__all__ = ["PortfolioSearch", "improvements", "keep_neighbours"]

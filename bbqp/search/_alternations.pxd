@@ -6,7 +6,7 @@ from bbqp.problem._small cimport Answer, Terms
 
 cdef struct Effort:
     # A search ends at the first of these. Infinity leaves one open.
-    double rounds, sweeps, deadline, target
+    double rounds, sweeps, end_time, target
 
 cdef int64_t search(
     const Terms* terms, Answer* answer, uint64_t seed, Effort effort

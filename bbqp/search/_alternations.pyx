@@ -1,10 +1,10 @@
 """The alternating algorithm from 32 starts at once, one in each int16 lane, for small problems.
 
-Given y the x_i do not interact, so a whole side replies in one step. Its replies follow the
+Given y the x_i do not interact, so a whole side responds in one step. Its responses follow the
 Metropolis rule at a falling temperature, and at the end they are exact. The best lane is then
 finished on the true data.
 
-Where the cells are mostly costs, a reply to a random start is empty. So at first they are all
+Where the cells are mostly costs, a response to a random start is empty. So at first they are all
 lifted to a mean of 0, and as the lift is taken away the chosen block shrinks to its best part.
 """
 
@@ -70,7 +70,7 @@ cdef struct Side:
     int16_t* masks  # LANES to a variable: -1 where it is chosen, or else 0
 
 
-cdef struct Job:
+cdef struct LaneSearch:
     Side sides[2]
     int16_t* cells  # as in Terms
     double scale
@@ -78,10 +78,10 @@ cdef struct Job:
     float lift  # added to every cell, in the lanes that start at random
     uint64_t state
     int16_t temperatures[LANES]  # times 8
-    int32_t values[LANES]  # of the last side's best reply, without the other's linear terms
+    int32_t values[LANES]  # of the last side's best response, without the other's linear terms
 
 
-cdef inline void respond(Job* job, int side, bint last) noexcept nogil:
+cdef inline void respond(LaneSearch* job, int side, bint last) noexcept nogil:
     """Flip each variable of a side where its gain + T * noise > 0."""
     cdef Side own = job.sides[side], other = job.sides[1 - side]
     cdef Py_ssize_t first = 0, g, lane
@@ -115,16 +115,16 @@ cdef inline void respond(Job* job, int side, bint last) noexcept nogil:
         first += GROUP
 
 
-cdef baseline_void respond_baseline(Job* job, int side, bint last) noexcept nogil:
+cdef baseline_void respond_baseline(LaneSearch* job, int side, bint last) noexcept nogil:
     respond(job, side, last)
 
 
-cdef avx2_void respond_avx2(Job* job, int side, bint last) noexcept nogil:
+cdef avx2_void respond_avx2(LaneSearch* job, int side, bint last) noexcept nogil:
     respond(job, side, last)
 
 
-cdef void sweep(Job* job, double temperature, bint last) noexcept nogil:
-    """y replies to x, after x has replied to y."""
+cdef void sweep(LaneSearch* job, double temperature, bint last) noexcept nogil:
+    """y responds to x, after x has responded to y."""
     cdef float warmest = min(8 * job.scale * temperature, 32767.0)
     cdef float fall = (1 - COOLEST) * warmest / LANES
     cdef int lane, side
@@ -137,7 +137,7 @@ cdef void sweep(Job* job, double temperature, bint last) noexcept nogil:
             respond_baseline(job, side, last and side)
 
 
-cdef void quantise(const Terms* terms, Job* job, double* col_masses) noexcept nogil:
+cdef void quantise(const Terms* terms, LaneSearch* job, double* col_masses) noexcept nogil:
     """Scale so that every field fits int16. A cost beyond any variable's reach is cut down."""
     cdef Py_ssize_t i, j, m = terms.m, n = terms.n
     cdef const double* row = terms.cells
@@ -178,7 +178,7 @@ cdef double typical_gain(const Terms* terms, Answer* answer) noexcept nogil:
     return gains / (rows + cols) if gains > 0 else terms.reach / max(terms.m, terms.n)
 
 
-cdef void scatter(Job* job) noexcept nogil:
+cdef void scatter(LaneSearch* job) noexcept nogil:
     """Every fourth lane starts from one column, as heavy costs may demand; the rest at random."""
     cdef Side x = job.sides[0], y = job.sides[1]
     cdef Py_ssize_t j, lane
@@ -193,7 +193,7 @@ cdef void scatter(Job* job) noexcept nogil:
 
 
 cdef void run_round(
-    const Terms* terms, Job* job, Answer* answer, int64_t sweeps, double deadline
+    const Terms* terms, LaneSearch* job, Answer* answer, int64_t sweeps, double end_time
 ) noexcept nogil:
     """One that would miss the deadline hurries instead, and ends cold with time to spare."""
     cdef Py_ssize_t i, lane, best = 0
@@ -204,10 +204,10 @@ cdef void run_round(
     scatter(job)
     for step in range(warm):
         done = <double>step / warm
-        if step and deadline < INFINITY:
+        if step and end_time < INFINITY:
             now = clock()
-            done = max(done, (now - began) * (step + COLD_SWEEPS + 1) / step / (deadline - began))
-            if done >= 1 or now >= deadline:
+            done = max(done, (now - began) * (step + COLD_SWEEPS + 1) / step / (end_time - began))
+            if done >= 1 or now >= end_time:
                 break
         job.lift = job.mean_cost * (1 - sqrt(done))
         sweep(job, unit * (HOT + (COLD - HOT) * done), False)
@@ -234,7 +234,7 @@ cdef int64_t search(
     cdef int64_t rounds = 0, sweeps = <int64_t>(FIRST_SWEEPS + SWEEPS_PER_VARIABLE * min(m, n))
     cdef double began, spare = 0
     cdef char* memory = NULL
-    cdef Job job
+    cdef LaneSearch job
     memcpy(answer.trial, answer.x, m)
     alternate(terms, answer)
     while (
@@ -242,7 +242,7 @@ cdef int64_t search(
         and terms.reach > 0
     ):
         began = clock()
-        if began + spare >= effort.deadline:
+        if began + spare >= effort.end_time:
             break
         if memory == NULL:
             memory = <char*>malloc(((m + n) * LANES + (m + 1) * (n + 1)) * sizeof(int16_t) + 32)
@@ -252,7 +252,7 @@ cdef int64_t search(
             job.sides[1] = Side(n, 1, job.sides[0].masks + m * LANES)
             job.cells, job.state = job.sides[1].masks + n * LANES, seed
             quantise(terms, &job, answer.fields)
-        run_round(terms, &job, answer, <int64_t>min(sweeps, effort.sweeps), effort.deadline)
+        run_round(terms, &job, answer, <int64_t>min(sweeps, effort.sweeps), effort.end_time)
         spare = spare if rounds else (clock() - began) / 4  # less than this would be overrun
         effort.sweeps -= sweeps
         rounds += 1

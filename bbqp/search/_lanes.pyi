@@ -1,9 +1,9 @@
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Vector
-from bbqp.search._spins import Graph
+from bbqp.search._spins import SpinGraph
 
 REPLICAS: int
 
 def anneal(
-    graph: Graph, sweeps: int, hot: float, cold: float, seed: int, watch: Watch
+    graph: SpinGraph, sweeps: int, hot: float, cold: float, seed: int, deadline: Deadline
 ) -> Vector: ...

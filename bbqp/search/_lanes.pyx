@@ -1,4 +1,4 @@
-"""Anneal 32 replicas of a Graph at once, one in each int16 lane of a vector."""
+"""Anneal 32 replicas of a SpinGraph at once, one in each int16 lane of a vector."""
 
 from libc.math cimport fabs, pow, rint, sqrt
 from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
@@ -6,7 +6,7 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
 from bbqp._core cimport (
     AVX2,
     BASELINE,
-    Watch,
+    Deadline,
     address,
     avx2_void,
     avx512_void,
@@ -16,7 +16,7 @@ from bbqp._core cimport (
 )
 from bbqp.kernels.chance cimport draw, fill_exponential, progress
 from bbqp.kernels.compiler cimport shorts
-from bbqp.search._spins cimport Graph
+from bbqp.search._spins cimport SpinGraph
 
 import numpy as np
 
@@ -32,7 +32,7 @@ cdef float exponential[NOISE + LANES]
 fill_exponential(exponential, NOISE + LANES)
 
 
-cdef struct Job:
+cdef struct ReplicaRun:
     Py_ssize_t size
     const int64_t* start
     const int32_t* ends
@@ -45,7 +45,7 @@ cdef struct Job:
     int16_t thresholds[NOISE + LANES]
 
 
-cdef inline void heavy_field(const Job* job, Py_ssize_t u, int16_t* field) noexcept nogil:
+cdef inline void heavy_field(const ReplicaRun* job, Py_ssize_t u, int16_t* field) noexcept nogil:
     """Summed in int32, and cut back to ROOM after every stretch that could overflow it."""
     cdef int32_t total[LANES]
     cdef Py_ssize_t k, lane, first = job.start[u]
@@ -64,7 +64,7 @@ cdef inline void heavy_field(const Job* job, Py_ssize_t u, int16_t* field) noexc
         field[lane] = <int16_t>min(max(total[lane], -ROOM), ROOM)
 
 
-cdef inline void sweep_kernel(Job* job) noexcept nogil:
+cdef inline void sweep_kernel(ReplicaRun* job) noexcept nogil:
     """Metropolis: flip s where s * field < T * noise / 2."""
     cdef shorts* spins = <shorts*>job.spins
     cdef const int64_t* start = job.start
@@ -99,19 +99,19 @@ cdef inline void sweep_kernel(Job* job) noexcept nogil:
             spins[v] *= ((spins[v] * sums[part] - threshold[part]) >> 15) | 1
 
 
-cdef baseline_void sweep_baseline(Job* job) noexcept nogil:
+cdef baseline_void sweep_baseline(ReplicaRun* job) noexcept nogil:
     sweep_kernel(job)
 
 
-cdef avx2_void sweep_avx2(Job* job) noexcept nogil:
+cdef avx2_void sweep_avx2(ReplicaRun* job) noexcept nogil:
     sweep_kernel(job)
 
 
-cdef avx512_void sweep_avx512(Job* job) noexcept nogil:
+cdef avx512_void sweep_avx512(ReplicaRun* job) noexcept nogil:
     sweep_kernel(job)
 
 
-cdef void sweep(Job* job) noexcept nogil:
+cdef void sweep(ReplicaRun* job) noexcept nogil:
     if level() == BASELINE:
         sweep_baseline(job)
     elif level() == AVX2:
@@ -120,7 +120,7 @@ cdef void sweep(Job* job) noexcept nogil:
         sweep_avx512(job)
 
 
-cdef double typical_norm(Graph graph) except -1:
+cdef double typical_norm(SpinGraph graph) except -1:
     """The median over the nodes of the norm of their weights."""
     cdef Py_ssize_t stride = graph.size // 256 + 1, count = (graph.size - 2) // stride + 1, i, k
     norms = np.zeros(count)
@@ -133,8 +133,8 @@ cdef double typical_norm(Graph graph) except -1:
 
 
 def anneal(
-    Graph graph not None, Py_ssize_t sweeps, double hot, double cold, uint64_t seed,
-    Watch watch not None
+    SpinGraph graph not None, Py_ssize_t sweeps, double hot, double cold, uint64_t seed,
+    Deadline deadline not None
 ):
     """Masks of 32 solutions, each annealed from random spins: bit k is set where s = -1.
 
@@ -153,7 +153,7 @@ def anneal(
     cdef char* heavy = <char*>address(memory[2], size, 1)
     cdef uint32_t* mask = <uint32_t*>address(masks, size, 4)
     cdef uint64_t bits
-    cdef Job job
+    cdef ReplicaRun job
     job.size, job.start, job.ends = size, graph.start, graph.ends
     job.weights, job.heavy, job.state = weights, heavy, seed
     job.spins = <int16_t*>(first + (64 - first % 64) % 64)
@@ -169,8 +169,8 @@ def anneal(
                 job.spins[LANES * u + lane] = 1 - 2 * <int16_t>((bits >> lane) & 1)
         began = clock()
         for step in range(sweeps):
-            done = progress(step, sweeps, began, watch)
-            if done >= 1 or watch.tick(16 * ends):
+            done = progress(step, sweeps, began, deadline)
+            if done >= 1 or deadline.tick(16 * ends):
                 break
             job.temperature = <float>(unit * hot * pow(cold / hot, done))
             job.refill = step % (1 + 512 // size) == 0
@@ -181,5 +181,5 @@ def anneal(
         for u in range(size):
             for lane in range(LANES):
                 mask[u] |= <uint32_t>(job.spins[LANES * u + lane] < 0) << lane
-    watch.reraise()
+    deadline.reraise()
     return masks

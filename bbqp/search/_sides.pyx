@@ -1,6 +1,7 @@
 """Walks that update a whole side at a time: given the other side, its variables are independent.
 
-Under sizes they are independent once each one is charged a price, which every sweep finds anew.
+Under sizes they are independent once each one is charged a multiplier, which every sweep finds
+anew.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
@@ -188,12 +189,12 @@ cdef inline Py_ssize_t choose_within_sizes(
             fields + at, bits + at, walk.reaction[s] + at, &noise[0] + below(&walk.state, NOISE),
             strength, lean, min(<Py_ssize_t>CHUNK, length - at), scores + at,
         )
-    cdef float price = find_price(&walk.quotas[s], length)
+    cdef float multiplier = find_price(&walk.quotas[s], length)
     for chunk in range((length + CHUNK - 1) // CHUNK):
         at = chunk * CHUNK
         size = min(<Py_ssize_t>CHUNK, length - at)
         for i in range(size):
-            marks[i] = (scores[at + i] > price) != bits[at + i]
+            marks[i] = (scores[at + i] > multiplier) != bits[at + i]
         count += list_marked(marks, size, bits, at, walk.point.moves + count)
     walk.work += 12 * length
     return count

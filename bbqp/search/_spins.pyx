@@ -1,6 +1,6 @@
 """Spin glasses on general graphs, and the ways to shrink them.
 
-A Graph asks for spins s = +-1 that maximise the sum of w_uv s_u s_v. Node 0 carries the linear
+A SpinGraph asks for spins s = +-1 that maximise the sum of w_uv s_u s_v. Node 0 carries the linear
 terms, as edges to it. Signs are folded into the weights so that the best solution known is all +1.
 """
 
@@ -11,7 +11,7 @@ from bbqp._core cimport address
 import numpy as np
 
 
-cdef class Graph:
+cdef class SpinGraph:
     def __cinit__(self, Py_ssize_t size, Py_ssize_t room):
         """`size` nodes, and room for that many edge ends; the maker fills them in."""
         self.size = size
@@ -125,7 +125,7 @@ cdef class Graph:
 
     def quotient(self, labels, Py_ssize_t count, spins):
         """The graph of the blocks. Its solution t stands for spins * t[labels] here."""
-        cdef Graph result = Graph(count, self.start[self.size])
+        cdef SpinGraph result = SpinGraph(count, self.start[self.size])
         cdef const int32_t* label = <const int32_t*>address(labels, self.size, 4)
         cdef const int8_t* s = <const int8_t*>address(spins, self.size, 1)
         work = np.full(2 * count + self.size, -1, np.int64)
@@ -158,7 +158,7 @@ cdef class Graph:
 
 
 cdef inline Py_ssize_t flood(
-    Graph graph, Py_ssize_t seed, const uint32_t* pattern, int32_t* label, Py_ssize_t name,
+    SpinGraph graph, Py_ssize_t seed, const uint32_t* pattern, int32_t* label, Py_ssize_t name,
     int32_t* members
 ) noexcept nogil:
     """Label and list the connected nodes that share the seed's pattern; count them."""

@@ -1,14 +1,14 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from bbqp._core cimport Point, Watch
+from bbqp._core cimport Point, Deadline
 from bbqp.kernels.chance cimport progress
 from bbqp.search._selection cimport Quota
 
 
 cdef class Walk:
     cdef Point point
-    cdef Watch watch
+    cdef Deadline deadline
     cdef uint64_t state
     cdef int64_t budget, work
     cdef int64_t row_work[2]  # of adding one of a side's rows
@@ -27,11 +27,13 @@ cdef class Walk:
 cdef inline bint spend(Walk walk, int64_t work) noexcept nogil:
     """Count work. True when the walk must stop at once."""
     walk.work += work
-    return walk.watch.tick(work)
+    return walk.deadline.tick(work)
 
 
 cdef inline double share_done(Walk walk) noexcept nogil:
-    return 1.0 if walk.watch.stopped else progress(walk.work, walk.budget, walk.began, walk.watch)
+    if walk.deadline.stopped:
+        return 1.0
+    return progress(walk.work, walk.budget, walk.began, walk.deadline)
 
 
 cdef inline void remember(Walk walk) noexcept nogil:

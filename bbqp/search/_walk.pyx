@@ -27,11 +27,11 @@ def entry_work(Matrix Q not None):
 
 
 cdef class Walk:
-    """One run over a Point of a whole-number Model. Subclasses give the `kernel`."""
+    """One run over a Point of an integer Model. Subclasses give the `kernel`."""
 
     def __cinit__(self, Point point not None, *_):
         if not point.model.exact:
-            raise TypeError("the search kernels need a whole-number model")
+            raise TypeError("the search kernels need an integer model")
         self.point, self.owners = point, []
         for s in range(2):
             self.best_bits[s] = <uint8_t*>self.scratch(point.sides[s].size)
@@ -66,8 +66,8 @@ cdef class Walk:
         cdef int64_t before = INT64_MIN
         cdef Side* own
         cdef float* scores
-        cdef float price
-        while step < 3 or (self.point.whole > before and not self.watch.stopped):
+        cdef float multiplier
+        while step < 3 or (self.point.whole > before and not self.deadline.stopped):
             step, before, count = step + 1, self.point.whole, 0
             own, scores = &self.point.sides[step & 1], self.quotas[step & 1].scores
             for i in range(own.size):
@@ -75,16 +75,16 @@ cdef class Walk:
                     scores[i] = <float>(<int32_t*>own.fields)[i]
                 else:
                     scores[i] = <float>(<int64_t*>own.fields)[i]
-            price = find_price(&self.quotas[step & 1], own.size)
+            multiplier = find_price(&self.quotas[step & 1], own.size)
             for i in range(own.size):
                 self.point.moves[count] = move_of(own.bits, i)
-                count += (scores[i] > price) != own.bits[i]
+                count += (scores[i] > multiplier) != own.bits[i]
             self.point.apply(step & 1, count)
             spend(self, count * self.row_work[step & 1] + 32 * own.size)
 
-    def run(self, int64_t budget, uint64_t seed, Watch watch not None):
+    def run(self, int64_t budget, uint64_t seed, Deadline deadline not None):
         """Leave the point at the best solution seen, optimal on both sides. Returns the work."""
-        self.budget, self.state, self.watch = max(budget, 1), seed, watch
+        self.budget, self.state, self.deadline = max(budget, 1), seed, deadline
         self.work, self.best, self.began = 0, INT64_MIN, clock()
         with nogil:
             self.kernel()
@@ -93,9 +93,9 @@ cdef class Walk:
             if self.sized:
                 self.settle_within_sizes()
             else:
-                self.point.settle(1, True, watch)
+                self.point.settle(1, True, deadline)
             self.point.audit()
-        watch.reraise()
+        deadline.reraise()
         return self.work
 
 
@@ -134,9 +134,9 @@ def weigh(Matrix Q not None, v):
 
 
 def row_norms(Matrix Q not None):
-    """The Euclidean norm of each row of a whole-number matrix, as float32."""
+    """The Euclidean norm of each row of an integer matrix, as float32."""
     if not Q.whole:
-        raise TypeError("the search kernels need a whole-number model")
+        raise TypeError("the search kernels need an integer model")
     result = np.empty(Q.m, np.float32)
     cdef float* norms = <float*>address(result, Q.m, 4)
     with nogil:

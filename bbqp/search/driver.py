@@ -13,7 +13,7 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.presolve import fix_by_sign
 from bbqp.problem.model import Bits, Model
 from bbqp.problem.reduction import FREE, Reduction, restrict
@@ -35,50 +35,54 @@ def lag(number: int) -> int:
     return min(3 + number // 8, 64)
 
 
-def _without_certain(model: Model, watch: Watch) -> Reduction:
+def _without_certain(model: Model, deadline: Deadline) -> Reduction:
     """Fix the variables whose best value is certain, unless too few are to repay a copy."""
     if model.sizes:  # a variable that can only lose may still be needed to make up the size
         return restrict(model, np.full(model.m, FREE, np.int8), np.full(model.n, FREE, np.int8))
-    marks = fix_by_sign(model, watch)
+    marks = fix_by_sign(model, deadline)
     fixed = sum(np.count_nonzero(side != FREE) for side in marks)
-    if 16 * fixed < model.m + model.n or watch.expired():
+    if 16 * fixed < model.m + model.n or deadline.expired():
         for side in marks:
             side[:] = FREE
     return restrict(model, *marks)
 
 
 def improvements(
-    model: Model, rounds: int, rng: np.random.Generator, watch: Watch
+    model: Model, rounds: int, rng: np.random.Generator, deadline: Deadline
 ) -> Iterator[tuple[Bits, Bits]]:
     """A few rounds in this thread, for engines that need a good solution of a part."""
-    landscape = Landscape.of(model, watch) if model.m and model.n else None
+    landscape = Landscape.of(model, deadline) if model.m and model.n else None
     if landscape is None:
         return
     portfolio = Portfolio(landscape, rng)
-    while portfolio.issued < rounds and not watch.expired():
+    while portfolio.issued < rounds and not deadline.expired():
         operator, round_ = portfolio.next_round()
-        found = run_round(landscape, watch, round_)[0]
+        found = run_round(landscape, deadline, round_)[0]
         portfolio.learn(operator, round_, found)
         if found is portfolio.elite.members[0]:
             yield landscape.split(found.bits)
 
 
-class Search:
+class PortfolioSearch:
     """A search that can be paused between rounds."""
 
     def __init__(self, run: Run) -> None:
         self.run = run
         run.check()
-        self.reduction = _without_certain(run.model, run.watch())
+        self.reduction = _without_certain(run.model, run.deadline())
         model = self.reduction.model
         bits = np.concatenate(self.reduction.project(run.x, run.y))
         self.visited: set[bytes] = set()
         if not (model.m and model.n):  # what is left does not interact
-            run.offer(*self.reduction.lift(model.reply(0, model.c), model.reply(1, model.d)))
+            run.offer(
+                *self.reduction.lift(
+                    model.best_response(0, model.c), model.best_response(1, model.d)
+                )
+            )
             run.tighten(run.value + run.model.slack)
             keep_neighbours(run, self.visited)
             raise Halt("optimal")
-        landscape = Landscape.of(model, run.watch())
+        landscape = Landscape.of(model, run.deadline())
         if landscape is None:
             raise Halt("time_limit")
         self.landscape, self.handle = landscape, run.workers.share(landscape)

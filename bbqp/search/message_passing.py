@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from bbqp._core import Matrix, Watch
+from bbqp._core import Deadline, Matrix
 from bbqp.problem.sizes import Range
 from bbqp.problem.types import Bits, Vector
 from bbqp.search._walk import row_norms, weigh
@@ -38,8 +38,8 @@ def _chances(evidence: Vector, total: int) -> Vector:
     return chances
 
 
-def planted(Q: Matrix, size: int | tuple[int, int], watch: Watch) -> tuple[Bits, Bits]:
-    """The likeliest block of that many rows and columns, in a whole-number matrix."""
+def planted(Q: Matrix, size: int | tuple[int, int], deadline: Deadline) -> tuple[Bits, Bits]:
+    """The likeliest block of that many rows and columns, in an integer matrix."""
     sides, lengths = (Q, Q.transposed()), (Q.m, Q.n)
     asked = size if isinstance(size, tuple) else (size, size)
     sizes = [min(max(k, 1), length) for k, length in zip(asked, lengths, strict=True)]
@@ -55,13 +55,13 @@ def planted(Q: Matrix, size: int | tuple[int, int], watch: Watch) -> tuple[Bits,
         h = (weigh(sides[side], other) - mean * float(other.sum())) / deviation - echo * own
         new = beliefs[side] = _chances(mu * h, sizes[side])  # t takes up the constant term
         echo = mu * float((new * (1 - new)).sum())
-        if watch.expired() or (step > 3 and np.abs(new - own).sum() < SETTLED * sizes[side]):
+        if deadline.expired() or (step > 3 and np.abs(new - own).sum() < SETTLED * sizes[side]):
             break
     top = [Range(k, k) for k in sizes]
-    x, y = top[0].reply(beliefs[0]), top[1].reply(beliefs[1])
+    x, y = top[0].best_response(beliefs[0]), top[1].best_response(beliefs[1])
     for _ in range(ALTERNATIONS):
-        if watch.expired():
+        if deadline.expired():
             break
-        x = top[0].reply(weigh(sides[0], y))
-        y = top[1].reply(weigh(sides[1], x))
+        x = top[0].best_response(weigh(sides[0], y))
+        y = top[1].best_response(weigh(sides[1], x))
     return x, y

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from bbqp.problem.model import pick_sum
-from bbqp.problem.sizes import replies
+from bbqp.problem.sizes import best_responses
 from bbqp.runtime.run import Run
 
 
 def keep_neighbours(run: Run, visited: set[bytes]) -> None:
-    """Best first: each kept solution offers the replies to each of its sides that could be kept.
+    """Best first: each kept solution offers the responses to each of its sides that could be kept.
 
     If there is still room after that, every solution of the model is kept.
     """
@@ -24,9 +24,9 @@ def keep_neighbours(run: Run, visited: set[bytes]) -> None:
                 continue
             visited.add(name)
             gradient = model.gradient_y(held) if side else model.gradient_x(held)
-            best = pick_sum(gradient, model.reply(side, gradient))
+            best = pick_sum(gradient, model.best_response(side, gradient))
             best += pick_sum(model.c if side else model.d, held)
-            for loss, bits in replies(gradient, run.keep, model.sizes and model.sizes[side]):
+            for loss, bits in best_responses(gradient, run.keep, model.sizes and model.sizes[side]):
                 threshold = run.threshold()
                 if threshold is not None and best - loss <= threshold:
                     break

@@ -64,7 +64,7 @@ def _unsized_explorers(landscape: Landscape) -> list[Operator]:
     ]
     column = 2 if bias < PENALISED else int(wide)
     operators = [Operator(parameters, scores[column]) for parameters, *scores in table]
-    if Q.sparse and replicas.fits_one_window(landscape):
+    if Q.sparse and replicas.fits_one_region(landscape):
         thin = Q.data.size < THIN * (Q.m + Q.n)
         for operator in operators:
             operator.score *= UNSUITED if thin else 1.0
@@ -113,10 +113,10 @@ def improvers(landscape: Landscape) -> list[Operator]:
             (Parameters("anneal"), 0.5, 3, (0.05, 0.5)),
         ]
     elif landscape.proxy.matrix.sparse:
-        window = (0.1, 1.0) if replicas.fits_one_window(landscape) else whole
+        region = (0.1, 1.0) if replicas.fits_one_region(landscape) else whole
         table = [
             (Parameters("replicas"), 0.6, 8, whole),
-            (Parameters("replicas"), 0.6, 1, window),
+            (Parameters("replicas"), 0.6, 1, region),
             (Parameters("anneal", heat=0.6), 0.2, 1, whole),
         ]
     else:

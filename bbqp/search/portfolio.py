@@ -12,7 +12,7 @@ from collections import deque
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.search import replicas, walks
 from bbqp.search.elite import Elite
 from bbqp.search.operators import Operator, block_may_hide, explorers, improvers
@@ -38,10 +38,10 @@ HEAT_RANGE = 1 / 16, 32
 SHAPE_STEP, REDRAW_CHANCE = 0.1, 0.25
 
 
-def run_round(landscape: Landscape, watch: Watch, round_: Round) -> tuple[Candidate, float]:
+def run_round(landscape: Landscape, deadline: Deadline, round_: Round) -> tuple[Candidate, float]:
     """Carry out a round: what it found, and its work."""
     return (replicas if round_.parameters.engine == "replicas" else walks).run_round(
-        landscape, watch, round_
+        landscape, deadline, round_
     )
 
 

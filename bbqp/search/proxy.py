@@ -1,4 +1,4 @@
-"""The whole-number copy of a model that the search kernels run on.
+"""The integer copy of a model that the search kernels run on.
 
 It is as narrow as the data allows, because the kernels are bound by memory. Whatever is found on
 it is polished and valued on the true model.
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bbqp._core import Matrix, Watch
+from bbqp._core import Deadline, Matrix
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.storage import blocks, integer_type, store
 
@@ -52,7 +52,7 @@ def _scale(model: Model, largest: float, typical: float) -> float:
     return scale
 
 
-def _rounded(model: Model, sample: Vector, watch: Watch) -> Model | None:
+def _rounded(model: Model, sample: Vector, deadline: Deadline) -> Model | None:
     Q = model.matrix
     # No row, or no column, can repay an entry below `floor`, so going lower changes no optimum.
     gains = (model.c + Q.row_positive).max(initial=0), (model.d + Q.col_positive).max(initial=0)
@@ -70,7 +70,7 @@ def _rounded(model: Model, sample: Vector, watch: Watch) -> Model | None:
     for part in blocks(data):
         block = np.maximum(Q.data[part], -largest, dtype=real)
         data[part] = np.rint(np.multiply(block, scale, out=block), out=block)
-        if watch.expired():
+        if deadline.expired():
             return None
     matrix = Matrix((Q.m, Q.n), data, top + 1 if top > 2**23 else top, Q.indptr, Q.indices)
 
@@ -79,10 +79,12 @@ def _rounded(model: Model, sample: Vector, watch: Watch) -> Model | None:
         reach = 2.0**58 / scale if scale > 1 else math.inf
         if not model.sizes:
             low, high = -positive - 1, 1 - negative
-        else:  # a reply depends on the ranking alone, once the price is out of Q's reach
+        else:  # a response depends on the ranking alone, once the multiplier is out of Q's reach
             span = int((positive - negative).max()) + 1
-            price = model.sizes[side].price(vector)
-            vector = vector - (price - min(max(price, -2 * span / scale), 2 * span / scale))
+            multiplier = model.sizes[side].multiplier(vector)
+            vector = vector - (
+                multiplier - min(max(multiplier, -2 * span / scale), 2 * span / scale)
+            )
             low, high = np.array([-4 * span, 4 * span])
         return np.rint(np.clip(np.clip(vector, -reach, reach) * scale, low, high))
 
@@ -91,11 +93,11 @@ def _rounded(model: Model, sample: Vector, watch: Watch) -> Model | None:
     return Model(matrix, c, d, True, model.sizes)
 
 
-def proxy_of(model: Model, watch: Watch) -> Model | None:
-    """The model itself where that is best. None if the watch ends first."""
+def proxy_of(model: Model, deadline: Deadline) -> Model | None:
+    """The model itself where that is best. None if the deadline ends first."""
     sample = _sample(model.matrix.data)
-    proxy = _rounded(model, sample, watch)
-    if proxy is None or watch.expired():
+    proxy = _rounded(model, sample, deadline)
+    if proxy is None or deadline.expired():
         return None
     Q = proxy.matrix
     density = Q.data.size / (Q.m * Q.n) if Q.sparse else np.count_nonzero(sample) / len(sample)

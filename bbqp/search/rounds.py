@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.search._walk import entry_work, row_norms
 from bbqp.search.proxy import proxy_of
@@ -91,22 +91,22 @@ class Landscape:
         return float(max(quartiles, key=abs)) / self.typical[side]
 
     @classmethod
-    def of(cls, model: Model, watch: Watch) -> Landscape | None:
-        """None if the watch ends first."""
-        proxy = proxy_of(model, watch)
+    def of(cls, model: Model, deadline: Deadline) -> Landscape | None:
+        """None if the deadline ends first."""
+        proxy = proxy_of(model, deadline)
         if proxy is None:
             return None
         proxy.matrix.transposed()
-        return None if watch.expired() else cls(model, proxy)
+        return None if deadline.expired() else cls(model, proxy)
 
     def split(self, bits: Bits) -> tuple[Bits, Bits]:
         return bits[: self.true.m], bits[self.true.m :]
 
-    def polish(self, x: Bits, y: Bits, watch: Watch) -> Candidate:
+    def polish(self, x: Bits, y: Bits, deadline: Deadline) -> Candidate:
         """Alternate on the true data, in passes that need no transpose."""
         x, y, value = self.true.rxoy(y)
         for _ in range(8):
-            if watch.expired():
+            if deadline.expired():
                 break
             *better, reached = self.true.rxoy(y)
             if reached <= value:

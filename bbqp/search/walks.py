@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bbqp._core import Point, Watch
+from bbqp._core import Deadline, Point
 from bbqp.paper.rounding import resolve_start
 from bbqp.problem.reduction import FREE, restrict
 from bbqp.problem.types import Start
@@ -40,18 +40,20 @@ def _between(ends: tuple[float, float], shape: float) -> float:
     return ends[0] + (ends[1] - ends[0]) * shape
 
 
-def _anneal(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
+def _anneal(landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline) -> Walk:
     """`shape` raises the final temperature."""
     hot = ANNEAL_HOT * parameters.heat * landscape.temperature
     return Annealing(point, hot, hot * _between(ANNEAL_END, parameters.shape))
 
 
-def _bifurcate(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
+def _bifurcate(
+    landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline
+) -> Walk:
     pull = BIFURCATION_PULL * parameters.heat**0.5
     return Bifurcation(point, pull / landscape.typical[0], pull / landscape.typical[1])
 
 
-def _tap(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
+def _tap(landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline) -> Walk:
     """`shape` says how much of the other side's reaction is given back."""
     side, shape, norms = parameters.side, parameters.shape, landscape.norms[parameters.side]
     reaction = norms * (norms * (TAP_DENSITY / landscape.typical[1 - side]))
@@ -60,21 +62,23 @@ def _tap(landscape: Landscape, point: Point, parameters: Parameters, watch: Watc
     return TapAnnealing(point, side, hot, hot / TAP_COOLING, reaction, *leans)
 
 
-def _float(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
+def _float(landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline) -> Walk:
     walk = FlipFloat(point, parameters.side)
     walk.hot = FLOAT_HOT * parameters.heat * landscape.temperature
     walk.cold = walk.hot / FLOAT_COOLING
     return walk
 
 
-def _construct(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
+def _construct(
+    landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline
+) -> Walk:
     """Flip-float annealing at the scale of the cheap moves at a local optimum.
 
     Norms say nothing about that scale when penalties or a few huge entries make them up.
     """
     walk = FlipFloat(point, parameters.side)
     walk.hot = walk.cold = 0
-    walk.run(0.5 * landscape.pass_work + 1, 0, watch)
+    walk.run(0.5 * landscape.pass_work + 1, 0, deadline)
     losses = np.abs(walk.gains[walk.gains != 0])
     place = int(CHEAP_MOVES * len(losses))
     scale = np.partition(losses, place)[place] if len(losses) else 1
@@ -83,19 +87,19 @@ def _construct(landscape: Landscape, point: Point, parameters: Parameters, watch
     return walk
 
 
-def _tabu(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
+def _tabu(landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline) -> Walk:
     """`heat` stretches the tenures."""
     variables = min(landscape.proxy.m + landscape.proxy.n, TENURE_VARIABLES)
     tenure = parameters.heat * TENURE_SHARE * variables
     return Tabu(point, 1 + tenure, TENURE_SPREAD + 2 * tenure)
 
 
-def _settle(landscape: Landscape, point: Point, parameters: Parameters, watch: Watch) -> Walk:
+def _settle(landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline) -> Walk:
     """Only the alternation that ends every walk."""
     return Walk(point)
 
 
-ENGINES: dict[str, Callable[[Landscape, Point, Parameters, Watch], Walk]] = {
+ENGINES: dict[str, Callable[[Landscape, Point, Parameters, Deadline], Walk]] = {
     "anneal": _anneal,
     "bifurcate": _bifurcate,
     "tap": _tap,
@@ -106,19 +110,19 @@ ENGINES: dict[str, Callable[[Landscape, Point, Parameters, Watch], Walk]] = {
 }
 
 
-def _hidden_block(landscape: Landscape, shape: float, watch: Watch) -> Point:
+def _hidden_block(landscape: Landscape, shape: float, deadline: Deadline) -> Point:
     """Message passing, for a block of length^shape variables on each side, if that is allowed."""
     model = landscape.proxy
     sizes = [round(length**shape) for length in (model.m, model.n)]
     for side, (low, high) in enumerate(model.sizes or ()):
         sizes[side] = min(max(sizes[side], low), high)
-    return Point(model, *planted(model.matrix, (sizes[0], sizes[1]), watch))
+    return Point(model, *planted(model.matrix, (sizes[0], sizes[1]), deadline))
 
 
 def _start(
     landscape: Landscape, parameters: Parameters, cheap: bool, rng: np.random.Generator
 ) -> Point:
-    """One of the paper's roundings; "construct" replies to size^shape promising variables."""
+    """One of the paper's roundings; "construct" responds to size^shape promising variables."""
     model = landscape.proxy
     if parameters.engine != "construct":
         kind: Start = "half" if cheap else "type1" if rng.random() < 0.5 else "type2"
@@ -134,12 +138,19 @@ def _start(
 
 
 def _walk(
-    landscape: Landscape, point: Point, parameters: Parameters, work: float, seed: int, watch: Watch
+    landscape: Landscape,
+    point: Point,
+    parameters: Parameters,
+    work: float,
+    seed: int,
+    deadline: Deadline,
 ) -> Candidate:
-    ENGINES[parameters.engine](landscape, point, parameters, watch).run(int(work), seed, watch)
+    ENGINES[parameters.engine](landscape, point, parameters, deadline).run(
+        int(work), seed, deadline
+    )
     if landscape.proxy is landscape.true and not landscape.true.sizes:
         return Candidate(np.concatenate([point.x, point.y]), point.value)
-    return landscape.polish(point.x, point.y, watch)
+    return landscape.polish(point.x, point.y, deadline)
 
 
 def _core(landscape: Landscape, round_: Round) -> list[np.ndarray]:
@@ -152,9 +163,9 @@ def _core(landscape: Landscape, round_: Round) -> list[np.ndarray]:
     point = Point(landscape.proxy, x, y)
     marks = []
     for s, (bits, gradient) in enumerate([(x, point.gradient_x), (y, point.gradient_y)]):
-        price = landscape.proxy.sizes[s].price(gradient) if landscape.proxy.sizes else 0
+        multiplier = landscape.proxy.sizes[s].multiplier(gradient) if landscape.proxy.sizes else 0
         moves = landscape.split(disputed)[s]
-        firmness = np.abs(gradient - price) * np.where(moves, DISPUTED_FIRMNESS, 1)
+        firmness = np.abs(gradient - multiplier) * np.where(moves, DISPUTED_FIRMNESS, 1)
         count = min(len(bits), max(round(round_.core * len(bits)), SMALLEST_CORE))
         side = bits.astype(np.int8)
         side[np.argpartition(firmness, count - 1)[:count]] = FREE
@@ -162,37 +173,40 @@ def _core(landscape: Landscape, round_: Round) -> list[np.ndarray]:
     return marks
 
 
-def _refine(landscape: Landscape, round_: Round, work: float, watch: Watch) -> Candidate:
+def _refine(landscape: Landscape, round_: Round, work: float, deadline: Deadline) -> Candidate:
     """Search a small core again and again, with everything else held."""
     parent, rng = round_.parents[0], np.random.default_rng(round_.seed)
     small = landscape.true.matrix.data.nbytes <= CORE_COPY_BYTES
     source = landscape.true if small else landscape.proxy
     reduction = restrict(source, *_core(landscape, round_))
-    core = Landscape.of(reduction.model, watch)
+    core = Landscape.of(reduction.model, deadline)
     if core is None:
         return parent
     point = Point(core.proxy, *reduction.project(*landscape.split(parent.bits)))
     tries = min(1 + int(work / core.pass_work) // CORE_PASSES, CORE_TRIES)
     found = [
-        _walk(core, point, round_.parameters, work / tries, seed, watch)
+        _walk(core, point, round_.parameters, work / tries, seed, deadline)
         for seed in rng.integers(2**63, size=tries).tolist()
     ]
     bits = max(found, key=lambda each: each.value).bits
     point = Point(landscape.proxy, *reduction.lift(*core.split(bits)))
     finish = Parameters("anneal", heat=0) if landscape.tight else Parameters("tabu")
-    return _walk(landscape, point, finish, landscape.pass_work, round_.seed, watch)
+    return _walk(landscape, point, finish, landscape.pass_work, round_.seed, deadline)
 
 
-def run_round(landscape: Landscape, watch: Watch, round_: Round) -> tuple[Candidate, float]:
+def run_round(landscape: Landscape, deadline: Deadline, round_: Round) -> tuple[Candidate, float]:
     """One round: what it found, and the work that it was given."""
     work = PASSES * round_.effort * landscape.pass_work
     if round_.core < 1:
-        return _refine(landscape, round_, work / 2, watch), work
+        return _refine(landscape, round_, work / 2, deadline), work
     if round_.parents:
         point = Point(landscape.proxy, *landscape.split(round_.parents[0].bits))
     elif round_.parameters.engine == "message_passing":
-        point, work = _hidden_block(landscape, round_.parameters.shape, watch), work / round_.effort
+        point, work = (
+            _hidden_block(landscape, round_.parameters.shape, deadline),
+            work / round_.effort,
+        )
     else:
         cheap, rng = round_.effort < HALF_START_EFFORT, np.random.default_rng(round_.seed)
         point = _start(landscape, round_.parameters, cheap, rng)
-    return _walk(landscape, point, round_.parameters, work, round_.seed, watch), work
+    return _walk(landscape, point, round_.parameters, work, round_.seed, deadline), work

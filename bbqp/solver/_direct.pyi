@@ -1,6 +1,6 @@
 from typing import Any
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.problem import Problem
 from bbqp.problem._small import Small
 from bbqp.problem.types import Vector
@@ -10,7 +10,7 @@ def solve_small(
     p: Problem, small: Small, method: Any, time_limit: Any, max_rounds: Any, target: Any, rng: Any
 ) -> Result | None: ...
 def solve_stack(
-    watch: Watch,
+    deadline: Deadline,
     Q: Vector,
     c: Vector | None,
     d: Vector | None,

@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, fabs, ldexp, nextafter
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free
 
-from bbqp._core cimport Watch, address, clock
+from bbqp._core cimport Deadline, address, clock
 from bbqp.exact._tiny cimport enumerate_short_side, enumeration_work
 from bbqp.kernels.chance cimport draw
 from bbqp.problem._small cimport (
@@ -55,7 +55,7 @@ cdef struct Outcome:
     int64_t rounds
 
 
-cdef bint nothing_gains(const Terms* terms, double deadline) noexcept nogil:
+cdef bint nothing_gains(const Terms* terms, double end_time) noexcept nogil:
     """Is the optimum 0, and not merely too small to show? Pricing problems often end so.
 
     A solution worth more than 0 is rounded by under 2^-35 of its own gains. With every gain raised
@@ -71,7 +71,7 @@ cdef bint nothing_gains(const Terms* terms, double deadline) noexcept nogil:
             raised.cells[k] = max(terms.cells[k], factor * terms.cells[k])
         raised.gains *= factor
         first_answer(&raised, &answer)
-        nothing = enumerate_short_side(&raised, &answer, deadline) == 1 and answer.value == 0
+        nothing = enumerate_short_side(&raised, &answer, end_time) == 1 and answer.value == 0
     free(raised.cells)
     close_answer(&answer)
     return nothing
@@ -87,7 +87,7 @@ cdef int attempt(
     # The bound is a sum of the gains, and rounding takes at most an eighth of the tolerance off.
     outcome.tolerance, outcome.bound, outcome.rounds = tolerance, terms.bound + tolerance / 4, 0
     cdef double enough = outcome.bound - tolerance / 2
-    cdef bint will_finish = prove and effort.deadline == INFINITY and effort.target == INFINITY
+    cdef bint will_finish = prove and effort.end_time == INFINITY and effort.target == INFINITY
     if will_finish and min(terms.m, terms.n) <= MOST_BITS_TO_START_EMPTY:
         empty_answer(terms, answer)
     else:
@@ -96,9 +96,9 @@ cdef int attempt(
     if prove:
         effort.rounds = 0
         if answer.value < effort.target and (
-            effort.deadline == INFINITY or clock() < effort.deadline
+            effort.end_time == INFINITY or clock() < effort.end_time
         ):
-            proven = enumerate_short_side(terms, answer, effort.deadline)
+            proven = enumerate_short_side(terms, answer, effort.end_time)
     if not proven:
         outcome.rounds = search(terms, answer, seed, effort)
     outcome.optimal = proven or answer.value >= enough
@@ -107,7 +107,7 @@ cdef int attempt(
     )
     outcome.empty = False
     if not outcome.resolved and prove and answer.value == 0 and not terms.spins:
-        outcome.resolved = outcome.empty = nothing_gains(terms, effort.deadline)
+        outcome.resolved = outcome.empty = nothing_gains(terms, effort.end_time)
     return -1 if proven < 0 or outcome.rounds < 0 else 0
 
 
@@ -146,7 +146,7 @@ def solve_small(p, Small small not None, method, time_limit, max_rounds, target,
     if time_limit is not None:
         if not (is_number(time_limit) and time_limit >= 0):
             return None
-        effort.deadline = began + <double>time_limit
+        effort.end_time = began + <double>time_limit
     if target is not None:
         if not is_number(target) or target != target:
             return None
@@ -217,14 +217,14 @@ def solve_small(p, Small small not None, method, time_limit, max_rounds, target,
 
 
 def solve_stack(
-    Watch watch not None, Q, c, d, Py_ssize_t count, bint spins, bint negate, bint prove,
+    Deadline deadline not None, Q, c, d, Py_ssize_t count, bint spins, bint negate, bint prove,
     double rounds, double seconds, double each, uint64_t seed, Py_ssize_t first
 ):
     """Solve `count` problems. An array may lack the axis that counts them.
 
     Each takes up to `each` seconds, and after `seconds` the rest get only a local optimum. Problem
     k is seeded by first + k. Returns x, y, value, bound, tolerance, optimal and whole. The value is
-    NaN where a problem was declined, or was not reached before the watch stopped.
+    NaN where a problem was declined, or was not reached before the deadline stopped.
     """
     cdef Array matrices = open_array(Q), rows = open_array(c), cols = open_array(d)
     cdef Py_ssize_t m = Q.shape[Q.ndim - 2], n = Q.shape[Q.ndim - 1], k, i
@@ -240,7 +240,7 @@ def solve_stack(
     cdef double* values = <double*>address(numbers, 3 * count, 8)
     cdef uint8_t* optimal = <uint8_t*>address(flags, 2 * count, 1)
     cdef Effort effort = Effort(rounds, INFINITY, INFINITY, INFINITY)
-    cdef double sign = -1 if negate else 1, deadline = clock() + seconds, total
+    cdef double sign = -1 if negate else 1, end_time = clock() + seconds, total
     cdef int64_t work = <int64_t>(enumeration_work(m, n) if prove else 100000) + 20 * m * n
     cdef uint64_t state
     cdef Terms terms
@@ -249,7 +249,7 @@ def solve_stack(
     cdef int failed = open_terms(&terms, m, n) | open_answer(&answer, m, n)
     with nogil:
         for k in range(0 if failed else count):
-            if watch.tick(work):
+            if deadline.tick(work):
                 break
             if not read_terms(
                 &terms, matrices.part(k, 2), rows.part(k, 1), cols.part(k, 1), spins, negate,
@@ -257,7 +257,7 @@ def solve_stack(
             ):
                 continue
             if seconds < INFINITY:
-                effort.deadline = min(clock() + each, deadline)
+                effort.end_time = min(clock() + each, end_time)
             state = seed + first + k
             failed = attempt(&terms, &answer, prove, draw(&state), effort, &outcome)
             if failed:
@@ -277,7 +277,7 @@ def solve_stack(
             optimal[k], optimal[count + k] = outcome.optimal, terms.whole
     free(terms.cells)
     close_answer(&answer)
-    watch.reraise()
+    deadline.reraise()
     if failed:
         raise MemoryError
     return x, y, *numbers, *flags

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.presolve import Presolved, lattice_step, round_down
 from bbqp.problem import Problem, model_of
 from bbqp.problem.model import Model
@@ -32,8 +32,8 @@ NARROW_BUCKETS = 0.5, 0.8  # the shares of the time left for the two widths that
 SEARCH, SEARCH_ROUNDS = 0.1, 8  # for the value that `bound` fixes variables with
 
 
-def _share(watch: Watch, share: float) -> Watch:
-    return Watch(share * watch.remaining(), watch)
+def _share(deadline: Deadline, share: float) -> Deadline:
+    return Deadline(share * deadline.remaining(), deadline)
 
 
 def _tilt(model: Model) -> float:
@@ -53,27 +53,29 @@ def _is_closed(presolved: Presolved, value: float) -> bool:
     )
 
 
-def _as_a_small_block(presolved: Presolved, watch: Watch, value: float, quick: bool) -> Presolved:
+def _as_a_small_block(
+    presolved: Presolved, deadline: Deadline, value: float, quick: bool
+) -> Presolved:
     """Counting narrows the sizes, which tightens the spectral bound, which fixes variables."""
     if value > -math.inf:
-        presolved.narrow(_share(watch, COUNTING), value)
+        presolved.narrow(_share(deadline, COUNTING), value)
     while not _is_closed(presolved, value):
         model, least = presolved.model, presolved.reduced_value(value)
-        # The optimum is worth `least` or more, so a bound within the window is a bound on it.
-        window = presolved.window or model.sizes or every_size(model)
+        # The optimum is worth `least` or more, so a bound within the size_range is a bound on it.
+        size_range = presolved.size_range or model.sizes or every_size(model)
         known = presolved.bound - presolved.constant
         enough = least + NEARLY_CLOSED * abs(least) if quick and value > -math.inf else math.inf
-        for envelope in envelopes(model, watch, known, window, tune_below=enough):
-            bound = envelope.bound(window) + model.slack
+        for envelope in envelopes(model, deadline, known, size_range, tune_below=enough):
+            bound = envelope.bound(size_range) + model.slack
             presolved.tighten(math.floor(bound) if model.exact and bound < math.inf else bound)
             if _is_closed(presolved, value):
                 return presolved
-            narrower = envelope.narrowed(window, least)
-            absent = envelope.absent(narrower, least, watch)
+            narrower = envelope.narrowed(size_range, least)
+            absent = envelope.absent(narrower, least, deadline)
             if absent is None or not absent.any():
                 continue
             smaller = copy.copy(presolved)
-            smaller.narrow(watch, value, narrower, absent)
+            smaller.narrow(deadline, value, narrower, absent)
             if smaller.model.m * smaller.model.n < SHRUNK * model.m * model.n:
                 presolved = smaller
                 break
@@ -82,7 +84,7 @@ def _as_a_small_block(presolved: Presolved, watch: Watch, value: float, quick: b
     return presolved
 
 
-def _without_sizes(presolved: Presolved, watch: Watch, value: float) -> None:
+def _without_sizes(presolved: Presolved, deadline: Deadline, value: float) -> None:
     """The narrowest mini-buckets are cheap, and show whether the graph has the short cycles that
     they live on. If it has, they often let the semidefinite bound give up at once."""
     model, aim = presolved.model, None if value == -math.inf else value - presolved.constant
@@ -92,7 +94,7 @@ def _without_sizes(presolved: Presolved, watch: Watch, value: float) -> None:
         known = presolved.bound - presolved.constant
         if _is_closed(presolved, value):
             return 0
-        found = bound(model, _share(watch, share), known, *more)
+        found = bound(model, _share(deadline, share), known, *more)
         if found < known:
             presolved.tighten(found)
         return known - found
@@ -107,7 +109,7 @@ def _without_sizes(presolved: Presolved, watch: Watch, value: float) -> None:
 
 
 def tightened(
-    presolved: Presolved, watch: Watch, value: float | None = None, quick: bool = False
+    presolved: Presolved, deadline: Deadline, value: float | None = None, quick: bool = False
 ) -> Presolved:
     """A copy with the lowest `bound` that the time allows, and perhaps with fewer variables.
 
@@ -115,37 +117,39 @@ def tightened(
     briefly, unless it comes so near that value that a proof may be in reach.
     """
     presolved, value = copy.copy(presolved), -math.inf if value is None else value
-    if watch.expired():
+    if deadline.expired():
         return presolved
     if wants_a_small_block(model := presolved.model):
         alone = _tilt(model) > PLAINLY_SMALL_BLOCK or (model.sizes and not presolved.relaxed)
-        presolved = _as_a_small_block(presolved, _share(watch, 1 if alone else 0.5), value, quick)
+        presolved = _as_a_small_block(
+            presolved, _share(deadline, 1 if alone else 0.5), value, quick
+        )
     if not presolved.model.sizes:
-        _without_sizes(presolved, watch, value)
+        _without_sizes(presolved, deadline, value)
     elif presolved.relaxed is not None and not _is_closed(presolved, value):
         free = copy.copy(presolved.relaxed)
         # Within the sizes the bound in hand holds, so only a lower one is of any use.
         free.bound = min(free.bound, presolved.bound - presolved.constant)
         before = free.bound
-        _without_sizes(free, watch, value - presolved.constant)
+        _without_sizes(free, deadline, value - presolved.constant)
         if free.bound < before:
             presolved.tighten(free.bound)
     return presolved
 
 
 def best_bound(
-    presolved: Presolved, watch: Watch, value: float | None = None, sizes: Sizes | None = None
+    presolved: Presolved, deadline: Deadline, value: float | None = None, sizes: Sizes | None = None
 ) -> float:
     """The bound of `tightened`, as a value that can occur. `presolved` knows the `sizes`."""
-    return round_down(tightened(presolved, watch, value).bound, lattice_step(presolved.original))
+    return round_down(tightened(presolved, deadline, value).bound, lattice_step(presolved.original))
 
 
-def _some_value(presolved: Presolved, watch: Watch) -> float | None:
+def _some_value(presolved: Presolved, deadline: Deadline) -> float | None:
     """A good solution lets a small block's bound fix variables. The others have no use for one."""
     model = presolved.model
     if not wants_a_small_block(model) or model.m * model.n == 0:
         return None
-    found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), _share(watch, SEARCH))
+    found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), _share(deadline, SEARCH))
     allowed = (each for each in found if not model.sizes or model.sizes.admits(*each))
     return max((presolved.original.value(*presolved.lift(*each)) for each in allowed), default=None)
 
@@ -170,9 +174,9 @@ def bound(
     True
     """
     limit = seconds("time_limit", time_limit)
-    watch, sizes = Watch(limit), Sizes.of((model_of(p).m, model_of(p).n), n_rows, n_cols)
+    deadline, sizes = Deadline(limit), Sizes.of((model_of(p).m, model_of(p).n), n_rows, n_cols)
     valuation = first_valuation(p, cap=sizes is None)
     model = valuation.model.within(sizes)
-    presolved = Presolved(model, Watch(None if limit is None else limit / 2), sizes)
-    found = best_bound(presolved, watch, _some_value(presolved, watch))
+    presolved = Presolved(model, Deadline(None if limit is None else limit / 2), sizes)
+    found = best_bound(presolved, deadline, _some_value(presolved, deadline))
     return valuation.user_bound(math.floor(found) if model.exact else found)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact import _tiny, tiny
 from bbqp.problem import SENSES, Problem
 from bbqp.problem._small import has_small_shape
@@ -52,7 +52,7 @@ class Batch:
     x, y : ndarray, shapes (k, m) and (k, n)
         0 or 1. For spins, `s` and `t` are the same as -1 or 1.
     value, bound : ndarray, shape (k,)
-        int64 if every problem is in whole numbers. After Ctrl-C, NaN where none was reached.
+        int64 if every problem is in integers. After Ctrl-C, NaN where none was reached.
     optimal, tolerance : ndarray, shape (k,)
     """
 
@@ -150,8 +150,8 @@ class _Stack:
             raise ValueError(f"in problem {k}, {error}") from None
 
 
-def _task(_: None, watch: Watch, *args: Any) -> tuple[Vector, ...]:
-    return solve_stack(watch, *args)
+def _task(_: None, deadline: Deadline, *args: Any) -> tuple[Vector, ...]:
+    return solve_stack(deadline, *args)
 
 
 class _Answers:
@@ -194,7 +194,7 @@ def _in_stretches(
     stack: _Stack,
     answers: _Answers,
     workers: Workers,
-    clock: Watch,
+    clock: Deadline,
     prove: bool,
     rounds: float,
     seed: int,
@@ -269,14 +269,14 @@ def solve_many(
     >>> batch.value.tolist(), batch.x.tolist(), batch.optimal.all().item()
     ([5, 7, 3], [[0, 1], [1, 1], [1, 0]], True)
     """
-    clock = Watch(seconds("time_limit", time_limit))
+    clock = Deadline(seconds("time_limit", time_limit))
     check_method(method)
     rounds: float = SEARCH_ROUNDS if clock.remaining() == math.inf else math.inf
     if max_rounds is not None:
         rounds = min(count("max_rounds", max_rounds), 2**62)
     stack = _Stack(Q, c, d, bool(spins), sense)
     free = Sizes.of((stack.m, stack.n), n_rows, n_cols) is None
-    seed, answers, pool = seed_from(rng), _Answers(stack), make_workers(workers, Watch())
+    seed, answers, pool = seed_from(rng), _Answers(stack), make_workers(workers, Deadline())
     prove = method != "search" and _tiny.work(stack.m, stack.n) <= tiny.MOST_CELLS
     hurried = clock.remaining() * pool.count <= SHORT_SECONDS * stack.count
     try:

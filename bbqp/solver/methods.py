@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 
 from bbqp import exact
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact.tiny import fits_lanes
 from bbqp.presolve import Presolved
 from bbqp.relaxation import lp_point
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
-from bbqp.search import Search, keep_neighbours
+from bbqp.search import PortfolioSearch, keep_neighbours
 from bbqp.search.opening import open_search
 from bbqp.solver.bounding import tightened, wants_a_small_block
 
@@ -25,7 +25,7 @@ BEFORE_A_TREE = 3.0  # the seconds for which "exact" bounds a large small-block 
 PROVABLE = 128  # the longest short side of a component on which "auto" considers a proof
 
 
-def _search_to_the_end(run: Run, search: Search) -> str:
+def _search_to_the_end(run: Run, search: PortfolioSearch) -> str:
     search.advance(stall=run.max_rounds is None and run.remaining() == math.inf)
     return "stalled"
 
@@ -33,7 +33,7 @@ def _search_to_the_end(run: Run, search: Search) -> str:
 def _tighten_cheaply(run: Run) -> None:
     """The LP bound of the zero flow, in O(m + n)."""
     if run.model.m + run.model.n < 1e7 * run.remaining():
-        run.tighten(lp_point(run.model, Watch(0))[2])
+        run.tighten(lp_point(run.model, Deadline(0))[2])
 
 
 def search(run: Run) -> str:
@@ -43,7 +43,7 @@ def search(run: Run) -> str:
         run.check()
         keep_neighbours(run, set())
         return "max_rounds"
-    return _search_to_the_end(run, Search(run))
+    return _search_to_the_end(run, PortfolioSearch(run))
 
 
 def _is_tiny(run: Run, in_steps: bool = False) -> bool:
@@ -56,23 +56,25 @@ def _is_tiny(run: Run, in_steps: bool = False) -> bool:
     return tiny
 
 
-def _parts(run: Run, presolved: Presolved, watch: Watch) -> exact.Parts:
-    parts = exact.Parts(presolved, run.x, run.y, watch)
+def _parts(run: Run, presolved: Presolved, deadline: Deadline) -> exact.Parts:
+    parts = exact.Parts(presolved, run.x, run.y, deadline)
     if presolved.steps:
         run.offer(*parts.solution())
     run.tighten(presolved.bound)
     return parts
 
 
-def _presolve(run: Run, watch: Watch, patience: Watch | None = None) -> exact.Parts:
-    return _parts(run, Presolved(run.model, watch, run.model.sizes, patience), watch)
+def _presolve(run: Run, deadline: Deadline, patience: Deadline | None = None) -> exact.Parts:
+    return _parts(run, Presolved(run.model, deadline, run.model.sizes, patience), deadline)
 
 
-def _bound(run: Run, parts: exact.Parts, watch: Watch, quick: bool = False) -> exact.Parts | None:
+def _bound(
+    run: Run, parts: exact.Parts, deadline: Deadline, quick: bool = False
+) -> exact.Parts | None:
     """Work on the bound. Returns what is left to prove, if that has fixed variables."""
-    presolved = tightened(parts.presolved, watch, run.value, quick)
+    presolved = tightened(parts.presolved, deadline, run.value, quick)
     if presolved.model is not parts.presolved.model:
-        return _parts(run, presolved, watch)
+        return _parts(run, presolved, deadline)
     run.tighten(presolved.bound)
     return None
 
@@ -82,22 +84,22 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
         exact.prove_tiny(run)
         return "optimal"
     keep_neighbours(run, set())  # so that a proof that is cut short still has `keep` solutions
-    parts = _presolve(run, run.watch(run.remaining() / 2))
+    parts = _presolve(run, run.deadline(run.remaining() / 2))
     model = parts.presolved.model
     if parts.within() and min(model.m, model.n) > PROVABLE and wants_a_small_block(model):
         # A tree's own bound says little about a small block. What this one fixes depends on the
         # time that it had, so a tree that may be resumed must do without.
-        Search(run).advance(rounds=16, until=run.elapsed() + run.remaining() / 8)
-        fewer = _bound(run, parts, run.watch(min(run.remaining() / 3, BEFORE_A_TREE)))
+        PortfolioSearch(run).advance(rounds=16, until=run.elapsed() + run.remaining() / 8)
+        fewer = _bound(run, parts, run.deadline(min(run.remaining() / 3, BEFORE_A_TREE)))
         parts = parts if fewer is None or checkpoint.path is not None else fewer
     if parts.within() and not run.optimal:
-        exact.prove_optimum(run, parts, run.watch(), checkpoint)
+        exact.prove_optimum(run, parts, run.deadline(), checkpoint)
     if not run.optimal:  # too large for a tree, or for the time: only a bound can still prove it
-        search = Search(run)
+        search = PortfolioSearch(run)
         search.advance(rounds=16, until=run.elapsed() + run.remaining() / 4)
-        fewer = _bound(run, parts, run.watch(run.remaining() / 2))
+        fewer = _bound(run, parts, run.deadline(run.remaining() / 2))
         if fewer is not None and fewer.within() and not run.optimal:
-            exact.prove_optimum(run, fewer, run.watch(), checkpoint)
+            exact.prove_optimum(run, fewer, run.deadline(), checkpoint)
         while not run.optimal:
             search.advance(rounds=16)
             checkpoint.save()
@@ -114,39 +116,41 @@ class _Auto:
         Q = run.model.matrix
         self.easy = Q.data.size < Q.m + Q.n or not (run.model.sizes or Q.row_negative.any())
 
-    def watch(self, allowance: tuple[float, float]) -> Watch:
+    def deadline(self, allowance: tuple[float, float]) -> Deadline:
         share, seconds = allowance
-        return self.run.watch(seconds if self.limit == math.inf else share * self.limit)
+        return self.run.deadline(seconds if self.limit == math.inf else share * self.limit)
 
     def presolve(self) -> exact.Parts:
         if self.parts is None:
-            watch = self.watch(EASY_PRESOLVE if self.easy else PRESOLVE)
-            patience = watch if self.easy else self.watch(PROOF)  # an elimination is a proof
-            self.parts = _presolve(self.run, watch, patience)
+            deadline = self.deadline(EASY_PRESOLVE if self.easy else PRESOLVE)
+            patience = deadline if self.easy else self.deadline(PROOF)  # an elimination is a proof
+            self.parts = _presolve(self.run, deadline, patience)
         return self.parts
 
     def bound(self) -> None:
         run, parts, (share, seconds) = self.run, self.presolve(), BOUND
         if self.limit and wants_a_small_block(parts.presolved.model):
             share = max(share, min(SMALL_BLOCK_BOUND, seconds / self.limit))
-        fewer = _bound(run, parts, self.watch((share, seconds)), quick=self.limit == math.inf)
+        fewer = _bound(run, parts, self.deadline((share, seconds)), quick=self.limit == math.inf)
         if fewer is not None:
             self.parts = fewer
             if fewer.within(PROVABLE) and not run.optimal and run.rounds_left() > 0:
-                exact.prove_optimum(run, fewer, self.watch(BOUND), exact.Checkpoint(run), True)
+                exact.prove_optimum(run, fewer, self.deadline(BOUND), exact.Checkpoint(run), True)
 
     def work(self) -> str:
         run, search = self.run, None
         if min(run.model.m, run.model.n) > PROVABLE and not self.easy:
             _tighten_cheaply(run)
-            search = Search(run)
+            search = PortfolioSearch(run)
             search.advance(rounds=16, until=0.2 * self.limit)
         parts = self.presolve()
         if parts.within(PROVABLE) and not run.optimal:
-            exact.prove_optimum(run, parts, self.watch(PROOF), exact.Checkpoint(run), budgeted=True)
+            exact.prove_optimum(
+                run, parts, self.deadline(PROOF), exact.Checkpoint(run), budgeted=True
+            )
         if run.optimal and run.keep == 1:
             return "optimal"
-        search = search or Search(run)
+        search = search or PortfolioSearch(run)
         if run.optimal:  # only the runners-up are still to be found
             search.advance(rounds=16)
             return "optimal"

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from os import PathLike
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact import Checkpoint
 from bbqp.kernels import passes
 from bbqp.paper.rounding import binary_start, resolve_start
@@ -16,7 +16,7 @@ from bbqp.problem.problem import small_of
 from bbqp.problem.sizes import Sizes
 from bbqp.problem.types import Seed, Size, Start
 from bbqp.problem.validation import choose, count, function, number, seconds
-from bbqp.problem.valuation import FloatValuation, Valuation, WholeValuation, first_valuation
+from bbqp.problem.valuation import FloatValuation, IntegerValuation, Valuation, first_valuation
 from bbqp.results import Halt, Interrupted, Result
 from bbqp.runtime.executors import make_workers
 from bbqp.runtime.run import Run
@@ -134,7 +134,7 @@ def run_engine(
 
     The work is on p's own model, unless `posed` gives another, on the same clock.
     """
-    root = Watch(seconds("time_limit", time_limit))
+    root = Deadline(seconds("time_limit", time_limit))
     run = Run(
         p,
         make_workers(workers, root),
@@ -177,7 +177,7 @@ def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] 
         status = _apply(method, run, checkpoint, run.announce)
         if run.optimal and not run.proven and isinstance(run.valuation, FloatValuation):
             # Gains and costs have cancelled, and taken the digits of the answer with them.
-            run.adopt(WholeValuation(p, cap=sizes is None, keep=run.keep), sizes)
+            run.adopt(IntegerValuation(p, cap=sizes is None, keep=run.keep), sizes)
             if status not in ("callback", "target"):
                 status = _apply(method, run, checkpoint, lambda: run.tighten(math.inf))
         raise Halt(status)
@@ -200,10 +200,10 @@ def _seed(run: Run, start: Start | None) -> None:
     p, model = run.problem, model_of(run.problem).within(run.model.sizes)
     seeds = [model.above_average()] + ([] if model.sizes else [model.best_corner()])
     if start is not None:
-        point = resolve_start(model, start, run.rng, run.watch(), labels=p.labels)
+        point = resolve_start(model, start, run.rng, run.deadline(), labels=p.labels)
         x, y = binary_start(model, *point)
         seeds.insert(0, (x, y, model.value(x, y)))
-    if isinstance(run.valuation, WholeValuation):  # the model's own values are too coarse
+    if isinstance(run.valuation, IntegerValuation):  # the model's own values are too coarse
         seeds = [(x, y, signed(p, run.valuation.user_value(x, y, 0))) for x, y, _ in seeds]
     for x, y, _ in sorted(seeds, key=lambda seed: -seed[2])[: run.keep]:
         run.offer(x, y, halt=False)

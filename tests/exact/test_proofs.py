@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import milp
 
 import bbqp
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact import frontier, tuning
 from bbqp.exact.plan import cyclic_plan, positive_part_plan
 from bbqp.exact.spins import to_spins
@@ -58,7 +58,7 @@ def test_every_plan_keeps_every_good_solution(kind, lane_bytes):
             nodes, found = plan.roots(False), set()
             assert plan.bound(nodes[0]) >= values.max() - oracles.allowance(p)
             while len(nodes[0]):
-                nodes, leaves = frontier.explore(plan, Watch(), nodes, plan.shares(cutoff), 50)
+                nodes, leaves = frontier.explore(plan, Deadline(), nodes, plan.shares(cutoff), 50)
                 found |= {int(x @ 2 ** np.arange(model.m)) for x in plan.solutions(*leaves)}
             assert found >= set(np.flatnonzero(values > cutoff + oracles.allowance(p)).tolist())
 
@@ -123,9 +123,9 @@ def test_a_tree_deeper_than_a_machine_word(m):
     model, best = bbqp.Problem(np.outer(s, np.ones(m)))._model, m * int((s > 0).sum())
     plan = positive_part_plan(to_spins(model, 2, 2), np.arange(m))
     nodes, found = plan.roots(False), []
-    assert tuning.estimate(plan, best - 1, Watch()) > 0
+    assert tuning.estimate(plan, best - 1, Deadline()) > 0
     while len(nodes[0]):
-        nodes, leaves = frontier.explore(plan, Watch(), nodes, plan.shares(best - 1), 10**4)
+        nodes, leaves = frontier.explore(plan, Deadline(), nodes, plan.shares(best - 1), 10**4)
         found += plan.solutions(*leaves).tolist()
     assert found == [(s > 0).tolist()]
 
@@ -166,7 +166,7 @@ def test_bounds_hold_however_they_are_stopped(kind):
     for seed in range(12):
         p = oracles.awkward_problem(kind, seed, 3 + seed, 25)
         sign, best = 1 if p.sense == "max" else -1, oracles.optimum(p)
-        plain = bbqp.relaxation.semidefinite_bound(p._model, Watch())
+        plain = bbqp.relaxation.semidefinite_bound(p._model, Deadline())
         assert plain >= sign * best
         for limit in (0, 1e-3, None):
             found = bbqp.bound(p, time_limit=limit)
@@ -186,13 +186,13 @@ def test_the_certificate_tells_above_from_below(band):
     G[:-1] = np.triu(np.tril(G), -band)[:-1]
     G = np.tril(G) + np.tril(G, -1).T
     top, given = np.linalg.eigvalsh(G)[-1], sparse.csr_array(G) if band < 450 else G
-    assert bbqp.relaxation.certificate.is_below(given, top * (1 + 1e-9), Watch())
-    assert not bbqp.relaxation.certificate.is_below(given, top * (1 - 1e-9), Watch())
+    assert bbqp.relaxation.certificate.is_below(given, top * (1 + 1e-9), Deadline())
+    assert not bbqp.relaxation.certificate.is_below(given, top * (1 - 1e-9), Deadline())
 
 
 def test_a_plan_is_chosen_even_with_no_time():
     model = bbqp.generate("random", 30, 30, rng=0)._model
-    assert tuning.choose(model, 0, 1, 2, Watch(0)).plan.m == 30
+    assert tuning.choose(model, 0, 1, 2, Deadline(0)).plan.m == 30
 
 
 @pytest.mark.usefixtures("simd")
@@ -206,7 +206,7 @@ def test_the_look_ahead_keeps_a_solution_that_just_passes(lane_bytes, n):
         plan = positive_part_plan(to_spins(p._model, 2, lane_bytes), np.arange(10), 5)
         nodes, found = plan.roots(False), []
         while len(nodes[0]):
-            nodes, leaves = frontier.explore(plan, Watch(), nodes, plan.shares(best - 1), 10**4)
+            nodes, leaves = frontier.explore(plan, Deadline(), nodes, plan.shares(best - 1), 10**4)
             found += [p.c @ x + p.gradient_y(x).clip(0).sum() for x in plan.solutions(*leaves)]
         assert max(found) == best
 
@@ -216,11 +216,11 @@ def test_a_long_proof_tells_how_far_it_has_come(monkeypatch):
     monkeypatch.setattr(bbqp.runtime.run, "PROGRESS_SECONDS", 0)
     p = bbqp.Problem.from_spins(np.random.default_rng(0).normal(size=(58, 58)))
 
-    def watch(result):
+    def deadline(result):
         if result.share_done is not None:
             raise StopIteration
 
-    watch.wants_progress = True
-    result = bbqp.solve(p, method="exact", callback=watch, rng=0)
+    deadline.wants_progress = True
+    result = bbqp.solve(p, method="exact", callback=deadline, rng=0)
     assert 0 < result.share_done < 1 and result.time_left > 0 and result.bound > result.value
     assert bbqp.solve(bbqp.Problem([[1]])).share_done == 1

@@ -7,9 +7,9 @@ import pytest
 from scipy import sparse
 
 import bbqp
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.applications.binary_input import cells_of
-from bbqp.factorization import cells, windows
+from bbqp.factorization import cells, submatrices
 from bbqp.factorization._factors import anneal
 from bbqp.factorization.style import Style
 from tests.factorization.oracles import error, least_error, planted
@@ -43,7 +43,7 @@ def test_the_kernel_keeps_count_of_its_gain(shape, rank, weighted):
     W = (H == H) * rng.integers(4, size=H.shape) if weighted else None
     merged = cells.merge(cells_of(H, W))
     start = [rng.random((rank + 2, size)) < 0.1 for size in merged.cells.marks.shape]
-    limits = rank, 60, Style(3, 0.5, 0.5, 0.5, 0.3), np.inf, 0, Watch(None)
+    limits = rank, 60, Style(3, 0.5, 0.5, 0.5, 0.3), np.inf, 0, Deadline(None)
     for left, right, gain in anneal(merged.cells.sides, *start, *limits):
         wrong = (merged.expand(0, left).T @ merged.expand(1, right)) == 1 - H
         true = (wrong * (1 if W is None else W)).sum()
@@ -65,7 +65,7 @@ def test_a_large_sparse_matrix_is_not_filled_in():
 
 def test_windows_find_noisy_blocks(monkeypatch):
     monkeypatch.setattr(cells, "PACKED_CELLS", 0)
-    monkeypatch.setattr(windows, "SIDE", 100)
+    monkeypatch.setattr(submatrices, "SIDE", 100)
     rng = np.random.default_rng(0)
     truth = np.pad(np.kron(np.eye(4), np.ones((15, 20))), [(0, 1400), (0, 1500)]) > 0
     H = (truth & (rng.random(truth.shape) < 0.85)) | (rng.random(truth.shape) < 0.002)

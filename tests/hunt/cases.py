@@ -1,6 +1,6 @@
 """Structured problems as a user would state them, and their exact answers by enumeration.
 
-Nothing here calls bbqp's arithmetic. A case is whole numbers times a power of two, and perhaps
+Nothing here calls bbqp's arithmetic. A case is integers times a power of two, and perhaps
 some penalties that dwarf them all, so the oracle can work in integers even where the user's data
 is floats with too few digits.
 """

@@ -1,6 +1,6 @@
 import pytest
 
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact import frontier
 from bbqp.presolve import Presolved
 from bbqp.solver import methods
@@ -9,7 +9,7 @@ from bbqp.solver import methods
 @pytest.fixture
 def no_presolve(monkeypatch):
     monkeypatch.setattr(
-        methods, "Presolved", lambda model, _, *rest: Presolved(model, Watch(0), *rest)
+        methods, "Presolved", lambda model, _, *rest: Presolved(model, Deadline(0), *rest)
     )
 
 
@@ -22,9 +22,9 @@ def tasks(monkeypatch):
 
     seen, whole = Tasks(), frontier.explore
 
-    def explore(plan, watch, nodes, shares, budget):
+    def explore(plan, deadline, nodes, shares, budget):
         seen.append((plan.steps.itemsize, plan.rounded))
-        return whole(plan, watch, nodes, shares, seen.budget or budget)
+        return whole(plan, deadline, nodes, shares, seen.budget or budget)
 
     monkeypatch.setattr(frontier, "explore", explore)
     return seen

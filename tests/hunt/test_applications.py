@@ -11,7 +11,7 @@ from scipy import sparse
 import bbqp
 from bbqp.applications import submatrix
 from bbqp.dimod import BipartiteSampler
-from bbqp.solver import windows
+from bbqp.solver import sparse_threshold
 from tests.hunt.cases import STRUCTURES, Case, check, generators
 from tests.oracles import all_vectors
 
@@ -52,10 +52,10 @@ def test_thresholds(structure, implicit, monkeypatch):
     if implicit:
         monkeypatch.setattr(submatrix, "DENSE_CELLS", 0)
         monkeypatch.setattr(submatrix, "CELLS_AN_ENTRY", 0)
-        monkeypatch.setattr(windows, "CORE_SIDES", (3, 5))
-        monkeypatch.setattr(windows, "LOCAL_SIDE", 4)
-        monkeypatch.setattr(windows, "WINDOW_ROUNDS", 1)
-        monkeypatch.setattr(windows, "BOUND", (0.2, 0.003))
+        monkeypatch.setattr(sparse_threshold, "CORE_SIDES", (3, 5))
+        monkeypatch.setattr(sparse_threshold, "LOCAL_SIDE", 4)
+        monkeypatch.setattr(sparse_threshold, "SUBMATRIX_ROUNDS", 1)
+        monkeypatch.setattr(sparse_threshold, "BOUND", (0.2, 0.003))
     for rng in generators(12, structure, implicit):
         case = draw(rng, structure, "binary")
         unit, (m, n) = Fraction(1, int(rng.choice([1, 8]))), case.W.shape

@@ -14,7 +14,7 @@ COUNT = 60 * int(os.environ.get("BBQP_HUNT", 1))
 
 
 def _draw(rng, shape):
-    """Whole numbers, fractions, or fractions under a few penalties or shifts of any size."""
+    """Integers, fractions, or fractions under a few penalties or shifts of any size."""
     M = rng.integers(-9, 10, shape) if rng.random() < 0.3 else rng.normal(size=shape)
     if M.dtype.kind == "f" and len(shape) == 4 and rng.random() < 0.8:
         M = M if rng.random() < 0.5 else M.round() / 2 + M / 10**4  # near ties

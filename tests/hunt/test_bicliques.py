@@ -13,7 +13,7 @@ import pytest
 from scipy import sparse
 
 import bbqp
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.biclique import Limits, frontier, graph, proof, relaxation, search, solving
 from bbqp.biclique._tree import prove
 from bbqp.biclique.frontier import Frontier
@@ -106,7 +106,7 @@ def allows(size, count):
 
 
 def exactly(W):
-    """Whole numbers in Python's own type, and their unit."""
+    """Integers in Python's own type, and their unit."""
     if W.dtype.kind != "f":
         return W.astype(object), 1
     unit = Fraction(2) ** max(int(np.frexp(W[W != 0])[1].min(initial=0)) - 53, -1074)
@@ -174,7 +174,7 @@ def tree_alone(layout, threshold, budget, best):
     while not tree.finished:
         assert tree.bound(top) * layout.unit >= best
         bundle = tree.lend(budget % 2)
-        found, left, work = prove(layout.graph, Watch(), bundle, top, 1, budget)
+        found, left, work = prove(layout.graph, Deadline(), bundle, top, 1, budget)
         tree.settle(bundle, left, work)
         for value, side, members in found:
             pair = layout.model.completed(side, layout.names[side][members])
@@ -247,7 +247,7 @@ def test_max_biclique_against_enumeration(weights, monkeypatch):
 def trees_only(monkeypatch):
     """No search, no spectral bound and no penalties; the shortest tasks; and many trials."""
     monkeypatch.setattr(search, "climb", lambda *order: ([], 10**12))
-    monkeypatch.setattr(solving, "relaxed_bound", lambda model, watch, known: known)
+    monkeypatch.setattr(solving, "relaxed_bound", lambda model, deadline, known: known)
     monkeypatch.setattr(bbqp.applications.biclique, "DENSE_FROM", 1)
     monkeypatch.setattr(proof, "WARM_UP", 4)
     monkeypatch.setattr(proof, "FIRST_TASK", 1)
@@ -300,4 +300,4 @@ def test_the_spectral_bound_holds():
         _, W, limits = draw(2 * 10**6 + seed, draw_whole, 40)
         if (best := optimum(W, **limits)) is not None and W.any():
             model = BicliqueModel(model_of(bbqp.Problem(W)).matrix, Limits.of(W.shape, **limits))
-            assert relaxation.relaxed_bound(model, Watch(0.02), 2**61) >= best, seed
+            assert relaxation.relaxed_bound(model, Deadline(0.02), 2**61) >= best, seed

@@ -1,7 +1,7 @@
 """Hunts for a bound below the optimum, and for a reduction that loses it.
 
 Each step is called on its own, so that no other can hide its error, and is held to an enumeration
-in whole numbers. Float problems are whole ones times a power of two, so they have one too.
+in integers. Float problems are whole ones times a power of two, so they have one too.
 """
 
 import math
@@ -16,7 +16,7 @@ import pytest
 from scipy import sparse
 
 import bbqp
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.presolve import (
     Presolved,
     components,
@@ -189,7 +189,7 @@ def optimum_of(model):
     gradients = X @ Q + model.d
     sums = np.c_[X @ model.c, np.sort(gradients)[:, ::-1]].cumsum(1)[:, cols.low : cols.high + 1]
     best = sums.max(1).argmax()
-    return X[best], cols.reply(gradients[best])
+    return X[best], cols.best_response(gradients[best])
 
 
 def check_presolved(case, presolved):
@@ -208,7 +208,7 @@ def check_presolved(case, presolved):
 def test_signs_keep_an_optimum():
     for seed in seeds(400):
         case = draw(seed, sized=False)
-        assert best_agreeing(case, fix_by_sign(case.model, Watch())) == case.optimum(), seed
+        assert best_agreeing(case, fix_by_sign(case.model, Deadline())) == case.optimum(), seed
 
 
 @pytest.mark.parametrize("formulation", ["ilp1", "ilp2"])
@@ -216,7 +216,7 @@ def test_flows_bound_the_optimum_and_keep_it(formulation):
     for seed in seeds(400):
         case = draw(seed, sized=False)
         best = case.optimum()
-        x, y, bound, _ = lp_point(case.model, Watch(None if seed % 5 else 0), formulation)
+        x, y, bound, _ = lp_point(case.model, Deadline(None if seed % 5 else 0), formulation)
         assert bound >= best, seed
         if formulation == "ilp1":
             marks = [np.where(side == 0.5, -1, side).astype(np.int8) for side in (x, y)]
@@ -227,7 +227,7 @@ def test_the_semidefinite_bound_holds():
     tight = 0
     for seed in seeds(150):
         case = draw(seed, sized=False, draws=(*DRAWS, _rank_one, _rank_one, _block))
-        bound, best = semidefinite_bound(case.model, Watch()), case.optimum()
+        bound, best = semidefinite_bound(case.model, Deadline()), case.optimum()
         assert bound >= best, seed
         tight += bound <= best * Fraction(1001, 1000)
     assert tight > 20
@@ -242,9 +242,9 @@ def test_the_lattice_holds_every_value():
         best = int(values.max())
         assert [round_down(best + more, step) for more in (0, step - 1)] == [best, best], seed
         if seed % 4 == 0 and (values < best).any():
-            assert not is_top_of_lattice(case.model, Watch(), int(values[values < best].max())), (
-                seed
-            )
+            assert not is_top_of_lattice(
+                case.model, Deadline(), int(values[values < best].max())
+            ), seed
 
 
 def test_counting_bounds_the_optimum_and_keeps_it():
@@ -252,10 +252,10 @@ def test_counting_bounds_the_optimum_and_keeps_it():
     for seed in seeds(500):
         case, threshold = draw(seed), (0, 0, 2, -1)[seed % 4]
         model, best, shift = case.model, case.optimum(threshold), case.number(threshold * case.unit)
-        assert counting_bound(model, Watch(), case.sizes, shift) >= best, seed
+        assert counting_bound(model, Deadline(), case.sizes, shift) >= best, seed
         value, window = (case.number(best), -math.inf)[seed % 5 == 0], None
         for _ in range(3):
-            *marks, window = fix_by_counting(model, Watch(), value, window, shift)
+            *marks, window = fix_by_counting(model, Deadline(), value, window, shift)
             assert best_agreeing(case, marks, threshold) == best, seed
         fixed += sum((side == 0).sum() for side in marks)
         if value == best:
@@ -280,12 +280,12 @@ def test_spectral_envelopes_hold_and_keep_every_optimum(monkeypatch):
         # A column is in some optimum if it ties with the last one that the optimum takes.
         last = np.c_[np.full(len(X), np.inf), np.sort(gradients)[:, ::-1]][rows, counts]
         used = np.r_[X[rows].any(0), (gradients[rows] >= last[:, None]).any(0)]
-        for envelope in islice(spectral.envelopes(model, Watch(), math.inf, sizes, shift), 3):
+        for envelope in islice(spectral.envelopes(model, Deadline(), math.inf, sizes, shift), 3):
             assert envelope.bound(sizes) >= best, seed
             window = envelope.narrowed(sizes, case.number(best))
             assert all(window.rows.admits(X[row]) for row in rows), seed
             assert window.cols.low <= counts.min() and counts.max() <= window.cols.high, seed
-            marks = envelope.absent(window, case.number(best), Watch())
+            marks = envelope.absent(window, case.number(best), Deadline())
             assert marks is None or not (marks & used).any(), seed
             tight += envelope.bound(sizes) <= best + abs(best) / 1000
             absent += 0 if marks is None else marks.sum()
@@ -297,7 +297,7 @@ def test_presolve_keeps_an_optimum():
     reduced = 0
     for seed in seeds(400):
         case = draw(seed)
-        presolved = Presolved(case.model, Watch(), case.sizes)
+        presolved = Presolved(case.model, Deadline(), case.sizes)
         check_presolved(case, presolved)
         reduced += bool(case.sizes and presolved.steps)
     assert reduced > 50
@@ -311,13 +311,13 @@ def test_fixing_by_value_keeps_an_optimum(monkeypatch):
         case = draw(seed, draws=(*DRAWS, _block, _block, _planted))
         if seed % 2:  # a row that presolve takes, so that the rest has a constant
             case.Q[0], case.c[0] = 0, 50
-        presolved = Presolved(case.model, Watch(None if seed % 2 else 0), case.sizes)
+        presolved = Presolved(case.model, Deadline(None if seed % 2 else 0), case.sizes)
         values = None, case.optimum(), case.optimum(), case.value(*case.model.above_average()[:2])
         value = values[seed // 2 % 4]
-        presolved = tightened(presolved, Watch(), value if value is None else case.number(value))
+        presolved = tightened(presolved, Deadline(), value if value is None else case.number(value))
         check_presolved(case, presolved)
-        if presolved.window and presolved.model.exact:
-            assert presolved.window.admits(*optimum_of(presolved.model)), seed
+        if presolved.size_range and presolved.model.exact:
+            assert presolved.size_range.admits(*optimum_of(presolved.model)), seed
 
 
 def test_fixing_allows_for_what_presolve_has_taken(monkeypatch):
@@ -327,9 +327,9 @@ def test_fixing_allows_for_what_presolve_has_taken(monkeypatch):
         rng = np.random.default_rng(seed)
         case = Case(_noise(rng, 9, 12), np.zeros(9, int), np.zeros(12, int))
         case.Q[0], case.c[0] = 0, rng.integers(1, 300)
-        presolved = Presolved(case.model, Watch())
+        presolved = Presolved(case.model, Deadline())
         left += presolved.model.m > 0
-        presolved.narrow(Watch(), int(case.optimum()))
+        presolved.narrow(Deadline(), int(case.optimum()))
         check_presolved(case, presolved)
     assert left > 10
 
@@ -338,11 +338,11 @@ def test_a_certificate_does_not_trust_the_descent():
     for seed in seeds(30):
         case = draw(seed)
         sizes = case.sizes or every_size(case.model)
-        majorant = Majorant(case.model, sizes, 0, Watch())
+        majorant = Majorant(case.model, sizes, 0, Deadline())
         next(majorant.descend())
         majorant.P *= np.random.default_rng(seed).random(majorant.P.shape) < 0.3
         assert majorant.certify().bound(sizes) >= case.optimum(), seed
-        fresh = Majorant(case.model, sizes, 0, Watch())
+        fresh = Majorant(case.model, sizes, 0, Deadline())
         assert fresh.certify(seed % 3 + 2).bound(sizes) >= case.optimum(), seed
 
 
@@ -353,7 +353,7 @@ def test_an_envelope_fixes_all_that_it_may_and_no_more():
         ones, sizes = np.r_[np.ones(8), 0], Sizes.of((8, 8), 1, 1)
         envelope = Envelope(entries.max(), 1.0, 0.0, 0, ones, ones, np.diag(entries**2))
         for value in np.sort(entries)[-4:] - 1:
-            marks = envelope.absent(sizes, value, Watch())
+            marks = envelope.absent(sizes, value, Deadline())
             assert marks[:8].tolist() == (entries - 1 < value).tolist(), seed
 
 
@@ -372,7 +372,7 @@ def thin(seed, short=11, long=40):
 def test_folding_trees_keeps_an_optimum():
     for seed in seeds(300):
         case = thin(seed, 8, 12)
-        if (folding := fold_trees(case.model, Watch())) is not None:
+        if (folding := fold_trees(case.model, Deadline())) is not None:
             best, (x, y) = case.optimum(), optimum_of(folding.model)
             found = folding.constant + folding.model.value(x.astype(np.uint8), y)
             assert best - case.value(*folding.lift(x, y)) <= case.loss(best), seed
@@ -383,7 +383,7 @@ def test_elimination_finds_an_optimum(simd):
     solved = 0
     for seed in seeds(200):
         case = thin(seed)
-        if (bits := eliminate(case.model, Watch())) is not None:
+        if (bits := eliminate(case.model, Deadline())) is not None:
             best, solved = case.optimum(), solved + 1
             assert best - case.value(*np.split(bits, [len(case.c)])) <= case.loss(best) / 4, seed
     assert solved > 150
@@ -400,16 +400,18 @@ def test_any_order_and_any_split_hold(simd):
             continue
         best, order = case.optimum(), rng.permutation(graph.size).astype(np.int32)
         order = np.sort(order) if seed % 2 else order
-        if arrays := graph.planner().run(18, Watch(), order):
-            bits = maximize(plan := Plan(*arrays), *graph.whole(0), Watch())
+        if arrays := graph.planner().run(18, Deadline(), order):
+            bits = maximize(plan := Plan(*arrays), *graph.whole(0), Deadline())
             assert case.value(*np.split(bits, [len(case.c)])) == best, seed
             widest = max(widest, plan.widths.max())
         limit = int(rng.integers(1, 12))
-        plan = Plan(*graph.planner().run(limit, Watch(), order if seed % 3 else None, split=True))
-        tables, bounds = JoinGraph(plan, *graph.whole(3), Watch()), []
+        plan = Plan(
+            *graph.planner().run(limit, Deadline(), order if seed % 3 else None, split=True)
+        )
+        tables, bounds = JoinGraph(plan, *graph.whole(3), Deadline()), []
         for _ in range(6):
-            tables.forward(Watch())
-            tables.backward(Watch())
+            tables.forward(Deadline())
+            tables.backward(Deadline())
             bounds.append(tables.bound)
         assert plan.widths.max() <= limit and bounds == sorted(bounds, reverse=True), seed
         assert bounds[-1] >= 8 * best, seed
@@ -424,8 +426,8 @@ def test_every_bit_of_a_wide_table_counts(simd):
         case = Case(Q, rng.integers(-9, 10, 4), rng.integers(-5, 6, 18))
         rows, cols = (places.astype(np.int32) for places in np.nonzero(Q))
         graph = Graph(case.model, rows, cols + np.int32(4), Q[rows, cols])
-        plan = Plan(*graph.planner().run(22, Watch(), np.arange(22, dtype=np.int32)))
-        bits = maximize(plan, *graph.whole(0), Watch())
+        plan = Plan(*graph.planner().run(22, Deadline(), np.arange(22, dtype=np.int32)))
+        bits = maximize(plan, *graph.whole(0), Deadline())
         assert case.value(bits[:4], bits[4:]) == case.optimum(), seed
 
 
@@ -433,7 +435,7 @@ def test_the_bucket_bound_holds():
     tight = 0
     for seed in seeds(200):
         case = thin(seed)
-        best, bound = case.optimum(), bucket_bound(case.model, Watch(), widths=(seed % 4 + 1,))
+        best, bound = case.optimum(), bucket_bound(case.model, Deadline(), widths=(seed % 4 + 1,))
         assert bound >= best, seed
         tight += bound <= best * Fraction(1001, 1000)
     assert tight > 60
@@ -449,8 +451,8 @@ def test_the_certificate_refuses_a_limit_below_the_top_eigenvalue(monkeypatch):
         G[-1] = rng.normal(size=size) * rng.choice([0.01, 1, 5])
         G = G + G.T
         top, stored = np.linalg.eigvalsh(G)[-1], sparse.csr_array(G) if seed % 2 else np.tril(G)
-        assert certificate.is_below(stored, top + 1e-9, Watch()), seed
-        assert not certificate.is_below(stored, top - 1e-9, Watch()), seed
+        assert certificate.is_below(stored, top + 1e-9, Deadline()), seed
+        assert not certificate.is_below(stored, top - 1e-9, Deadline()), seed
 
 
 def test_the_semidefinite_bound_holds_on_a_band():
@@ -462,7 +464,7 @@ def test_the_semidefinite_bound_holds_on_a_band():
         J, fields = sizes * np.outer(s, t), rng.integers(0, 9, (2, size))
         p = bbqp.Problem.from_spins(sparse.csr_array(J), fields[0] * s, fields[1] * t)
         best = sizes.sum() + fields.sum() - p.offset
-        assert best <= semidefinite_bound(p._model, Watch()) < 1.01 * best, seed
+        assert best <= semidefinite_bound(p._model, Deadline()) < 1.01 * best, seed
 
 
 def test_the_public_bound_holds_in_both_senses():

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import bbqp
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.applications.binary_input import cells_of
 from bbqp.applications.role_mining import boolean_rank
 from bbqp.factorization import proof
@@ -74,12 +74,12 @@ def test_the_tree_alone_finds_the_rank_in_short_steps():
     for seed in range(100 * SCALE):
         rng = np.random.default_rng([2, seed])
         H = structured(rng, 8)
-        cells, watch = cells_of(H), Watch(None)
+        cells, deadline = cells_of(H), Deadline(None)
         if not len(cells.ones):
             continue
-        tree, rank = proof.begin(cells, watch), least_rank(H)
+        tree, rank = proof.begin(cells, deadline), least_rank(H)
         while tree.classes is None and tree.bound <= rank:
-            tree = proof.advance(tree, 1, rank + 1, int(rng.choice([1, 10**6])), watch)
+            tree = proof.advance(tree, 1, rank + 1, int(rng.choice([1, 10**6])), deadline)
         assert proof.antichain_bound(cells) <= tree.bound == rank, seed
         assert (
             len(set(tree.classes)) == rank

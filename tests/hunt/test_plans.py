@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bbqp
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.frontier import Frontier
 from bbqp.exact.goals import Optimum
@@ -47,10 +47,10 @@ def test_the_leaves_are_just_the_solutions_above_the_cutoff(lane_bytes, top, kin
         S = 2 * all_vectors(m) - 1
         values, leaves = np.abs(S @ M + v).sum(1) + S @ u, Leaves()
         leaves.cutoff = int(rng.choice([rng.choice(values), values.max()])) - 1
-        workers, frontier = Workers(Watch()), Frontier(plan, False, plan.roots(True))
+        workers, frontier = Workers(Deadline()), Frontier(plan, False, plan.roots(True))
         workers.count = int(rng.integers(1, 5))  # so that bundles are split
         assert frontier.bound() >= values.max()
-        for _ in frontier.work(Run(bbqp.Problem(M), workers), leaves, Watch()):
+        for _ in frontier.work(Run(bbqp.Problem(M), workers), leaves, Deadline()):
             unseen = np.delete(values, list(leaves)).max(initial=leaves.cutoff)
             assert max(frontier.bound(), leaves.cutoff) >= unseen
         assert leaves == set(np.flatnonzero(values > leaves.cutoff).tolist())
@@ -60,15 +60,15 @@ def test_a_checkpoint_gives_back_all_that_was_saved(tmp_path, tasks):
     tasks.budget, path = 100, tmp_path / "proof"
     for rng in generators(5):
         p = bbqp.generate("random", 14, 16, rng=rng)
-        run, goals = Run(p, Workers(Watch())), []
+        run, goals = Run(p, Workers(Deadline())), []
         run.offer(np.zeros(14), np.zeros(16))
         for resumed in (False, True):
             goals.append(Optimum(run.model, run.x, run.y))
             checkpoint = Checkpoint(run, path)
             checkpoint.follow(goals[-1])
             if not resumed:
-                goals[0].plan(Watch())
-                next(goals[0].work(run, Watch()))
+                goals[0].plan(Deadline())
+                next(goals[0].work(run, Deadline()))
                 goals[0].known_bound = bbqp.bound(p)
                 checkpoint.save(now=True)
         saved, opened = ([*goal.frontier.nodes(), *goal.best, goal.known_bound] for goal in goals)

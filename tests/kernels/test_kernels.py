@@ -21,7 +21,7 @@ ragged = st.sampled_from([1, 3, 15, 17, 33, 63, 65, 131])
 
 
 def same(actual, expected, p):
-    """Exactly, for whole numbers at binary points."""
+    """Exactly, for integers at binary points."""
     if p.c.dtype.kind == "i" and np.asarray(expected).dtype.kind == "i":
         return np.asarray(actual).dtype == np.int64 and np.array_equal(actual, expected)
     return np.allclose(actual, expected, rtol=0, atol=slack(p, exact=False))

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import bbqp
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.presolve import Presolved, elimination
 from bbqp.problem.graphs import biadjacency
 from bbqp.relaxation import bucket_bound
@@ -49,34 +49,34 @@ def test_thin_components_go_and_a_wide_one_stays():
         np.concatenate([part.c for part in parts]),
         np.concatenate([part.d for part in parts]),
     )
-    presolved = Presolved(p._model, Watch())
+    presolved = Presolved(p._model, Deadline())
     assert (presolved.model.m, presolved.model.n) == wide.shape
     assert presolved.constant == 2 * best
 
 
 def test_the_memory_limit_is_kept(monkeypatch):
     model = torus(8, 0)._model
-    needed = elimination._best_plan(Graph.of(model), Watch()).memory()
+    needed = elimination._best_plan(Graph.of(model), Deadline()).memory()
     tracemalloc.start()
-    assert elimination.eliminate(model, Watch()) is not None
+    assert elimination.eliminate(model, Deadline()) is not None
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < needed + 2**16
     monkeypatch.setattr(elimination, "MEMORY", 2**14)
-    assert elimination.eliminate(model, Watch()) is None
+    assert elimination.eliminate(model, Deadline()) is None
 
 
 def test_an_ended_watch_leaves_a_valid_bound():
     p, best = cylinder(6, 50, 2, True)
-    assert elimination.eliminate(p._model, Watch(0)) is None
-    assert bucket_bound(p._model, Watch(0), 10**9) == 10**9
-    assert Presolved(p._model, Watch(0)).bound >= best
+    assert elimination.eliminate(p._model, Deadline(0)) is None
+    assert bucket_bound(p._model, Deadline(0), 10**9) == 10**9
+    assert Presolved(p._model, Deadline(0)).bound >= best
 
 
 def test_mini_buckets_come_near_the_optimum_of_a_wide_torus():
     p = torus(40, 1)
     value = bbqp.solve(p, method="search", max_rounds=30, rng=0).value
-    assert value <= bucket_bound(p._model, Watch(), widths=(8,)) < 1.03 * value
+    assert value <= bucket_bound(p._model, Deadline(), widths=(8,)) < 1.03 * value
 
 
 @pytest.mark.parametrize(

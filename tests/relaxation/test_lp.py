@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import milp
 
 import bbqp
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.relaxation import lp_point
 from tests import oracles
 
@@ -168,9 +168,9 @@ def test_degenerate_problems(Q, d, expected, method, formulation):
 @pytest.mark.parametrize("storage", ["int16", "float64"])
 def test_a_stopped_flow_gives_a_valid_bound(storage, is_sparse):
     model = oracles.random_problem(0, 300, 400, storage, is_sparse)._model
-    x, y, bound, finished = lp_point(model, Watch(0))
+    x, y, bound, finished = lp_point(model, Deadline(0))
     assert not finished and {*x, *y} == {0.5}
-    assert lp_point(model, Watch())[2] < bound <= model.simple_bound()
+    assert lp_point(model, Deadline())[2] < bound <= model.simple_bound()
 
 
 @both_formulations

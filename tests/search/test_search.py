@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 import bbqp
-from bbqp._core import Watch
+from bbqp._core import Deadline
 from bbqp.search import portfolio, walks
 from bbqp.search.rounds import Landscape, Parameters, Round
 from tests import oracles
@@ -23,9 +23,11 @@ def test_the_search_finds_small_optima(kind):
 @pytest.mark.parametrize("kind", oracles.KINDS)
 def test_each_engine_reports_the_true_value(engine, kind):
     p = oracles.awkward_problem(kind, 0, 67, 131)
-    landscape = Landscape.of(p._model, Watch())
+    landscape = Landscape.of(p._model, Deadline())
     for side in (0, 1):
-        found, _ = portfolio.run_round(landscape, Watch(), Round(Parameters(engine, side), 4, side))
+        found, _ = portfolio.run_round(
+            landscape, Deadline(), Round(Parameters(engine, side), 4, side)
+        )
         x, y = (bits.astype(int) for bits in landscape.split(found.bits))
         assert found.value == pytest.approx(oracles.value(p, x, y), abs=oracles.allowance(p), rel=0)
         assert found.value >= p.average()
@@ -80,17 +82,17 @@ def huge():
 
 @pytest.mark.long
 def test_a_huge_matrix_keeps_its_digits(huge):
-    rounded = Landscape.of(bbqp.Problem(huge)._model, Watch()).proxy.matrix.data
+    rounded = Landscape.of(bbqp.Problem(huge)._model, Deadline()).proxy.matrix.data
     assert np.corrcoef(huge[:50].ravel(), rounded[:50].ravel())[0, 1] > 1 - 1e-6
 
 
 @pytest.mark.long
 def test_only_a_timed_search_for_a_huge_answer_takes_long_rounds(huge):
     def tenth_effort(Q, timed):
-        landscape = Landscape.of(bbqp.Problem(Q)._model, Watch())
+        landscape = Landscape.of(bbqp.Problem(Q)._model, Deadline())
         plan = portfolio.Portfolio(landscape, np.random.default_rng(0), timed)
         plan.issued = 10
-        plan.elite.add(landscape.polish(None, np.ones(Q.shape[1], np.uint8), Watch()))
+        plan.elite.add(landscape.polish(None, np.ones(Q.shape[1], np.uint8), Deadline()))
         return plan.next_round()[1].effort
 
     usual = tenth_effort(huge, False)

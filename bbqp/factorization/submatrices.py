@@ -1,4 +1,4 @@
-"""A matrix too large and sparse to pack is searched through small dense windows."""
+"""A matrix too large and sparse to pack is searched through small dense submatrices."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from bbqp.factorization.cells import FREE, Cells
 from bbqp.problem.types import Vector
 
 # They trade the reach of a round against its time. Set on test_large_sparse in the benchmarks.
-SIDE = 700  # of a window, unless one factor needs more
-FREED = 24  # factors in a window
+SIDE = 700  # of a submatrix, unless one factor needs more
+FREED = 24  # factors in a submatrix
 SEEDS = 8  # lines whose neighbours it takes in
 
 
 def _freed(left: Vector, right: Vector, rng: np.random.Generator) -> tuple[Vector, list[Vector]]:
-    """Some factors, the small more likely, that fit in half a window; and masks of their lines."""
+    """Factors that fit in half a submatrix, the small more likely; and their row, column masks."""
     areas = 1.0 * left.sum(1) * right.sum(1)
     freed, masks = np.zeros(len(left), bool), [np.zeros(A.shape[1], bool) for A in (left, right)]
     for k in np.argsort(np.sqrt(areas) * rng.exponential(size=len(left)))[:FREED].tolist():
@@ -34,7 +34,7 @@ def _take(mask: Vector, scores: Vector, most: int, rng: np.random.Generator) -> 
 def cut(
     cells: Cells, left: Vector, right: Vector, rng: np.random.Generator
 ) -> tuple[Cells, Vector, Vector, Vector]:
-    """A window, the factors that lie wholly in it and are free to move, its rows and its columns.
+    """A submatrix, the factors that lie wholly in it and may move, its rows and its columns.
 
     What the other factors cover is free in it, so its error differs from the whole by a constant.
     """

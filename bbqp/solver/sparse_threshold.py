@@ -1,7 +1,7 @@
-"""A sparse matrix less a threshold, too large to write out: cut dense windows, and search those.
+"""A sparse matrix less a threshold, too large to write out, is searched in dense submatrices.
 
-The first windows hold the densest core, which peeling finds. Later ones are grown from a vertex
-that peeling spared for long, or surround the best block. Each answer is finished by best replies
+The first submatrices hold the densest core, which peeling finds. Later ones are grown from a vertex
+that peeling spared for long, or surround the best block. Each answer is finished by best responses
 on the whole matrix.
 """
 
@@ -25,15 +25,15 @@ from bbqp.solver.solving import check_method, run_engine, solve
 
 # Set on the graphs of benchmarks/test_blocks.py.
 PEELED_SHARE = 0.3  # of each side at a step: more is quicker, and may take the block with it
-CORE_SIDES = 256, 2048  # of the first windows: the small one answers at once
+CORE_SIDES = 256, 2048  # of the first submatrices: the small one answers at once
 LOCAL_SIDE = 256  # of the others
-WINDOW_ROUNDS = 12  # of the dense search in each
-AROUND_BEST = 4  # one window in so many surrounds the best block
-PATIENCE = 48  # windows without progress after which a search with no limit stalls
+SUBMATRIX_ROUNDS = 12  # of the dense search in each
+AROUND_BEST = 4  # one submatrix in so many surrounds the best block
+PATIENCE = 48  # submatrices without progress after which a search with no limit stalls
 BOUND = 0.2, 1.0  # the bound's share of the time limit, and its seconds without one
 
 
-class _Windows:
+class _SubmatrixSearch:
     def __init__(self, run: Run, model: ThresholdModel) -> None:
         self.run, self.model, self.A = run, model, model.matrix.array()
         self.lengths = model.m, model.n
@@ -58,7 +58,7 @@ class _Windows:
         starts = np.flatnonzero(np.diff(Q.indptr))
         if len(starts):
             row = starts[np.add.reduceat(gains, Q.indptr[starts], dtype=float).argmax()]
-            self.finish(self.model.reply(1, self.model.gradient_y(self.only(0, row))))
+            self.finish(self.model.best_response(1, self.model.gradient_y(self.only(0, row))))
             self.finish(self.only(1, np.bincount(Q.indices, gains).argmax()))
 
     def peel(self) -> None:
@@ -85,7 +85,7 @@ class _Windows:
         return min(max(least, 2 * low), self.lengths[side])
 
     def top(self, side: int, scores: Vector) -> Vector:
-        """A local window's lines: the best scores, with ties going to the deeper vertices."""
+        """A local submatrix's lines: the best scores, with ties going to the deeper vertices."""
         ranking = self.rankings[side]
         ranked, width = scores[ranking], self.width(side, LOCAL_SIDE)
         above = np.flatnonzero(ranked > ranked[-1])  # as a rule few, which makes this quick
@@ -110,12 +110,12 @@ class _Windows:
         """Free the vertices that are least firmly in the block, or least firmly out of it."""
         run, model, lines = self.run, self.model, []
         for side, gradient in enumerate([model.gradient_x(run.y), model.gradient_y(run.x)]):
-            price = model.sizes[side].price(gradient) if model.sizes else 0
-            lines.append(self.top(side, -np.abs(gradient - price)))
+            multiplier = model.sizes[side].multiplier(gradient) if model.sizes else 0
+            lines.append(self.top(side, -np.abs(gradient - multiplier)))
         self.search(lines[0], lines[1], (run.x, run.y))
 
     def search(self, rows: Vector, cols: Vector, around: tuple[Bits, Bits] | None = None) -> None:
-        """With the vertices outside the window as in `around`, or else left out."""
+        """With the vertices outside the submatrix as in `around`, or else left out."""
         run, model = self.run, self.model
         run.count_round()
         x, y = (self.only(side, around[side] == 1 if around else []) for side in (0, 1))
@@ -125,7 +125,9 @@ class _Windows:
         for side, (low, high) in enumerate(model.sizes or ()):
             held = int(np.count_nonzero((x, y)[side]))
             sizes[side] = Range(max(low - held, 0), high - held)
-        if len(rows) * len(cols) > CORE_SIDES[1] ** 2:  # the sizes ask for more than a window holds
+        if (
+            len(rows) * len(cols) > CORE_SIDES[1] ** 2
+        ):  # the sizes ask for more than a submatrix holds
             return self.finish(self.only(1, cols))
         Q = subtract(self.A[rows][:, cols].toarray(), model.threshold)
         found = solve(
@@ -134,7 +136,7 @@ class _Windows:
             n_cols=sizes[1],
             method="search",
             time_limit=None if run.remaining() == math.inf else run.remaining(),
-            max_rounds=WINDOW_ROUNDS,
+            max_rounds=SUBMATRIX_ROUNDS,
             rng=int(run.rng.integers(2**63)),
             workers=run.workers.local_threads,
         )
@@ -144,9 +146,9 @@ class _Windows:
     def bound(self) -> None:
         run, model = self.run, self.model
         limit = run.elapsed() + run.remaining()
-        watch = run.watch(BOUND[1] if limit == math.inf else BOUND[0] * limit)
+        deadline = run.deadline(BOUND[1] if limit == math.inf else BOUND[0] * limit)
         options: dict[str, Any] = {"sizes": model.sizes, "threshold": model.threshold}
-        run.tighten(spectral_bound(model.plain, watch, run.bound, **options))
+        run.tighten(spectral_bound(model.plain, deadline, run.bound, **options))
 
     def work(self, method: str) -> str:
         run, visited = self.run, set[bytes]()
@@ -171,7 +173,7 @@ class _Windows:
         return "stalled"
 
 
-def solve_in_windows(
+def solve_sparse_threshold(
     p: Problem,
     *,
     threshold: float,
@@ -194,16 +196,16 @@ def solve_in_windows(
     def work(run: Run) -> str:
         model = run.model
         assert isinstance(model, ThresholdModel)
-        windows = _Windows(run, model)
+        search = _SubmatrixSearch(run, model)
         run.offer(*model.above_average()[:2], halt=False)
         if not sizes:
-            run.offer(windows.only(0, []), windows.only(1, []), halt=False)
+            run.offer(search.only(0, []), search.only(1, []), halt=False)
         if start is not None:
             kind = "half" if isinstance(start, str) and start == "lp" else start
             point = resolve_start(model, kind, run.rng, labels=p.labels)
             run.offer(*binary_start(model, *point), halt=False)
         run.announce()
-        raise Halt(windows.work(method))
+        raise Halt(search.work(method))
 
     def posed() -> tuple[ThresholdValuation, Sizes | None]:
         return ThresholdValuation(p, threshold), sizes

@@ -1,26 +1,26 @@
-"""Cut a spin Graph out of a sparse Model, with the variables outside it held still."""
+"""Cut a SpinGraph out of a sparse Model, with the variables outside it held still."""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from bbqp._core cimport Matrix, address
 from bbqp.kernels.entries cimport entry
-from bbqp.search._spins cimport Graph
+from bbqp.search._spins cimport SpinGraph
 
 import numpy as np
 
 
-cdef class Windows:
-    """Cuts Graphs out of a sparse whole-number Model. Variables are numbered x first, then y."""
+cdef class RegionCutter:
+    """Cuts Graphs out of a sparse integer Model. Variables are numbered x first, then y."""
 
     cdef Matrix Q, QT
     cdef object model, places
     cdef const int64_t* c
     cdef const int64_t* d
-    cdef int32_t* place  # a variable's node in the window being cut, or 0
+    cdef int32_t* place  # a variable's node in the region being cut, or 0
 
     def __cinit__(self, model):
         if not (model.exact and model.matrix.sparse):
-            raise TypeError("windows need a sparse whole-number model")
+            raise TypeError("regions need a sparse integer model")
         self.model, self.Q, self.QT = model, model.matrix, model.matrix.transposed()
         self.c = <const int64_t*>address(model.c, model.m, 8)
         self.d = <const int64_t*>address(model.d, model.n, 8)
@@ -60,7 +60,7 @@ cdef class Windows:
         return variables[:done]
 
     def graph(self, bits, variables):
-        """The Graph in which node k + 1 is variables[k], and the rest stay as in `bits`.
+        """The SpinGraph in which node k + 1 is variables[k], and the rest stay as in `bits`.
 
         With x = (1 + s) / 2, f is a quarter of s'Qt + (2c + Q1).s + (2d + Q'1).t and a constant.
         """
@@ -75,7 +75,7 @@ cdef class Windows:
                 room += self.Q.rows.indptr[u + 1] - self.Q.rows.indptr[u]
             else:
                 room += self.QT.rows.indptr[u - m + 1] - self.QT.rows.indptr[u - m]
-        cdef Graph graph = Graph(count + 1, room + 2 * count)
+        cdef SpinGraph graph = SpinGraph(count + 1, room + 2 * count)
         with nogil:
             for node in range(count):
                 self.place[chosen[node]] = <int32_t>(node + 1)
@@ -103,7 +103,7 @@ cdef class Windows:
     cdef int64_t field_of(
         self, Matrix Q, Py_ssize_t i, Py_ssize_t shift, const uint8_t* bit
     ) noexcept nogil:
-        """Row i's sum, plus its pull from the spins outside the window."""
+        """Row i's sum, plus its pull from the spins outside the region."""
         cdef Py_ssize_t k, v
         cdef int64_t total = 0
         for k in range(Q.rows.indptr[i], Q.rows.indptr[i + 1]):
@@ -112,7 +112,7 @@ cdef class Windows:
         return total
 
     cdef Py_ssize_t copy_row(
-        self, Graph graph, Py_ssize_t used, Matrix Q, Py_ssize_t i, Py_ssize_t shift,
+        self, SpinGraph graph, Py_ssize_t used, Matrix Q, Py_ssize_t i, Py_ssize_t shift,
         const uint8_t* bit, uint8_t own
     ) noexcept nogil:
         cdef Py_ssize_t k, v
@@ -126,7 +126,7 @@ cdef class Windows:
 
 
 cdef inline Py_ssize_t connect(
-    Graph graph, Py_ssize_t used, Py_ssize_t node, int64_t weight
+    SpinGraph graph, Py_ssize_t used, Py_ssize_t node, int64_t weight
 ) noexcept nogil:
     graph.ends[used], graph.weights[used] = <int32_t>node, weight
     return used + (weight != 0)

@@ -1,9 +1,9 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from bbqp._core cimport Watch
+from bbqp._core cimport Deadline
 
 
-cdef struct Window:  # an induced subgraph as a bit matrix; side 0 is its rows
+cdef struct Subgraph:  # an induced subgraph as a bit matrix; side 0 is its rows
     Py_ssize_t size[2]
     Py_ssize_t words[2]  # in a set of that side's vertices
     uint64_t* lines[2]  # each vertex's neighbours, as a set of the other side
@@ -21,7 +21,7 @@ cdef struct Degrees:  # of the vertices that the last `peel` of a side kept
 
 cdef class Kernel:
     cdef object graph
-    cdef Watch watch
+    cdef Deadline deadline
     cdef int side
     cdef bint weighted, balanced, dense, wide
     cdef Py_ssize_t low[2]
@@ -29,7 +29,7 @@ cdef class Kernel:
     cdef const int64_t* starts[2]
     cdef const int32_t* neighbours[2]
     cdef const int64_t* weights[2]
-    cdef Window whole
+    cdef Subgraph whole
     cdef Degrees degrees[2]
     cdef int32_t* shared
     cdef int32_t* met
@@ -40,12 +40,14 @@ cdef class Kernel:
     cdef void* scratch(self, Py_ssize_t count, object dtype) except NULL
     cdef int turn(self, int side) except -1
     cdef bint spend(self, int64_t work) noexcept nogil
-    cdef void peel(self, const Window* window, int side, uint64_t* live, const uint64_t* others,
+    cdef void peel(self, const Subgraph* subgraph, int side, uint64_t* live, const uint64_t* others,
                    Py_ssize_t need) noexcept nogil
     cdef Py_ssize_t gather(self, int32_t root, int32_t last) noexcept nogil
-    cdef int cut(self, Window* window, const int32_t* rows, Py_ssize_t m, const int32_t* cols,
+    cdef int cut(self, Subgraph* subgraph, const int32_t* rows, Py_ssize_t m, const int32_t* cols,
                  Py_ssize_t n) except -1 nogil
-    cdef int shrink(self, Window* window, const Window* source, uint64_t** live) except -1 nogil
+    cdef int shrink(
+        self, Subgraph* subgraph, const Subgraph* source, uint64_t** live
+    ) except -1 nogil
 
 
 cdef void largest_first(int64_t* values, Py_ssize_t length, Py_ssize_t count) noexcept nogil
@@ -53,12 +55,12 @@ cdef int64_t best_sum(int64_t* values, Py_ssize_t length, Py_ssize_t low,
                       Py_ssize_t high) noexcept nogil
 
 
-cdef inline uint64_t* line(const Window* window, int side, Py_ssize_t vertex) noexcept nogil:
-    return window.lines[side] + vertex * window.words[1 - side]
+cdef inline uint64_t* line(const Subgraph* subgraph, int side, Py_ssize_t vertex) noexcept nogil:
+    return subgraph.lines[side] + vertex * subgraph.words[1 - side]
 
 
-cdef inline int32_t name(const Window* window, int side, Py_ssize_t vertex) noexcept nogil:
-    return <int32_t>vertex if window.names[side] == NULL else window.names[side][vertex]
+cdef inline int32_t name(const Subgraph* subgraph, int side, Py_ssize_t vertex) noexcept nogil:
+    return <int32_t>vertex if subgraph.names[side] == NULL else subgraph.names[side][vertex]
 
 
 cdef inline bint holds(const uint64_t* bits, Py_ssize_t k) noexcept nogil:

@@ -1,14 +1,14 @@
 """What the search and the proof share: induced subgraphs as bit matrices, and degrees in them.
 
 A kernel looks at the graph from one side, which it calls the rows, for the bicliques that have no
-more rows than columns. The caller runs it both ways round. A dense graph is one window. In a
-sparse one a window is cut around a root: its neighbours, and the rows that share some of them.
+more rows than columns. The caller runs it both ways round. A dense graph is one subgraph. In a
+sparse one a subgraph is cut around a root: its neighbours, and the rows that share some of them.
 """
 
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 from libc.stdlib cimport calloc
 
-from bbqp._core cimport BASELINE, Watch, address, avx2_void, baseline_void, level
+from bbqp._core cimport BASELINE, Deadline, address, avx2_void, baseline_void, level
 from bbqp.kernels.compiler cimport popcount, trailing_zeros
 
 import numpy as np
@@ -49,14 +49,16 @@ cdef int64_t best_sum(int64_t* values, Py_ssize_t length, Py_ssize_t low,
     return total
 
 
-cdef inline void peel_words(const Window* window, int side, uint64_t* live, const uint64_t* others,
-                            Py_ssize_t need, Degrees* out, Py_ssize_t words) noexcept nogil:
-    cdef const uint64_t* lines = window.lines[side]
+cdef inline void peel_words(
+    const Subgraph* subgraph, int side, uint64_t* live, const uint64_t* others, Py_ssize_t need,
+    Degrees* out, Py_ssize_t words
+) noexcept nogil:
+    cdef const uint64_t* lines = subgraph.lines[side]
     cdef int32_t* vertices = out.vertices
     cdef int32_t* degrees = out.degrees
     cdef Py_ssize_t block, w, vertex, degree, count = 0, dropped = 0
     cdef uint64_t bits, gone, least = ~0ULL
-    for block in range(window.words[side]):
+    for block in range(subgraph.words[side]):
         bits, gone = live[block], 0
         while bits:
             vertex, degree = 64 * block + trailing_zeros(bits), 0
@@ -74,30 +76,32 @@ cdef inline void peel_words(const Window* window, int side, uint64_t* live, cons
     out.weakest = <int32_t>(least & INT32_MAX)
 
 
-cdef inline void peel_kernel(const Window* window, int side, uint64_t* live, const uint64_t* others,
-                             Py_ssize_t need, Degrees* out) noexcept nogil:
-    cdef Py_ssize_t words = window.words[1 - side]
+cdef inline void peel_kernel(
+    const Subgraph* subgraph, int side, uint64_t* live, const uint64_t* others, Py_ssize_t need,
+    Degrees* out
+) noexcept nogil:
+    cdef Py_ssize_t words = subgraph.words[1 - side]
     if words == 1:  # so that the inner loop vanishes
-        peel_words(window, side, live, others, need, out, 1)
+        peel_words(subgraph, side, live, others, need, out, 1)
     elif words == 2:
-        peel_words(window, side, live, others, need, out, 2)
+        peel_words(subgraph, side, live, others, need, out, 2)
     elif words == 3:
-        peel_words(window, side, live, others, need, out, 3)
+        peel_words(subgraph, side, live, others, need, out, 3)
     elif words == 4:
-        peel_words(window, side, live, others, need, out, 4)
+        peel_words(subgraph, side, live, others, need, out, 4)
     else:
-        peel_words(window, side, live, others, need, out, words)
+        peel_words(subgraph, side, live, others, need, out, words)
 
 
-cdef baseline_void peel_baseline(const Window* window, int side, uint64_t* live,
+cdef baseline_void peel_baseline(const Subgraph* subgraph, int side, uint64_t* live,
                                  const uint64_t* others, Py_ssize_t need,
                                  Degrees* out) noexcept nogil:
-    peel_kernel(window, side, live, others, need, out)
+    peel_kernel(subgraph, side, live, others, need, out)
 
 
-cdef avx2_void peel_avx2(const Window* window, int side, uint64_t* live, const uint64_t* others,
+cdef avx2_void peel_avx2(const Subgraph* subgraph, int side, uint64_t* live, const uint64_t* others,
                          Py_ssize_t need, Degrees* out) noexcept nogil:
-    peel_kernel(window, side, live, others, need, out)
+    peel_kernel(subgraph, side, live, others, need, out)
 
 
 cdef inline void swap_corners(uint64_t* tile, int half, uint64_t mask) noexcept nogil:
@@ -147,28 +151,28 @@ def transposed(const uint64_t[:, ::1] lines, Py_ssize_t n):
     return np.asarray(out)
 
 
-cdef int allocate(Window* window, Py_ssize_t m, Py_ssize_t n, bint weighted) except -1 nogil:
-    """An empty m × n window in one block, which the caller frees through `memory`."""
+cdef int allocate(Subgraph* subgraph, Py_ssize_t m, Py_ssize_t n, bint weighted) except -1 nogil:
+    """An empty m × n subgraph in one block, which the caller frees through `memory`."""
     cdef Py_ssize_t across = (m + 63) // 64, along = (n + 63) // 64
-    window.memory = calloc(m * along + n * across + weighted * m * n + (m + n) // 2 + 1, 8)
-    if window.memory == NULL:
+    subgraph.memory = calloc(m * along + n * across + weighted * m * n + (m + n) // 2 + 1, 8)
+    if subgraph.memory == NULL:
         raise MemoryError
-    window.size[0], window.size[1], window.words[0], window.words[1] = m, n, across, along
-    window.lines[0] = <uint64_t*>window.memory
-    window.lines[1] = window.lines[0] + m * along
-    window.weights = <int64_t*>(window.lines[1] + n * across)
-    window.names[0] = <int32_t*>(window.weights + weighted * m * n)
-    window.names[1] = window.names[0] + m
+    subgraph.size[0], subgraph.size[1], subgraph.words[0], subgraph.words[1] = m, n, across, along
+    subgraph.lines[0] = <uint64_t*>subgraph.memory
+    subgraph.lines[1] = subgraph.lines[0] + m * along
+    subgraph.weights = <int64_t*>(subgraph.lines[1] + n * across)
+    subgraph.names[0] = <int32_t*>(subgraph.weights + weighted * m * n)
+    subgraph.names[1] = subgraph.names[0] + m
     if not weighted:
-        window.weights = NULL
+        subgraph.weights = NULL
     return 0
 
 
 cdef class Kernel:
-    """One task's view of a `Graph`. Work is counted in steps of about a nanosecond."""
+    """One task's view of a `KernelGraph`. Work is counted in steps of about a nanosecond."""
 
-    def __init__(self, graph, Watch watch not None):
-        self.graph, self.watch, self.arrays = graph, watch, []
+    def __init__(self, graph, Deadline deadline not None):
+        self.graph, self.deadline, self.arrays = graph, deadline, []
         self.weighted, self.dense = graph.weighted, graph.bits is not None
         self.balanced, self.wide = graph.limits.balanced, level() != BASELINE
         self.longest = max(graph.shape) + 2
@@ -205,17 +209,17 @@ cdef class Kernel:
 
     cdef bint spend(self, int64_t work) noexcept nogil:
         self.work += work
-        return self.watch.tick(work)
+        return self.deadline.tick(work)
 
-    cdef void peel(self, const Window* window, int side, uint64_t* live, const uint64_t* others,
+    cdef void peel(self, const Subgraph* subgraph, int side, uint64_t* live, const uint64_t* others,
                    Py_ssize_t need) noexcept nogil:
         """Drop the live vertices with under `need` neighbours among `others`. Fills `degrees`."""
         cdef Degrees* out = &self.degrees[side]
         if self.wide:
-            peel_avx2(window, side, live, others, need, out)
+            peel_avx2(subgraph, side, live, others, need, out)
         else:
-            peel_baseline(window, side, live, others, need, out)
-        self.work += 24 + (out.count + out.dropped) * (4 + window.words[1 - side]) // 3
+            peel_baseline(subgraph, side, live, others, need, out)
+        self.work += 24 + (out.count + out.dropped) * (4 + subgraph.words[1 - side]) // 3
 
     cdef Py_ssize_t gather(self, int32_t root, int32_t last) noexcept nogil:
         """List in `met` the rows up to `last` that share neighbours with the root; count them.
@@ -238,55 +242,57 @@ cdef class Kernel:
             self.spend(2 * (f - self.starts[1][j]) + 16)
         return count
 
-    cdef int cut(self, Window* window, const int32_t* rows, Py_ssize_t m, const int32_t* cols,
+    cdef int cut(self, Subgraph* subgraph, const int32_t* rows, Py_ssize_t m, const int32_t* cols,
                  Py_ssize_t n) except -1 nogil:
-        """Make the window of these rows and columns, from the adjacency lists."""
+        """Make the subgraph of these rows and columns, from the adjacency lists."""
         cdef const int32_t* neighbours = self.neighbours[1]
         cdef Py_ssize_t i, j, last = 0
         cdef int64_t f, end
-        allocate(window, m, n, self.weighted)
+        allocate(subgraph, m, n, self.weighted)
         for i in range(m):
-            window.names[0][i], self.shared[rows[i]] = rows[i], <int32_t>i + 1
+            subgraph.names[0][i], self.shared[rows[i]] = rows[i], <int32_t>i + 1
             last = max(last, rows[i])
         for j in range(n):
-            window.names[1][j] = cols[j]
+            subgraph.names[1][j] = cols[j]
             f, end = self.starts[1][cols[j]], self.starts[1][cols[j] + 1]
             while f < end and neighbours[f] <= last:
                 i = self.shared[neighbours[f]] - 1
                 if i >= 0:
-                    toggle(line(window, 0, i), j)
-                    toggle(line(window, 1, j), i)
+                    toggle(line(subgraph, 0, i), j)
+                    toggle(line(subgraph, 1, j), i)
                     if self.weighted:
-                        window.weights[i * n + j] = self.weights[1][f]
+                        subgraph.weights[i * n + j] = self.weights[1][f]
                 f += 1
             self.spend(3 * (f - self.starts[1][cols[j]]) + 16 + self.weighted * m)
         for i in range(m):
             self.shared[rows[i]] = 0
         return 0
 
-    cdef int shrink(self, Window* window, const Window* source, uint64_t** live) except -1 nogil:
-        """Make the window of the live vertices, in their order. `degrees` must list them."""
+    cdef int shrink(
+        self, Subgraph* subgraph, const Subgraph* source, uint64_t** live
+    ) except -1 nogil:
+        """Make the subgraph of the live vertices, in their order. `degrees` must list them."""
         cdef const int32_t* rows = self.degrees[0].vertices
         cdef const int32_t* cols = self.degrees[1].vertices
         cdef Py_ssize_t i, j, m = self.degrees[0].count, n = self.degrees[1].count
         cdef uint64_t* every_row = <uint64_t*>self.values
-        allocate(window, m, n, self.weighted)
-        fill(every_row, window.words[0], m)
-        transpose(source.lines[0], source.words[1], rows, m, live[1], window.lines[1])
-        transpose(window.lines[1], window.words[0], NULL, n, every_row, window.lines[0])
+        allocate(subgraph, m, n, self.weighted)
+        fill(every_row, subgraph.words[0], m)
+        transpose(source.lines[0], source.words[1], rows, m, live[1], subgraph.lines[1])
+        transpose(subgraph.lines[1], subgraph.words[0], NULL, n, every_row, subgraph.lines[0])
         for j in range(n):
-            window.names[1][j] = name(source, 1, cols[j])
+            subgraph.names[1][j] = name(source, 1, cols[j])
         for i in range(m):
-            window.names[0][i] = name(source, 0, rows[i])
+            subgraph.names[0][i] = name(source, 0, rows[i])
             for j in range(n if self.weighted else 0):
-                window.weights[i * n + j] = source.weights[rows[i] * source.size[1] + cols[j]]
-        self.spend(200 * window.words[0] * (source.words[1] + window.words[1]))
+                subgraph.weights[i * n + j] = source.weights[rows[i] * source.size[1] + cols[j]]
+        self.spend(200 * subgraph.words[0] * (source.words[1] + subgraph.words[1]))
         return 0
 
 
 def heaviest_star(graph, int side, Py_ssize_t low, Py_ssize_t high):
     """The vertex of that side whose edges make the heaviest star of such a size, or None."""
-    cdef Kernel kernel = Kernel(graph, Watch())
+    cdef Kernel kernel = Kernel(graph, Deadline())
     kernel.turn(side)
     cdef Py_ssize_t i, k, degree, best = -1, size = graph.shape[side]
     cdef int64_t value, top = 0
