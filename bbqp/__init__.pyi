@@ -27,11 +27,11 @@ from bbqp.paper.rounding import best_corner, rxoy, ryox, starting_point
 from bbqp.problem import Fixed, Problem
 from bbqp.problem.graphs import NotBipartite
 from bbqp.problem.state import State
-from bbqp.problem.tables.remarks import DataWarning
 from bbqp.relaxation import IntegerProgram, Relaxation, linearize, relax
 from bbqp.results import Interrupted, Result, Solution
 from bbqp.runtime.workers import threads
 from bbqp.solver import Batch, bound, solve, solve_many
+from bbqp.tables.remarks import DataWarning
 
 __version__: str
 __all__ = [

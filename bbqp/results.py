@@ -111,7 +111,7 @@ class Result:
         A frame keeps its columns of names, a long frame gives the pairs within the block, and a
         graph gives a subgraph. `options` are those that `read_matrix` needed for it, if any.
         """
-        from bbqp.problem.objects import block_of
+        from bbqp.tables.objects import block_of
 
         return block_of(table, (len(self.x), len(self.y)), self.rows, self.cols, **options)
 

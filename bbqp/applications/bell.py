@@ -14,8 +14,8 @@ import numpy as np
 
 from bbqp.applications.posing import Request
 from bbqp.problem import Problem
+from bbqp.problem.labels import brought
 from bbqp.problem.model import Vector
-from bbqp.problem.tables.labels import brought
 from bbqp.problem.types import LabelsLike, MatrixLike
 from bbqp.problem.validation import (
     INTEGER_LIMIT,

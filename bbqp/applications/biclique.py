@@ -75,7 +75,7 @@ def max_biclique(
     >>> result.value, result.rows.tolist(), result.cols.tolist()
     (4, [0, 1], [0, 1])
     """
-    request = Request("max_biclique", "W", W, labels, options)
+    request = Request("max_biclique", "W", W, labels, options, task="relation")
     limits = Limits.of(request.matrix.shape, n_rows, n_cols, balanced)
     matrix = request.matrix if flag("weighted", weighted) else request.matrix.astype(bool)
     p = Problem(matrix, labels=request.labels)

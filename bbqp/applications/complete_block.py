@@ -14,13 +14,13 @@ from bbqp.applications.posing import Request
 from bbqp.biclique import Limits, solve_biclique
 from bbqp.problem import Problem
 from bbqp.problem.arrays import is_sparse
-from bbqp.problem.objects import interpret
-from bbqp.problem.tables.frames import Frame
-from bbqp.problem.tables.labels import Labels, brought
-from bbqp.problem.tables.remarks import Remarks
+from bbqp.problem.labels import Labels, brought
 from bbqp.problem.types import LabelsLike, MatrixLike, Size, Vector
 from bbqp.results import Result
 from bbqp.solver.options import SolveOptions, check_options
+from bbqp.tables.frames import Frame
+from bbqp.tables.objects import interpret
+from bbqp.tables.remarks import Remarks
 
 MOST_CELLS = 2**31  # of a sparse table, whose zeros are cells too and take a byte each
 

@@ -30,6 +30,6 @@ def max_cut(
     >>> bbqp.max_cut([[2, 3], [4, -1]]).value
     8
     """
-    request = Request("max_cut", "W", W, labels, options)
+    request = Request("max_cut", "W", W, labels, options, task="cut")
     p = from_cut("W", request.matrix, labels=request.labels)
     return request.solve(p, unchanged, n_rows=n_rows, n_cols=n_cols)

@@ -7,7 +7,15 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from bbqp.problem.types import LabelsLike, MatrixLike
-from bbqp.problem.validation import Labels, as_labels, as_matrix, function, require_finite, seconds
+from bbqp.problem.validation import (
+    Labels,
+    Task,
+    as_labels,
+    as_matrix,
+    function,
+    require_finite,
+    seconds,
+)
 from bbqp.results import Interrupted, Result
 from bbqp.solver import solve
 from bbqp.solver.options import SolveOptions, check_options
@@ -37,12 +45,13 @@ class Request:
         labels: LabelsLike | None,
         options: SolveOptions,
         finite: bool = True,
+        task: Task = "numbers",
     ) -> None:
         check_options(caller, options)
         self.began, self.options = time.perf_counter(), dict[str, Any](options)
         self.limit = seconds("time_limit", self.options.pop("time_limit", None))
         self.callback = function("callback", self.options.pop("callback", None))
-        self.matrix, own = as_matrix(name, A)
+        self.matrix, own = as_matrix(name, A, task)
         self.labels: Labels | None = as_labels(own if labels is None else labels, self.matrix.shape)
         if finite:
             require_finite(name, self.matrix)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from bbqp.cli import commands
 from bbqp.cli.arguments import build_parser
 from bbqp.cli.terminal import say
-from bbqp.problem.tables.remarks import DataWarning
+from bbqp.tables.remarks import DataWarning
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 

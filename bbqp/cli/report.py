@@ -14,7 +14,7 @@ import numpy as np
 from bbqp.applications import Factorization, LocalBoundResult
 from bbqp.cli.terminal import figures, forecast, printable
 from bbqp.io.names import escape
-from bbqp.problem.tables.labels import Repeating
+from bbqp.problem.labels import Repeating
 from bbqp.problem.validation import is_sparse
 from bbqp.results import Result, Solution
 

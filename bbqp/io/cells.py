@@ -10,8 +10,8 @@ import numpy as np
 
 from bbqp.io._scan import scan
 from bbqp.io.source import Row, Source
+from bbqp.problem.labels import brought
 from bbqp.problem.model import Vector
-from bbqp.problem.tables.labels import brought
 from bbqp.problem.validation import as_array
 
 MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "?"])

@@ -14,7 +14,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from bbqp.io.source import Source
-from bbqp.problem.tables.remarks import some
+from bbqp.tables.remarks import some
 
 UNPACKED_LIMIT = 2**30  # bytes
 CHUNK = 2**22

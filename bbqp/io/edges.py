@@ -23,11 +23,11 @@ from bbqp.io.cells import (
 from bbqp.io.names import escape_all, is_own, own_name, read_names
 from bbqp.io.source import Contents, Row, Source, is_comment
 from bbqp.io.splitting import note_delimiter, note_skipped, peek, split
+from bbqp.problem.labels import Labels, Repeating
 from bbqp.problem.model import Vector
-from bbqp.problem.tables import headings, lookalikes, pairs, roles
-from bbqp.problem.tables.headings import HEADINGS
-from bbqp.problem.tables.labels import Labels, Repeating
-from bbqp.problem.tables.remarks import Evidence
+from bbqp.tables import headings, lookalikes, pairs, roles
+from bbqp.tables.headings import HEADINGS
+from bbqp.tables.remarks import Evidence
 
 PEEKED = 500  # lines from which the columns are chosen
 _OWN = "row", "column", "weight"

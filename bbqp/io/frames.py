@@ -6,8 +6,8 @@ from typing import Any
 
 from bbqp.io import containers
 from bbqp.io.source import Contents, Source, Split
-from bbqp.problem.objects import interpret
 from bbqp.runtime import extras
+from bbqp.tables.objects import interpret
 
 CELL_BYTES = 8
 

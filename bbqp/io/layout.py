@@ -18,7 +18,7 @@ from bbqp.io.cells import (
 )
 from bbqp.io.source import Row, Source
 from bbqp.io.splitting import note_skipped
-from bbqp.problem.tables import headings
+from bbqp.tables import headings
 
 OTHERWISE = "; set `format` to edges for pairs of names, or to transactions for sets of items"
 

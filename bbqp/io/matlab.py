@@ -13,8 +13,8 @@ import numpy as np
 from bbqp.io import containers
 from bbqp.io.source import Contents, Source
 from bbqp.problem import Problem
-from bbqp.problem.tables.remarks import some
 from bbqp.problem.validation import is_sparse
+from bbqp.tables.remarks import some
 
 
 def _load(source: Source) -> dict[str, Any]:

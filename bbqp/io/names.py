@@ -10,7 +10,7 @@ import numpy as np
 
 from bbqp.io.cells import Quoted, as_names, plain_integer
 from bbqp.io.source import Row
-from bbqp.problem.tables.labels import brought
+from bbqp.problem.labels import brought
 
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]")
 

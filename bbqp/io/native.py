@@ -12,7 +12,7 @@ import numpy as np
 
 from bbqp.io.source import Contents, Source
 from bbqp.problem import Problem, model_of, signed
-from bbqp.problem.tables.labels import brought
+from bbqp.problem.labels import brought
 from bbqp.problem.validation import as_array, count, is_sparse
 from bbqp.runtime import archives
 

@@ -12,9 +12,9 @@ from bbqp.io import containers, edges
 from bbqp.io.cells import is_number
 from bbqp.io.source import Row, Source
 from bbqp.io.splitting import peek
-from bbqp.problem.tables import headings, lookalikes, roles
-from bbqp.problem.tables.lookalikes import SAMPLE, could_name, distinct, is_text
-from bbqp.problem.tables.remarks import Evidence
+from bbqp.tables import headings, lookalikes, roles
+from bbqp.tables.lookalikes import SAMPLE, could_name, distinct, is_text
+from bbqp.tables.remarks import Evidence
 
 _NAMED = "npz json npy table mtx edges gset ising biqmac qbsolv transactions gct lp"
 SUFFIXES = {f".{name}": name for name in _NAMED.split()} | {

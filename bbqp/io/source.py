@@ -11,9 +11,9 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from bbqp.problem import Problem
-from bbqp.problem.tables.remarks import Remarks
-from bbqp.problem.tables.roles import Choice
 from bbqp.problem.validation import Labels
+from bbqp.tables.remarks import Remarks
+from bbqp.tables.roles import Choice
 
 SIDE_LIMIT = 10**7  # the most variables that a header may claim, unless the file has as many bytes
 HEAD = 2**19  # bytes

@@ -26,10 +26,10 @@ from bbqp.io.names import escape_all, is_own, read_names
 from bbqp.io.names import unescape as unescape
 from bbqp.io.source import Contents, Row, Source
 from bbqp.io.splitting import find_delimiter, note_delimiter, note_skipped, peek, split, split_line
+from bbqp.problem.labels import Labels, Repeating
 from bbqp.problem.model import Vector
-from bbqp.problem.tables import headings, lookalikes, roles
-from bbqp.problem.tables.labels import Labels, Repeating
-from bbqp.problem.tables.remarks import Evidence
+from bbqp.tables import headings, lookalikes, roles
+from bbqp.tables.remarks import Evidence
 
 CORNER = "label"
 LARGE = 2**16  # bytes, from which a table with names is worth a faster path

@@ -10,8 +10,8 @@ import numpy as np
 from bbqp.io.cells import as_names
 from bbqp.io.source import Contents, Row, Source
 from bbqp.io.splitting import note_skipped, split
-from bbqp.problem.tables import pairs
 from bbqp.problem.validation import as_matrix
+from bbqp.tables import pairs
 
 
 def _delimiter(text: str) -> str:

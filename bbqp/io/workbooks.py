@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 from bbqp.io import containers
 from bbqp.io.cells import is_number
 from bbqp.io.source import Row, Source, Split, is_comment
-from bbqp.problem.tables.remarks import some
 from bbqp.runtime import extras
+from bbqp.tables.remarks import some
 
 CELL_BYTES = 16  # what an empty cell within the table counts towards the limit on unpacking
 

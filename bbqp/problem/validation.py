@@ -4,58 +4,37 @@ from __future__ import annotations
 
 import math
 import numbers
+import pkgutil
 from collections import Counter
 from collections.abc import Collection, Hashable
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bbqp.problem.arrays import INTEGER_LIMIT, as_array, as_csr, is_sparse, place
 from bbqp.problem.arrays import too_large as too_large
-from bbqp.problem.objects import interpret
-from bbqp.problem.tables.labels import Labels, Repeating
-from bbqp.problem.tables.remarks import Remarks
+from bbqp.problem.labels import Labels, Repeating
 
 T = TypeVar("T")
 
 SIDE_LIMIT = 2**31 - 2
+# This layer knows arrays and labels only. Any other object goes to the function of this name,
+# which is loaded on first use, as a plug-in is.
+UNWRAP = "bbqp.tables.objects:unwrap"
+
+# What the caller needs from a table. docs/files.md says how each task reads one.
+Task = Literal["numbers", "relation", "records", "cut"]
 
 
-def _unwrap(name: str, A: Any) -> tuple[Any, Labels | None]:
-    """The cells and labels of another library's object. A warning is the only way to remark."""
-    remarks = Remarks()
-    try:
-        found = interpret(remarks, A)
-    except ValueError as error:
-        if type(error) is not ValueError:
-            raise
-        raise ValueError(f"{name}: {_with_advice(str(error))}") from None
-    if found is None:
-        return A, None
-    if not is_sparse(found.values):
-        remarks.doubts += [note for note in remarks.notes if note.startswith("columns left out")]
-    remarks.doubts = list(map(_with_advice, remarks.doubts))
-    remarks.warn(name)
-    return found.values, found.labels
-
-
-def _with_advice(message: str) -> str:
-    return (
-        f"{message} (options of bbqp.read_matrix, which takes a frame)"
-        if "`" in message
-        else message
-    )
-
-
-def as_matrix(name: str, A: Any) -> tuple[Any, Labels | None]:
+def as_matrix(name: str, A: Any, task: Task = "numbers") -> tuple[Any, Labels | None]:
     """A 2-D ndarray or canonical csr_array, and the labels it brings. Never to be written to."""
     labels = None
     plain = type(A) is np.ndarray and A.ndim == 2 and A.dtype.char in "?bBhHiIlLqQefd"
     if plain and 0 < A.size <= SIDE_LIMIT:
         return A, None
     if not (isinstance(A, np.ndarray) or is_sparse(A)):
-        A, labels = _unwrap(name, A)
+        A, labels = pkgutil.resolve_name(UNWRAP)(name, A, task)
     if not is_sparse(A):
         A = as_array(name, A)
     if len(A.shape) != 2:

@@ -10,7 +10,7 @@ import pytest
 
 import bbqp
 from bbqp.cli import main
-from bbqp.problem.tables.remarks import DataWarning
+from bbqp.tables.remarks import DataWarning
 from tests import oracles
 
 INPUTS = Path(__file__).parent / "inputs"

@@ -12,10 +12,11 @@ import numpy as np
 
 from bbqp.problem.arrays import as_array, is_sparse
 from bbqp.problem.graphs import two_colour
-from bbqp.problem.tables.frames import Found, Frame, from_frame
-from bbqp.problem.tables.labels import brought
-from bbqp.problem.tables.lookalikes import Column
-from bbqp.problem.tables.remarks import Remarks
+from bbqp.problem.labels import Labels, brought
+from bbqp.problem.validation import Task
+from bbqp.tables.frames import Found, Frame, from_frame
+from bbqp.tables.lookalikes import Column
+from bbqp.tables.remarks import Remarks
 
 
 def _sides(graph: Any, edges: list[tuple[Any, ...]]) -> tuple[list[Hashable], list[Hashable]]:
@@ -133,3 +134,29 @@ def block_of(A: Any, shape: tuple[int, int], rows: Column, cols: Column, **optio
     if own != shape:
         raise ValueError(f"A has shape {own}, but the result is for {shape}")
     return _cut_plain(A, rows, cols) if found is None else found.cut(rows, cols)
+
+
+def unwrap(name: str, A: Any, task: Task) -> tuple[Any, Labels | None]:
+    """The cells and labels of another library's object. A warning is the only way to remark."""
+    remarks = Remarks()
+    try:
+        found = interpret(remarks, A)
+    except ValueError as error:
+        if type(error) is not ValueError:
+            raise
+        raise ValueError(f"{name}: {_with_advice(str(error))}") from None
+    if found is None:
+        return A, None
+    if not is_sparse(found.values):
+        remarks.doubts += [note for note in remarks.notes if note.startswith("columns left out")]
+    remarks.doubts = list(map(_with_advice, remarks.doubts))
+    remarks.warn(name)
+    return found.values, found.labels
+
+
+def _with_advice(message: str) -> str:
+    return (
+        f"{message} (options of bbqp.read_matrix, which takes a frame)"
+        if "`" in message
+        else message
+    )

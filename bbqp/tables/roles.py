@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import Any
 
-from bbqp.problem.tables import headings, lookalikes
-from bbqp.problem.tables.lookalikes import Column, could_name, distinct, is_text
-from bbqp.problem.tables.remarks import Evidence, Remarks, some
+from bbqp.tables import headings, lookalikes
+from bbqp.tables.lookalikes import Column, could_name, distinct, is_text
+from bbqp.tables.remarks import Evidence, Remarks, some
 
 Header = Sequence[Hashable] | None
 Choice = str | Sequence[Hashable]  # columns, by name or by number from 1

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbqp.problem.arrays import EXACT_FLOATS, as_array, is_sparse
-from bbqp.problem.tables import headings, lookalikes, pairs, roles
-from bbqp.problem.tables.labels import Labels, brought
-from bbqp.problem.tables.lookalikes import SAMPLE, Column, is_text
-from bbqp.problem.tables.remarks import Evidence, Remarks, some
+from bbqp.problem.labels import Labels, brought
+from bbqp.tables import headings, lookalikes, pairs, roles
+from bbqp.tables.lookalikes import SAMPLE, Column, is_text
+from bbqp.tables.remarks import Evidence, Remarks, some
 
 _NUMERAL = re.compile(r"\W*\d[\W\d]*([eE][+-]?\d+)?")
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+.*")

@@ -10,9 +10,9 @@ import numpy as np
 
 from bbqp.problem.arrays import as_csr
 from bbqp.problem.graphs import biadjacency
-from bbqp.problem.tables.labels import Labels
-from bbqp.problem.tables.lookalikes import Column
-from bbqp.problem.tables.remarks import Remarks
+from bbqp.problem.labels import Labels
+from bbqp.tables.lookalikes import Column
+from bbqp.tables.remarks import Remarks
 
 Names = Any  # an array, or a list
 

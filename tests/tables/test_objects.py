@@ -9,8 +9,8 @@ import pytest
 from scipy import sparse
 
 import bbqp
-from bbqp.problem.objects import block_of
-from bbqp.problem.tables.remarks import DataWarning
+from bbqp.tables.objects import block_of
+from bbqp.tables.remarks import DataWarning
 
 WIDE = {"gene": ["g1", "g2", "g3"], "S1": [1.5, -2, 1], "S2": [2, -1, 1], "S3": [-3.0, 0.5, -1]}
 LONG = {"userId": [1, 1, 2, 2, 3], "movieId": [1, 9, 1, 9, 9], "rating": [3, 5, 4, 1, 2]}

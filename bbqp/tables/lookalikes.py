@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bbqp.problem.tables.remarks import Evidence
+from bbqp.tables.remarks import Evidence
 
 Column = NDArray[Any]
 
