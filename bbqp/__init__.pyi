@@ -28,7 +28,7 @@ from bbqp.problem import Fixed, Problem
 from bbqp.problem.graphs import NotBipartite
 from bbqp.problem.state import State
 from bbqp.relaxation import IntegerProgram, Relaxation, linearize, relax
-from bbqp.results import Interrupted, Result, Solution
+from bbqp.results import Interrupted, Result, ResultList, Solution
 from bbqp.runtime.workers import threads
 from bbqp.solver import Batch, bound, solve, solve_many
 from bbqp.tables.remarks import DataWarning
@@ -37,7 +37,8 @@ __version__: str
 __all__ = [
     "Batch", "BooleanRankResult", "CompleteBlock", "CutNormResult", "DataWarning", "Dominance",
     "Factorization", "Fixed", "IntegerProgram", "Interrupted", "LocalBoundResult", "NotBipartite",
-    "Problem", "Relaxation", "Result", "Solution", "State", "alternate", "alternate_from_corners",
+    "Problem", "Relaxation", "Result", "ResultList", "Solution", "State", "alternate",
+    "alternate_from_corners",
     "best_corner", "blocks", "boolean_rank", "bound", "complete_block", "cut_norm", "dominance",
     "factorize", "flip_search", "float_search", "generate", "get_include", "instances", "linearize",
     "local_bound", "max_biclique", "max_cut", "max_submatrix", "median", "read", "read_matrix",

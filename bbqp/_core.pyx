@@ -137,6 +137,10 @@ cdef class Deadline:
         cdef double now = clock()
         return 0.0 if now >= self.backstop_time else max(0.0, self.end_time - now)
 
+    def time_limit(self):
+        """What `remaining` is under the user's own limit; None if there is none."""
+        return None if self.end_time == INFINITY else self.remaining()
+
     def elapsed(self):
         """Seconds since the start of the user's call."""
         return clock() - self.start_time
@@ -152,7 +156,8 @@ cdef class Deadline:
 
     def share(self, double fraction):
         """A child that has this fraction of the time that is left, and of that to the backstop."""
-        cdef Deadline child = Deadline(fraction * self.remaining(), self)
+        limit = self.time_limit()
+        cdef Deadline child = Deadline(None if limit is None else fraction * limit, self)
         child.backstop_time = min(self.backstop_time, clock() + fraction * self.until_backstop())
         return child
 
@@ -161,6 +166,40 @@ cdef class Deadline:
         cdef Deadline root = Deadline(None, self)
         root.parent = None
         return root
+
+
+Watch = Deadline  # its name in earlier releases; a compiled module cannot forward one
+
+
+cdef extern from *:
+    """
+    #include <signal.h>
+    #ifdef _WIN32
+    typedef PyOS_sighandler_t bbqp_handler;
+    #define bbqp_save_handler(saved) (*(saved) = PyOS_getsig(SIGINT))
+    #define bbqp_restore_handler(saved) PyOS_setsig(SIGINT, *(saved))
+    #else
+    typedef struct sigaction bbqp_handler;
+    #define bbqp_save_handler(saved) sigaction(SIGINT, NULL, saved)
+    #define bbqp_restore_handler(saved) sigaction(SIGINT, saved, NULL)
+    #endif
+    """
+    ctypedef struct bbqp_handler:
+        pass
+    void bbqp_save_handler(bbqp_handler* saved)
+    void bbqp_restore_handler(bbqp_handler* saved)
+
+
+cdef class NativeHandler:
+    """The handler of Ctrl-C that the operating system calls, which Python cannot see or restore."""
+
+    cdef bbqp_handler saved
+
+    def __cinit__(self):
+        bbqp_save_handler(&self.saved)
+
+    def restore(self):
+        bbqp_restore_handler(&self.saved)
 
 
 cdef struct Survey:

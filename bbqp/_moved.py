@@ -54,7 +54,6 @@ MODULES = {
 
 # For each module, under its present path: the old names, and what they stand for.
 NAMES = {
-    "_core": {"Watch": "Deadline"},
     "applications.cut": {
         "LocalBoundResult": "applications.LocalBoundResult",
         "local_bound": "applications.local_bound", "max_submatrix": "applications.max_submatrix",
@@ -73,13 +72,15 @@ NAMES = {
     "exact.proof": {"prove_tiny": "exact.prove_tiny"},
     "exact.runners_up": {"replies": "problem.sizes.best_responses"},
     "factorization._factors": {"wander": "anneal"},
+    "factorization.record": {"Record": "FactorRun"},
     "kernels.passes": {"threads": "runtime.workers.threads"},
     "problem.forms": {"Given": "OriginalTerms", "WholeCopy": "IntegerCopy"},
     "problem.problem": {"given_of": "original_terms_of"},
     "problem.sizes": {"replies": "best_responses"},
     "problem.valuation": {"WholeValuation": "IntegerValuation"},
     "runtime.executors": {
-        "hire": "make_workers", "Cluster": "runtime.cluster.Cluster", "Job": "RemoteTask",
+        "hire": "runtime.choice.make_workers", "make_workers": "runtime.choice.make_workers",
+        "Cluster": "runtime.cluster.Cluster", "Job": "RemoteTask",
     },
     "runtime.run": {"user_bound": "problem.valuation.user_bound"},
     "search": {"spread": "keep_neighbours", "Search": "PortfolioSearch"},

@@ -15,8 +15,9 @@ from bbqp.problem.model import Vector
 from bbqp.problem.problem import from_ising
 from bbqp.problem.types import Seed
 from bbqp.problem.validation import count
-from bbqp.results import Interrupted, Result, Solution
+from bbqp.results import Result, Solution
 from bbqp.runtime import extras
+from bbqp.runtime.base import translate_salvaged
 from bbqp.solver import solve
 
 if TYPE_CHECKING:
@@ -115,5 +116,6 @@ class BipartiteSampler(dimod.Sampler):
         try:
             keep = wanted * (REPEATS if doubled and wanted > 1 else 1)
             return translate(solve(p, keep=keep, rng=seed, **options))
-        except Interrupted as stop:
-            raise Interrupted(translate(stop.result)) from None
+        except BaseException as error:
+            translate_salvaged(error, translate)
+            raise

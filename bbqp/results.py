@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bbqp.problem.types import Vector
 from bbqp.problem.validation import Labels
 
 Indices = NDArray[np.int64]
+T = TypeVar("T")
 
 
 def relative_gap(value: float, bound: float) -> float:
@@ -21,31 +23,107 @@ def relative_gap(value: float, bound: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Binary vectors x and y, as int64, and f(x, y)."""
+    """Binary vectors and their value.
+
+    Attributes
+    ----------
+    x, y : ndarray of int64
+        0 or 1 for each row and each column.
+    value : int or float
+        f(x, y), in the problem's own sense.
+    """
 
     x: Indices
     y: Indices
     value: float
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
+class PackedSolution(Solution):
+    """A runner-up, held in one bit for each variable. `x` and `y` are unpacked when read."""
+
+    def __init__(self, x: Vector, y: Vector, value: float) -> None:
+        vars(self).update(_sides=[(np.packbits(side), len(side)) for side in (x, y)], value=value)
+
+    def _unpacked(self, side: int) -> Indices:
+        octets, length = vars(self)["_sides"][side]
+        return np.unpackbits(octets, count=length).astype(np.int64)
+
+    x = property(lambda self: self._unpacked(0))
+    y = property(lambda self: self._unpacked(1))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """What every solver says about its answer. `Result` describes each attribute."""
+
+    bound: float
+    optimal: bool
+    status: str
+    elapsed: float
+    rounds: int
+    history: list[tuple[float, float]]
+    tolerance: float = field(default=0, kw_only=True)
+    share_done: float | None = field(default=None, kw_only=True)
+    time_left: float | None = field(default=None, kw_only=True)
+
+    if TYPE_CHECKING:
+
+        @property
+        def value(self) -> float: ...
+
+    @property
+    def gap(self) -> float:
+        """|bound - value| / max(|bound|, |value|), or 0 when they are equal."""
+        return relative_gap(self.value, self.bound)
+
+    def _headline(self) -> dict[str, object]:
+        """What a `repr` says of the answer itself."""
+        return {"value": self.value, "bound": self.bound}
+
+    def _summary(self) -> dict[str, object]:
+        ending = {"optimal": self.optimal, "status": self.status}
+        return self._headline() | ending | {"elapsed": float(f"{self.elapsed:.3g}")}
+
+    def __repr__(self) -> str:
+        figures = ", ".join(f"{name}={value!r}" for name, value in self._summary().items())
+        return f"{type(self).__name__}({figures})"
+
+    def _repr_html_(self) -> str:
+        return _html_table([self._summary()])
+
+
+def _html_table(records: list[dict[str, object]]) -> str:
+    """For a notebook: a row for each record, under the names of the first."""
+    from html import escape
+
+    def row(tag: str, cells: Iterable[object]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(row("td", record.values()) for record in records)
+    return f"<table>{row('th', records[0] if records else ())}{body}</table>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Report, Solution):
     """The outcome of `solve`. Values and bounds are in the problem's own sense.
 
     Attributes
     ----------
     x, y, value
-        The best solution found, valued on the true coefficients.
+        The best solution found, valued on the true coefficients. `x` and `y` hold the integers
+        0 and 1, so they are no masks: index a table with `rows` and `cols`, or call `block`.
     bound
         No solution is better than this.
     optimal : bool
         Is `value` proven to be the optimum?
     status : str
-        Why it stopped: "optimal", "time_limit", "max_rounds", "target", "stalled", "callback",
-        "interrupted", "precision" (floats had too few digits for a proof) or "infeasible" (there
-        is no biclique of that size). A callback sees "running".
+        Why it stopped: "optimal", "time_limit", "max_rounds", "target", "stalled" (a call without
+        limits ended by the default rule), "cutoff" (it is proven that no solution reaches the
+        cutoff), "callback", "interrupted", "precision" (floats had too few digits for a proof) or
+        "infeasible" (there is no biclique of that size). A callback sees "running", and the
+        `result` of an exception has "error".
     elapsed : float
-        Wall-clock seconds.
+        Wall-clock seconds since the call began.
     rounds : int
         Search rounds and subtrees begun.
     history, bounds : list of (seconds, number)
@@ -63,27 +141,13 @@ class Result:
         would take. None if no proof has got far enough to tell.
     """
 
-    x: Indices
-    y: Indices
-    value: float
-    bound: float
-    optimal: bool
-    status: str
-    elapsed: float
-    rounds: int
-    history: list[tuple[float, float]] = field(repr=False)
-    bounds: list[tuple[float, float]] = field(repr=False)
-    solutions: list[Solution] = field(repr=False)
-    labels: Labels | None = field(repr=False)
-    tolerance: float = field(default=0, repr=False, kw_only=True)
-    feasible: bool = field(default=True, repr=False, kw_only=True)
-    share_done: float | None = field(default=None, repr=False, kw_only=True)
-    time_left: float | None = field(default=None, repr=False, kw_only=True)
+    bounds: list[tuple[float, float]]
+    solutions: list[Solution]
+    labels: Labels | None
+    feasible: bool = field(default=True, kw_only=True)
 
-    @property
-    def gap(self) -> float:
-        """|bound - value| / max(|bound|, |value|)"""
-        return relative_gap(self.value, self.bound)
+    def _headline(self) -> dict[str, object]:
+        return super()._headline() | {"n_rows": len(self.rows), "n_cols": len(self.cols)}
 
     @property
     def rows(self) -> Indices:
@@ -116,8 +180,41 @@ class Result:
         return block_of(table, (len(self.x), len(self.y)), self.rows, self.cols, **options)
 
 
+class ResultList(list[T]):
+    """A list of answers that also says why it ends.
+
+    Attributes
+    ----------
+    status : str
+        "complete" if it has as many as were asked for, or all that were found. Otherwise it was
+        cut short, and this is the cause, as in `Result.status`.
+    """
+
+    def __init__(self, results: Iterable[T] = (), status: str = "complete") -> None:
+        super().__init__(results)
+        self.status = status
+
+    def _ending(self) -> str:
+        return "" if self.status == "complete" else f" (cut short: {self.status})"
+
+    def __repr__(self) -> str:
+        return super().__repr__() + self._ending()
+
+    def _repr_html_(self) -> str | None:
+        summaries = [each._summary() for each in self if hasattr(each, "_summary")]  # noqa: SLF001
+        return _html_table(summaries) + self._ending() if summaries else None
+
+
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve. `result` holds the best answer so far."""
+    """Raised at Ctrl-C during a solve.
+
+    Any other exception that ends a solve, such as a MemoryError, is given a `result` too.
+
+    Attributes
+    ----------
+    result
+        The best answer so far, of the type that the call would have returned.
+    """
 
     def __init__(self, result: Any) -> None:
         super().__init__("interrupted; the best answer so far is in .result")
@@ -133,3 +230,7 @@ class Halt(Exception):
     def __init__(self, status: str) -> None:
         super().__init__(status)
         self.status = status
+
+    @property
+    def at_limit(self) -> bool:
+        return self.status in ("time_limit", "max_rounds")

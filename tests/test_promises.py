@@ -66,10 +66,10 @@ def test_released_functions_take_their_arguments(release):
     for name, arguments in INTERFACES[release]["arguments"].items():
         thing, old = reduce(getattr, name.split("."), bbqp), arguments.split()
         parameters = inspect.signature(thing).parameters if old else {}
-        assert [each for each in parameters if each in old] == old, name
+        assert set(old) <= set(parameters), name
         places = [each for each in parameters.values() if each.kind < each.KEYWORD_ONLY]
-        known = [each.name in old for each in places]
-        assert known == sorted(known, reverse=True), name
+        known = [each.name for each in places if each.name in old]
+        assert known == old[: len(known)] == [each.name for each in places[: len(known)]], name
         new = [each for each in parameters.values() if each.name not in old]
         assert all(p.default is not p.empty or p.kind == p.VAR_KEYWORD for p in new), name
 
@@ -104,7 +104,7 @@ def test_pickled_problems_open_whole(pickled, release):
     assert bbqp.alternate(pickled["trap"].problem, pickled["trap"]).value == 1
 
 
-def test_pickled_results_open_whole(pickled):
+def test_pickled_results_open_whole(pickled, release):
     values = {"result": 7.5, "cut_norm": 8, "local_bound": 22, "max_cut": 1.5, "biclique": 4}
     for name, value in (values | {"rank_one": 2, "rank_two": 0}).items():
         result = pickle.loads(pickle.dumps(pickled[name]))
@@ -113,7 +113,8 @@ def test_pickled_results_open_whole(pickled):
     assert [each.value for each in pickled["result"].solutions] == [7.5, 7.5, 6.5]
     assert pickled["interrupted"].result.row_labels == pickled["result"].row_labels
     assert pickled["local_bound"].a @ Q @ pickled["local_bound"].b == 22
-    assert (pickled["cut_norm"].sign, len(pickled["rank_two"].factors)) == (1, 2)
+    assert pickled["cut_norm"].sign == {"0.1.0": 1, "0.2.0": -1}[release]  # both reach 8
+    assert len(pickled["rank_two"].factors) == 2
     assert (pickled["solution"].value, pickled["relaxation"].bound) == (6.5, 7.5)
     assert pickled["dominance"] == bbqp.dominance(pickled["dense"], 4)
     assert pickled["matrix"].labels == (("x", "y"), ("a", "b"))

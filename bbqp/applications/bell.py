@@ -12,7 +12,7 @@ from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 
-from bbqp.applications.posing import Request
+from bbqp.applications.posing import Request, interruptible
 from bbqp.problem import Problem
 from bbqp.problem.labels import brought
 from bbqp.problem.model import Vector
@@ -33,7 +33,7 @@ NOTATIONS: tuple[str, ...] = get_args(Notation)
 MOST_ROUNDING = 2.0**-30  # of a strategy's terms, that a proof on floats may leave open
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LocalBoundResult(Result):
     """A Result with the best strategy, `a` and `b`, in the terms of its `notation`.
 
@@ -121,7 +121,9 @@ def _on_true_terms(M: Vector, result: Result) -> Result:
         bound, optimal = best.value if result.optimal else result.bound, result.optimal
     status = "precision" if result.status == "optimal" and not optimal else result.status
     figures = {"bound": max(bound, best.value), "optimal": optimal, "tolerance": tolerance}
-    return replace(result, **vars(best), **figures, status=status, solutions=solutions)
+    return replace(
+        result, x=best.x, y=best.y, value=best.value, **figures, status=status, solutions=solutions
+    )
 
 
 def _translate(notation: str, M: Vector | None, result: Result) -> LocalBoundResult:
@@ -139,6 +141,7 @@ def _from_correlators(request: Request) -> Problem:
         raise
 
 
+@interruptible
 def local_bound(
     M: MatrixLike,
     notation: Notation = "correlators",

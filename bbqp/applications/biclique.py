@@ -9,7 +9,7 @@ from typing import Unpack
 
 import numpy as np
 
-from bbqp.applications.posing import Request, unchanged
+from bbqp.applications.posing import Request, interruptible, unchanged
 from bbqp.biclique import Limits, solve_biclique
 from bbqp.biclique.limits import flag
 from bbqp.biclique.penalties import can_penalise, only_bicliques, with_penalties
@@ -36,6 +36,7 @@ def _suits_penalties(model: Model, limits: Limits, checkpoint: str | PathLike[st
     return bool(suits and (Q.data[Q.data != 0] != Q.largest).any())
 
 
+@interruptible
 def max_biclique(
     W: MatrixLike,
     *,

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import os
-import time
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
-from bbqp.applications.posing import Request
+from bbqp.applications.posing import Request, interruptible
 from bbqp.biclique import Limits, solve_biclique
 from bbqp.problem import Problem
 from bbqp.problem.arrays import is_sparse
 from bbqp.problem.labels import Labels, brought
 from bbqp.problem.types import LabelsLike, MatrixLike, Size, Vector
 from bbqp.results import Result
+from bbqp.runtime.limits import start_clock
 from bbqp.solver.options import SolveOptions, check_options
 from bbqp.tables.frames import Frame
 from bbqp.tables.objects import interpret
@@ -25,7 +25,7 @@ from bbqp.tables.remarks import Remarks
 MOST_CELLS = 2**31  # of a sparse table, whose zeros are cells too and take a byte each
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CompleteBlock(Result):
     """A Result whose `value` counts cells."""
 
@@ -91,6 +91,7 @@ def _as_block(result: Result) -> CompleteBlock:
     return CompleteBlock(**{field.name: getattr(result, field.name) for field in fields(result)})
 
 
+@interruptible
 def complete_block(
     table: MatrixLike,
     *,
@@ -116,11 +117,10 @@ def complete_block(
     (6, [[4, 5, 6], [7, 0, 9]])
     """
     check_options("complete_block", options)
-    began = time.perf_counter()
+    options["time_limit"] = start_clock(options.get("time_limit"))  # type: ignore[typeddict-item]
     present, own = _presence(table)
     labels = own if labels is None else labels
     request = Request("complete_block", "table", present, labels, options)
-    request.began = began
     limits = Limits.of(present.shape, n_rows, n_cols, balanced)
     p = Problem(request.matrix, labels=request.labels)
     return request.solve(p, _as_block, partial(solve_biclique, limits=limits))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from bbqp.applications.posing import Request, unchanged
+from bbqp.applications.posing import Request, interruptible, unchanged
 from bbqp.problem import from_cut
 from bbqp.problem.types import LabelsLike, MatrixLike, Size
 from bbqp.results import Result
 from bbqp.solver.options import SolveOptions
 
 
+@interruptible
 def max_cut(
     W: MatrixLike,
     *,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
-from bbqp.applications.posing import Request
+from bbqp.applications.posing import Request, interruptible
 from bbqp.problem import Problem, derive, model_of
 from bbqp.problem.model import Model
 from bbqp.problem.storage import store
@@ -18,7 +18,7 @@ from bbqp.solver import solve
 from bbqp.solver.options import SolveOptions
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CutNormResult(Result):
     """A Result whose `rows` and `cols` hold entries that sum to `sign` times `value`."""
 
@@ -49,11 +49,11 @@ class _Both:
 
     def update(self, sign: int, result: Result) -> CutNormResult:
         now, other = self.request.elapsed(), self.results[-sign]
-        self.results[sign], began = result, now - result.elapsed
-        self.history = _records(self.history + [(began + t, v) for t, v in result.history[1:]])
+        self.results[sign] = result
+        self.history = _records(self.history + result.history[1:])
         for when, bound in result.bounds:
             if not self.bounds or max(bound, other.bound) < self.bounds[-1][1]:
-                self.bounds.append((max(began + when, 0), max(bound, other.bound)))
+                self.bounds.append((when, max(bound, other.bound)))
         leader = max(self.results, key=lambda each: self.results[each].value)
         best, bound = self.results[leader], max(result.bound, other.bound)
         solutions = sorted(best.solutions + self.results[-leader].solutions, key=lambda s: -s.value)
@@ -75,6 +75,7 @@ class _Both:
         return CutNormResult(**vars(merged), sign=leader)
 
 
+@interruptible
 def cut_norm(
     A: MatrixLike,
     *,
@@ -116,7 +117,7 @@ def cut_norm(
     for share, sign in zip(
         (0.5, 1), sorted(problems, key=lambda s: -both.results[s].value), strict=True
     ):
-        changes: dict[str, Any] = {"time_limit": request.remaining(share)}
+        changes: dict[str, Any] = {"time_limit": request.clock.share(share)}
         if sign < 0 and (path := options.get("checkpoint")) is not None:
             changes["checkpoint"] = os.fspath(path) + ".negative"
         result = request.solve(problems[sign], partial(both.update, sign), **changes)

@@ -18,14 +18,14 @@ from bbqp.applications.binary_input import (
     dense,
     first_factors,
 )
-from bbqp.applications.posing import Request
+from bbqp.applications.posing import Request, interruptible
 from bbqp.factorization.record import Outcome
 from bbqp.factorization.search import search_factors
 from bbqp.problem import Problem
 from bbqp.problem.types import LabelsLike, MatrixLike, Vector
 from bbqp.problem.validation import Labels, count, is_sparse
 from bbqp.problem.valuation import RESOLUTION
-from bbqp.results import Indices, Result, relative_gap
+from bbqp.results import Indices, Report, Result
 from bbqp.solver.options import SolveOptions
 
 DENSE_CELLS = 2**22  # a sparse H larger than this is never filled in
@@ -33,7 +33,14 @@ CAP_FROM = 2.0**10  # times the error in hand: a float weight that would waste t
 
 
 @dataclass(frozen=True, eq=False)
-class Factorization:
+class _Factors:
+    left: Indices
+    right: Indices
+    error: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Factorization(Report, _Factors):
     """H is approximated by (left @ right) > 0.
 
     Attributes
@@ -47,20 +54,8 @@ class Factorization:
         As in a Result.
     """
 
-    left: Indices
-    right: Indices
-    error: float
-    bound: float
-    optimal: bool
-    status: str
-    elapsed: float
-    rounds: int
-    history: list[tuple[float, float]] = field(repr=False)
-    labels: Labels | None = field(repr=False)
-    tolerance: float = field(default=0, repr=False, kw_only=True)
-    bounds: Sequence[tuple[float, float]] = field(default=(), repr=False, kw_only=True)
-    share_done: float | None = field(default=None, repr=False, kw_only=True)
-    time_left: float | None = field(default=None, repr=False, kw_only=True)
+    labels: Labels | None
+    bounds: Sequence[tuple[float, float]] = field(default=(), kw_only=True)
 
     @property
     def rank(self) -> int:
@@ -71,9 +66,8 @@ class Factorization:
     def value(self) -> float:
         return self.error
 
-    @property
-    def gap(self) -> float:
-        return relative_gap(self.error, self.bound)
+    def _headline(self) -> dict[str, object]:
+        return {"rank": self.rank, "error": self.error, "bound": self.bound}
 
     @property
     def rows(self) -> Indices:
@@ -184,6 +178,7 @@ def _rank_k(request: Request, rank: int, found: Outcome) -> Factorization:
     return Factorization(left, right, found.value, 0, *figures, request.labels, bounds=found.bounds)
 
 
+@interruptible
 def factorize(
     H: MatrixLike,
     rank: int = 1,

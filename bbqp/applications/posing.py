@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import time
+import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from contextlib import suppress
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 from bbqp.problem.types import LabelsLike, MatrixLike
 from bbqp.problem.validation import (
@@ -13,14 +15,43 @@ from bbqp.problem.validation import (
     as_labels,
     as_matrix,
     function,
+    is_sparse,
     require_finite,
-    seconds,
 )
 from bbqp.results import Interrupted, Result
+from bbqp.runtime.base import translate_salvaged
+from bbqp.runtime.limits import limit_by_default, start_clock
 from bbqp.solver import solve
 from bbqp.solver.options import SolveOptions, check_options
 
 T = TypeVar("T")
+Solver = TypeVar("Solver", bound=Callable[..., Any])
+
+SOUND_ROUNDS = 8  # of search, in which each of the main engines has a turn
+UNHURRIED_SHARE = 0.3  # of what is left of the default time limit, the most that one step takes
+
+
+def interruptible(solver: Solver) -> Solver:
+    """Answer a Ctrl-C that comes during set-up, before a run has anything to show.
+
+    The answer is the one that `time_limit=0` gives. A second Ctrl-C does without it.
+    """
+
+    @wraps(solver)
+    def guarded(*args: Any, **options: Any) -> Any:
+        try:
+            return solver(*args, **options)
+        except Interrupted:
+            raise
+        except KeyboardInterrupt:
+            left_out = "callback", "checkpoint", "workers"
+            options = {name: value for name, value in options.items() if name not in left_out}
+            result = solver(*args, **options | {"time_limit": 0})
+            with suppress(TypeError):
+                vars(result)["status"] = "interrupted"
+            raise Interrupted(result) from None
+
+    return cast(Solver, guarded)
 
 
 class _Translating:
@@ -35,7 +66,11 @@ class _Translating:
 
 
 class Request:
-    """A checked matrix with its labels, and options whose time limit counts from now."""
+    """A checked matrix with its labels, the options, and the clock that all steps of a call share.
+
+    An application that must convert its input first starts the clock itself, with `start_clock`,
+    and passes that as the `time_limit`.
+    """
 
     def __init__(
         self,
@@ -48,19 +83,22 @@ class Request:
         task: Task = "numbers",
     ) -> None:
         check_options(caller, options)
-        self.began, self.options = time.perf_counter(), dict[str, Any](options)
-        self.limit = seconds("time_limit", self.options.pop("time_limit", None))
+        self.options = dict[str, Any](options)
+        self.clock = start_clock(self.options.pop("time_limit", None))
         self.callback = function("callback", self.options.pop("callback", None))
         self.matrix, own = as_matrix(name, A, task)
         self.labels: Labels | None = as_labels(own if labels is None else labels, self.matrix.shape)
         if finite:
             require_finite(name, self.matrix)
+        limits = options.get("method", "auto"), options.get("max_rounds")
+        limit_by_default(self.clock, self.matrix.size, is_sparse(self.matrix), *limits)
 
     def elapsed(self) -> float:
-        return time.perf_counter() - self.began
+        return self.clock.elapsed()
 
     def remaining(self, share: float = 1) -> float | None:
-        return None if self.limit is None else share * max(self.limit - self.elapsed(), 0)
+        """That share of the seconds that are left of the user's own limit, if there is one."""
+        return self.clock.share(share).time_limit()
 
     def solve(
         self,
@@ -69,14 +107,40 @@ class Request:
         solver: Callable[..., Any] = solve,
         **changes: Any,
     ) -> T:
-        """Solve, so that the answer, the callback and Ctrl-C all show the translated result."""
-        options = {"time_limit": self.remaining(), **self.options, **changes}
+        """Solve, so that the answer, the callback and any exception show the translated result.
+
+        One step of several is given `time_limit=request.clock.share(fraction)`.
+        """
+        options = {"time_limit": self.clock, **self.options, **changes}
         if self.callback is not None:
             options["callback"] = _Translating(self.callback, translate)
         try:
             return translate(solver(p, **options))
-        except Interrupted as stop:
-            raise Interrupted(translate(stop.result)) from None
+        except BaseException as error:
+            translate_salvaged(error, translate)
+            raise
+
+    def step(self, solver: Callable[..., Result], steps_left: int) -> Result:
+        """Give one of several solves its share of the time, and more if it needs that.
+
+        Without a time limit, the first steps are not hurried: most stall long before they have
+        used their share of the default one.
+        """
+        share = 1 / steps_left
+        share = max(share, UNHURRIED_SHARE) if self.clock.time_limit() is None else share
+        result = solver(time_limit=self.clock.share(share))
+        rounds = min(self.options.get("max_rounds") or SOUND_ROUNDS, SOUND_ROUNDS)
+        hurried = result.status == "time_limit" or (
+            result.status == "stalled" and self.clock.until_backstop() < math.inf
+        )
+        if hurried and result.rounds < rounds and self.clock.remaining():
+            result = solver(method="search", max_rounds=rounds, start=result)
+            vars(result)["status"] = result.status.replace("max_rounds", self.ending())
+        return result
+
+    def ending(self) -> str:
+        """The status of a call whose time has run out."""
+        return "stalled" if self.clock.time_limit() is None else "time_limit"
 
 
 def unchanged(result: Result) -> Result:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bbqp.applications.binary_input import binary_request, cells_of, first_factors
 from bbqp.applications.factorization import Factorization
-from bbqp.applications.posing import Request
+from bbqp.applications.posing import Request, interruptible
 from bbqp.factorization.cover import search_cover
 from bbqp.factorization.record import Outcome
 from bbqp.problem.types import LabelsLike, MatrixLike
@@ -21,7 +21,7 @@ from bbqp.solver.options import SolveOptions
 DENSE_FACTORS = 2**23  # entries of left and right, beyond which those of a sparse H are sparse
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class BooleanRankResult(Factorization):
     """A Factorization with no error, so that `error`, `value` and `bound` are 0.
 
@@ -44,9 +44,8 @@ class BooleanRankResult(Factorization):
     def gap(self) -> float:
         return relative_gap(self.rank, self.rank_bound)
 
-    def __repr__(self) -> str:
-        names = "rank", "rank_bound", "optimal", "status", "elapsed", "rounds"
-        return f"BooleanRankResult({', '.join(f'{k}={getattr(self, k)!r}' for k in names)})"
+    def _headline(self) -> dict[str, object]:
+        return {"rank": self.rank, "rank_bound": self.rank_bound}
 
 
 def _result(request: Request, found: Outcome) -> BooleanRankResult:
@@ -63,6 +62,7 @@ def _result(request: Request, found: Outcome) -> BooleanRankResult:
     )
 
 
+@interruptible
 def boolean_rank(
     H: MatrixLike, *, labels: LabelsLike | None = None, **options: Unpack[SolveOptions]
 ) -> BooleanRankResult:

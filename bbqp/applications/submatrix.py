@@ -4,24 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
-from bbqp.applications.posing import Request, unchanged
+from bbqp.applications.posing import Request, interruptible, unchanged
+from bbqp.exact.checkpoint import saved_shape
 from bbqp.paper.rounding import given_point
 from bbqp.problem import Problem, validation
 from bbqp.problem.sizes import Range
 from bbqp.problem.threshold import subtract
 from bbqp.problem.types import LabelsLike, MatrixLike, Size, Vector
 from bbqp.problem.validation import Labels, is_sparse, number
-from bbqp.results import Interrupted, Result, Solution
+from bbqp.results import Interrupted, PackedSolution, Result, ResultList, Solution
 from bbqp.solver.options import SolveOptions
 from bbqp.solver.sparse_threshold import solve_sparse_threshold
 
 # A sparse matrix less a threshold is written out if it has at most this many cells, once its empty
 # lines are gone, or this many for each entry. Then it has all the dense bounds and proofs.
 DENSE_CELLS, CELLS_AN_ENTRY = 2**22, 4
+SPARE_LINES = 256  # empty rows and columns that are kept for the runners-up of a saved proof
 MOST_COVERED = 2**27  # cells of a sparse matrix that one of several blocks may fill in
 
 
@@ -44,7 +47,7 @@ def _placed(masks: list[Vector], labels: Labels | None) -> Callable[[Result], Re
     def place(found: Solution) -> Solution:
         x, y = (np.zeros(len(mask), np.int64) for mask in masks)
         x[masks[0]], y[masks[1]] = found.x, found.y
-        return Solution(x, y, found.value)
+        return PackedSolution(x, y, found.value)
 
     def translate(result: Result) -> Result:
         solutions = list(map(place, result.solutions))
@@ -62,20 +65,26 @@ def _best_block(request: Request, A: Any, threshold: float, **changes: Any) -> R
     sizes = [
         Range.of(name, changes[name], A.shape[s]) for s, name in enumerate(["n_rows", "n_cols"])
     ]
-    masks = _needed_lines(A, threshold, sizes, validation.count("keep", options.get("keep", 1), 1))
-    start = options.get("start")
+    keep, start = validation.count("keep", options.get("keep", 1), 1), options.get("start")
+    masks, point = _needed_lines(A, threshold, sizes, keep), None
     if start is not None and not isinstance(start, str):
-        x, y = given_point(start, A.shape, labels)
-        masks = [masks[0] | (x > 0), masks[1] | (y > 0)]
-        start = x[masks[0]], y[masks[1]]
+        point = given_point(start, A.shape, labels)
+        masks = [mask | (side > 0) for mask, side in zip(masks, point, strict=True)]
     if int(masks[0].sum()) * int(masks[1].sum()) > max(DENSE_CELLS, CELLS_AN_ENTRY * A.nnz):
         p = Problem(A, labels=labels)
         return request.solve(p, unchanged, solve_sparse_threshold, threshold=threshold, **changes)
+    path = options.get("checkpoint")
+    if path is not None and saved_shape(path) != tuple(map(np.count_nonzero, masks)):
+        # A checkpoint is for one matrix, so that must not change with `keep` or `start`.
+        masks = _needed_lines(A, threshold, sizes, max(keep, SPARE_LINES))
+    if point is not None:
+        start = point[0][masks[0]], point[1][masks[1]]
     Q = subtract(A[np.flatnonzero(masks[0])][:, np.flatnonzero(masks[1])].toarray(), threshold)
     changes["start"] = start
     return request.solve(Problem(Q), _placed(masks, labels), **changes)
 
 
+@interruptible
 def max_submatrix(
     A: MatrixLike,
     *,
@@ -132,6 +141,7 @@ def _covered(A: Any, found: Result, threshold: float) -> Any:
     return coo_array((np.concatenate([A.data[outside], level]), places), shape=A.shape).tocsr()
 
 
+@interruptible
 def blocks(
     A: MatrixLike,
     count: int,
@@ -141,15 +151,16 @@ def blocks(
     n_cols: Size | None = None,
     labels: LabelsLike | None = None,
     **options: Unpack[SolveOptions],
-) -> list[Result]:
+) -> ResultList[Result]:
     """Up to `count` blocks of A - threshold. A cell counts only in the first block that covers it.
 
     Each is `max_submatrix` of what the earlier ones left, so its value is what it adds, and its
     bound and `optimal` speak of that step alone. Blocks may share rows and columns. The list ends
     early when no block is found that adds anything.
 
-    The blocks share `time_limit`. `start` is for the first, and the other options are for each.
-    At Ctrl-C, `Interrupted.result` is the list so far.
+    The blocks share `time_limit`, but each gets the time for a sound search. If that leaves none
+    for the last, the list is shorter and its `status` says why. `start` is for the first block, and
+    the other options are for each. At Ctrl-C, `Interrupted.result` is the list so far.
 
     Examples
     --------
@@ -162,24 +173,28 @@ def blocks(
     count, threshold = validation.count("count", count, 1), number("threshold", threshold)
     if options.get("checkpoint") is not None:
         raise ValueError("a checkpoint holds the proof of one block; use max_submatrix for that")
-    left, found = request.matrix, list[Result]()
+    left, found = request.matrix, ResultList[Result]()
     if not is_sparse(left):
         left, threshold = subtract(left, threshold), 0
     rng = np.random.default_rng(options.get("rng"))
+    changes: dict[str, Any] = {"n_rows": n_rows, "n_cols": n_cols, "rng": rng}
     try:
-        while len(found) < count:
-            changes: dict[str, Any] = {"n_rows": n_rows, "n_cols": n_cols, "rng": rng} | (
-                {"start": None} if found else {}
-            )
-            limit = request.remaining(1 / (count - len(found)))
+        while len(found) < count and found.status == "complete":
             left = _covered(left, found[-1], threshold) if found else left
-            block = _best_block(request, left, threshold, time_limit=limit, **changes)
-            if block.value <= (block.tolerance if block.optimal else 0):
-                break
-            found.append(block)
+            step = partial(_best_block, request, left, threshold, **changes)
+            block, changes["start"] = request.step(step, count - len(found)), None
+            adds = block.value > (block.tolerance if block.optimal else 0)
+            found += [block] if adds else []
             if block.status == "callback":
+                found.status = "callback"
+            elif len(found) < count and not request.clock.remaining():
+                found.status = "complete" if block.optimal and not adds else request.ending()
+            if not adds:
                 break
-    except KeyboardInterrupt as stop:
-        last = [stop.result] if isinstance(stop, Interrupted) and stop.result.value > 0 else []
-        raise Interrupted(found + last) from None
+    except BaseException as error:
+        last = [each for each in [vars(error).get("result")] if each and each.value > 0]
+        if isinstance(error, KeyboardInterrupt):
+            raise Interrupted(ResultList(found + last, "interrupted")) from None
+        vars(error)["result"] = ResultList(found + last, "error")
+        raise
     return found

@@ -284,7 +284,9 @@ cdef class _Tree(Kernel):
                 length -= 1
                 longer += row_tally[length]
             columns -= col_tally[k - 1]
-            low, high = max(node.low[1], k + self.side), min(length, columns)
+            # Square bicliques are left to side 0, unless they are all that is wanted.
+            low = max(node.low[1], k if self.balanced else k + self.side)
+            high = min(length, columns)
             if packed:
                 high = min(high, cols.count - self.loads[k])
             if high < low:

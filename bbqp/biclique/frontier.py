@@ -8,6 +8,7 @@ import numpy as np
 
 from bbqp.biclique.graph import Layout
 from bbqp.problem.types import Vector
+from bbqp.runtime.frontier import Frontier
 
 Node = tuple[Any, ...]  # as _tree.pyx describes it
 BOUND, ROWS, COLS = 1, 7, 8  # places in a node
@@ -15,22 +16,11 @@ ROOTS = 2**12  # in one node: a task is sent them all, whether or not it gets to
 BUNDLE = 32  # the most nodes that a task is sent
 
 
-class Frontier:
-    """Every biclique above the threshold that has not been seen lies below one of `nodes()`.
-
-    That holds between any two statements: a bundle stays until what came of it has been taken. So
-    Ctrl-C, a lost worker or a checkpoint can come at any moment.
-    """
-
-    def __init__(self, nodes: list[Node]) -> None:
-        self.idle = nodes
-        self.lent: dict[int, list[Node]] = {}
-        self.work = 0
-
+class BicliqueFrontier(Frontier[Node]):
     @classmethod
-    def whole(cls, layout: Layout, threshold: int) -> Frontier:
+    def whole(cls, layout: Layout, threshold: int) -> BicliqueFrontier:
         graph, nodes = layout.graph, []
-        for side, bounds in enumerate(layout.bounds):
+        for side, bounds in layout.bounds.items():
             sizes = *graph.limits.sizes[side], *graph.limits.sizes[1 - side]
             roots, others = graph.roots[side], graph.roots[1 - side]
             if graph.bits is not None:
@@ -42,31 +32,15 @@ class Frontier:
             nodes += [(side, int(each.max()), *sizes, 0, *vertices) for each, *vertices in parts]
         return cls(sorted(nodes, key=lambda node: node[BOUND]))
 
-    def nodes(self) -> list[Node]:
-        return [*self.idle, *(node for bundle in self.lent.values() for node in bundle)]
+    def bound(self, cutoff: int) -> int:
+        return max([cutoff, *(node[BOUND] for node in self.nodes())])
 
-    def bound(self, threshold: int) -> int:
-        return max([threshold, *(node[BOUND] for node in self.nodes())])
-
-    @property
-    def finished(self) -> bool:
-        return not (self.idle or self.lent)
-
-    def lend(self, others: int) -> list[Node]:
-        """The deepest idle nodes, but for a share for each of so many other workers."""
+    def deal(self, others: int) -> int:
+        """The deepest nodes."""
         last = self.idle[-1]
         if others and not len(last[COLS]) and len(last[ROWS]) > 1:  # roots can be dealt out
             self.idle[-1:] = [(*last[:ROWS], last[ROWS][k::2].copy(), last[COLS]) for k in (1, 0)]
-        count = min(-(-len(self.idle) // (others + 1)), BUNDLE)
-        bundle = self.idle[-count:]
-        self.lent[id(bundle)] = bundle
-        del self.idle[-count:]
-        return bundle
-
-    def settle(self, bundle: list[Node], left: list[Node], work: int) -> None:
-        self.idle += left
-        del self.lent[id(bundle)]
-        self.work += work
+        return min(-(-len(self.idle) // (others + 1)), BUNDLE)
 
     def arrays(self) -> dict[str, Vector]:
         nodes = self.nodes()
@@ -75,15 +49,15 @@ class Frontier:
         return {
             "heads": np.array(heads, np.int64).reshape(-1, COLS + 1),
             "vertices": np.concatenate(vertices),
-            "work": np.array(self.work, np.int64),
+            "work": np.array(self.spent, np.int64),
         }
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Vector]) -> Frontier:
+    def from_arrays(cls, arrays: dict[str, Vector]) -> BicliqueFrontier:
         heads = arrays["heads"]
         parts = np.split(arrays["vertices"].astype(np.int32), heads[:, ROWS:].cumsum())
         frontier = cls(
             [(*head[:ROWS], *parts[2 * k : 2 * k + 2]) for k, head in enumerate(heads.tolist())]
         )
-        frontier.work = int(arrays["work"])
+        frontier.spent = int(arrays["work"])
         return frontier

@@ -90,8 +90,9 @@ class Layout:
             _bits(Q) if dense else None,
             None if dense else _lists(Q, orders, weighted),
         )
-        # A balanced biclique has no more rows than columns, so the rows' side sees them all.
-        self.bounds = [self._root_bounds(side) for side in range(2 - limits.balanced)]
+        # Either side sees every balanced biclique, and the one with fewer roots has less to try.
+        sides = [int(counts[1] < counts[0])] if limits.balanced else [0, 1]
+        self.bounds = {side: self._root_bounds(side) for side in sides}
 
     def _root_bounds(self, side: int) -> Vector:
         """For each root, on the bicliques in which it comes last and its side is no longer.

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future
 
 import numpy as np
 
@@ -14,7 +13,9 @@ from bbqp.biclique.finds import Found, take, threshold
 from bbqp.biclique.graph import Layout
 from bbqp.problem.storage import store
 from bbqp.problem.types import Vector
+from bbqp.runtime.limits import Stall
 from bbqp.runtime.run import Run
+from bbqp.runtime.tasks import Tasks
 from bbqp.search.message_passing import planted
 
 # Set on benchmarks/test_bicliques.py. Work is in the kernels' steps, of about a nanosecond.
@@ -33,25 +34,15 @@ SEEDS = 12  # of a block's likeliest rows, from which a climb starts
 class BicliqueSearch:
     """A wave's rounds are planned before it begins, so that they do not depend on the workers."""
 
-    def __init__(self, run: Run, layout: Layout, handle: object) -> None:
-        self.run, self.layout, self.handle = run, layout, handle
-        self.rounds = self.work = self.work_at_gain = 0
+    def __init__(self, run: Run, layout: Layout, tasks: Tasks) -> None:
+        self.run, self.layout, self.tasks, self.rounds = run, layout, tasks, 0
         graph = layout.graph
-        self.stall = min(max(STALL_PER_EDGE * graph.edges, LEAST_STALL), MOST_STALL)
+        patience = min(max(STALL_PER_EDGE * graph.edges, LEAST_STALL), MOST_STALL)
+        self.stall = Stall(run.root, patience)
         worthwhile = BLOCKS_FROM * graph.shape[0] * graph.shape[1] <= graph.edges <= BLOCK_EDGES
         self.blocks = self._block_seeds() if worthwhile else iter(())
         self.best: dict[int, int] = {}  # that each side has found
         self.starts: deque[tuple[int, Vector]] = deque()
-
-    @property
-    def stalled(self) -> bool:
-        """Has the value stood still for a while, and for twice the work that it took to reach?"""
-        return self.work - self.work_at_gain > max(2 * self.work_at_gain, self.stall)
-
-    @property
-    def slowed(self) -> bool:
-        """The same with less patience, for where a proof is likely to find what is left."""
-        return self.work - self.work_at_gain > max(2 * self.work_at_gain, self.stall / 24)
 
     def start_from(self, side: int, members: Vector) -> None:
         """Let a climb start from these vertices, which are in the model's terms."""
@@ -82,45 +73,40 @@ class BicliqueSearch:
     def _sides(self) -> list[int]:
         """Whose turn it is, in a cycle. A side that trails by its bound or its finds gets few."""
         layout = self.layout
-        bounds = {side: layout.side_bound(side) for side in range(len(layout.bounds))}
+        bounds = {side: layout.side_bound(side) for side in layout.bounds}
         least = threshold(self.run, layout) * layout.unit
-        sides = [side for side, bound in bounds.items() if bound > least] or [0]
+        sides = [side for side, bound in bounds.items() if bound > least] or [min(bounds)]
         scores = self.best if len(self.best) == 2 else bounds
         sides.sort(key=lambda side: -scores[side])
         trails = len(sides) == 2 and 0 < TRAILING * scores[sides[1]] < scores[sides[0]]
         return sides[:1] * TRAILING + sides if trails else sides
 
     def wave(self, count: int) -> None:
-        run, layout, sides = self.run, self.layout, self._sides()
-        running: deque[Future[tuple[Found, int]]] = deque()
-        ripe = self.work > BLOCK_WORK * layout.graph.edges
-        for place in range(count):
-            if running and not (run.rounds_left() and run.remaining()):
-                break
-            run.count_round()
-            seed, seeding = int(run.rng.integers(2**63)), place % 2 == 0
-            if seeding and ripe and (members := next(self.blocks, None)) is not None:
-                self.start_from(0, members)
-            if seeding and self.starts:  # just one climb, which takes no side's turn
-                side, seeds = self.starts.popleft()
-                order: tuple[object, ...] = side, seed, PATIENCE, 1, seeds
-            else:
-                turn = self.rounds // 2 + 1
-                patience = PATIENCE * min(turn & -turn, 2**MOST_DOUBLINGS)
-                budget = min(FIRST_ROUND * (1 + self.rounds) ** 2, ROUND)
-                order = sides[self.rounds % len(sides)], seed, patience, budget
-                self.rounds += 1
-            running.append(run.workers.submit(climb, self.handle, *order))
-            while running and run.workers.done([running[0]]):
-                self._receive(running.popleft())
-        while running:
-            self._receive(running.popleft())
+        sides, ripe = self._sides(), self.stall.work > BLOCK_WORK * self.layout.graph.edges
+        with self.tasks:
+            for place in range(count):
+                self.run.count_round()
+                self.tasks.submit(climb, *self._order(sides, place, ripe), then=self._receive)
+                self.tasks.take_in_order()
 
-    def _receive(self, future: Future[tuple[Found, int]]) -> None:
-        (found, work), before = self.run.workers.result(future), self.run.value
-        self.work += work + FIRST_ROUND  # even a round with nothing to do takes time
+    def _order(self, sides: list[int], place: int, ripe: bool) -> tuple[object, ...]:
+        """The arguments of `climb` for this place in a wave."""
+        seed, seeding = self.run.seed(), place % 2 == 0
+        if seeding and ripe and (members := next(self.blocks, None)) is not None:
+            self.start_from(0, members)
+        if seeding and self.starts:  # just one climb, which takes no side's turn
+            side, seeds = self.starts.popleft()
+            return side, seed, PATIENCE, 1, seeds
+        side, turn = sides[self.rounds % len(sides)], self.rounds // 2 + 1
+        self.rounds += 1
+        patience = PATIENCE * min(turn & -turn, 2**MOST_DOUBLINGS)
+        return side, seed, patience, min(FIRST_ROUND * self.rounds**2, ROUND)
+
+    def _receive(self, outcome: tuple[Found, int]) -> None:
+        (found, work), before = outcome, self.run.value
+        self.stall.work += work + FIRST_ROUND  # even a round with nothing to do takes time
         for value, side, _ in found:
             self.best[side] = max(self.best.get(side, value), value)
         take(self.run, self.layout, found)
         if self.run.value > before:
-            self.work_at_gain = self.work
+            self.stall.gain()

@@ -20,15 +20,18 @@ from bbqp.biclique.search import BicliqueSearch
 from bbqp.paper.rounding import binary_start, resolve_start
 from bbqp.problem import Problem, model_of
 from bbqp.problem.types import Start, Vector
-from bbqp.results import Interrupted, Result
+from bbqp.results import Result
+from bbqp.runtime.base import translate_salvaged
 from bbqp.runtime.run import Run
+from bbqp.runtime.tasks import Tasks
 from bbqp.solver.solving import check_method, run_engine
 
 # The search's work for each unit of the proof's: while it still gains, once it has slowed, and
 # where "auto" has no hope of a proof. Set on benchmarks/test_bicliques.py.
 FRESH, SLOWED, HOPELESS = 0.5, 0.05, 4.0
+SLOWED_PATIENCE = 1 / 24  # the share of its patience after which a search has slowed
 PROOF_WORK = 4 * 10**9  # the most that "auto" gives a proof without a time limit: a few seconds
-UNTOLD = 3 * 10**8  # and the most that it gives one for which there is no forecast
+BLIND_WORK = 3 * 10**8  # and the most that it gives one for which there is no forecast
 EARLY_DOUBT = 5  # how many times too high an early forecast may be
 FAR = 100 * PROOF_WORK  # from so much work left, the bound matters more than the main tree
 FAR_TRIALS = {"auto": 3.0, "exact": 0.25}  # the trials' work then, for each unit of that tree's
@@ -48,8 +51,7 @@ def start_of(run: Run, start: Start | None) -> list[tuple[int, Vector]]:
 
 
 def _search(run: Run, search: BicliqueSearch) -> str:
-    stalls = run.max_rounds is None and run.remaining() == math.inf
-    while not (stalls and search.stalled):
+    while not (run.unlimited and search.stall.reached()):
         search.wave(min(max(search.rounds // 2, 2), LONGEST_WAVE))
     return "stalled"
 
@@ -57,10 +59,10 @@ def _search(run: Run, search: BicliqueSearch) -> str:
 def _is_hopeless(run: Run, proof: Proof) -> bool:
     """Is the proof out of reach? Where no forecast can be made, it probably is."""
     if proof.total is None:
-        return proof.work > (UNTOLD if run.remaining() == math.inf else 3 * WARM_UP)
+        return proof.work > (BLIND_WORK if run.remaining() == math.inf else 3 * WARM_UP)
     if run.remaining() == math.inf:
         doubt = EARLY_DOUBT if proof.work < PROOF_WORK / 4 else 1
-        return proof.main.work + proof.work_left > doubt * PROOF_WORK
+        return proof.main.spent + proof.work_left > doubt * PROOF_WORK
     return proof.time_left > run.remaining()
 
 
@@ -68,30 +70,30 @@ def _search_and_prove(
     run: Run, method: str, search: BicliqueSearch, proof: Proof, saving: Saving
 ) -> str:
     limit, model = run.elapsed() + run.remaining(), search.layout.model
-    credit = float(proof.main.work == 0)  # the search has a turn while this is positive
+    credit = float(proof.main.spent == 0)  # the search has a turn while this is positive
     while not proof.main.finished:
         hopeless = _is_hopeless(run, proof)
         far = hopeless and proof.work_left > FAR
         proof.trial_share = FAR_TRIALS[method] if far else TRIAL_SHARE
-        ripe = search.stalled or run.elapsed() > BOUND_AFTER * limit
+        ripe = search.stall.reached() or run.elapsed() > BOUND_AFTER * limit
         if hopeless and ripe and not saving.relaxed:
             seconds = BOUND[0] * run.remaining() if limit < math.inf else BOUND[1]
             run.tighten(relaxed_bound(model, run.deadline(seconds), run.bound))
             saving.relaxed = True
         gives_up = hopeless and method == "auto"
-        if gives_up and search.stalled and limit == math.inf and run.max_rounds is None:
+        if gives_up and search.stall.reached() and run.unlimited:
             return "stalled"
         if credit > 0 and run.remaining():
-            credit += search.work
+            credit += search.stall.work
             search.wave(max(run.workers.count, 2))
-            credit -= search.work
+            credit -= search.stall.work
         else:
-            before, slowed = proof.work, search.stalled if hopeless else search.slowed
+            before, slowed = proof.work, search.stall.reached(1 if hopeless else SLOWED_PATIENCE)
             proof.step()
             credit += (HOPELESS if gives_up else SLOWED if slowed else FRESH) * (
                 proof.work - before
             )
-        saving.save()
+        saving.checkpoint.save()
     proof.tighten()
     return "optimal"
 
@@ -115,18 +117,18 @@ def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] 
         if LAYOUT_SECONDS[model.matrix.sparse] * model.matrix.data.size > 2 * run.remaining():
             return "time_limit"
         layout = laid_out()
-        run.tighten(max(run.value, *map(layout.side_bound, range(len(layout.bounds)))))
-        handle = run.workers.share(layout.graph)
-        search = BicliqueSearch(run, layout, handle)
+        run.tighten(max(run.value, *map(layout.side_bound, layout.bounds)))
+        tasks = Tasks(run, layout.graph)
+        search = BicliqueSearch(run, layout, tasks)
         for side, members in starts:
             search.start_from(side, members)
         if method == "search":
             return _search(run, search)
-        proof = Proof(run, layout, handle, saving.frontier)
+        proof = Proof(run, layout, tasks.beside(), saving.frontier)
         saving.frontier = proof.main
         return _search_and_prove(run, method, search, proof, saving)
     finally:
-        saving.save(now=True)
+        saving.checkpoint.save(now=True)
 
 
 class _Showing:
@@ -157,9 +159,11 @@ def solve_biclique(
             p,
             partial(_work, method=method, start=start, path=checkpoint),
             posed=lambda: (BicliqueValuation(p, limits or Limits.of(p.shape)), None),
+            method=method,
             callback=None if callback is None else _Showing(callback),
             **options,
         )
-    except Interrupted as stop:
-        raise Interrupted(shown(stop.result)) from None
+    except BaseException as error:
+        translate_salvaged(error, shown)
+        raise
     return shown(result)

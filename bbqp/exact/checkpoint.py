@@ -15,13 +15,14 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from bbqp.exact.frontier import Frontier
+from bbqp.exact.frontier import DenseFrontier
 from bbqp.exact.goals import Goal, Optimum
 from bbqp.exact.plan import Plan
 from bbqp.exact.spins import Scale
@@ -65,11 +66,22 @@ def _is_sound(goal: Goal, plan: Plan) -> bool:
     return isinstance(goal, Optimum) and (not plan.symmetric or asymmetry <= model.slack)
 
 
+def saved_shape(path: str | os.PathLike[str]) -> tuple[int, ...] | None:
+    """That of the problem whose checkpoint this is. None if there is none, or it is damaged."""
+    try:
+        with open(path, "rb") as file:
+            members = archives.load(file)
+        return members["x"].shape[1], members["y"].shape[1]
+    except (OSError, ValueError, KeyError, IndexError):
+        return None
+
+
 class Checkpoint:
     """With no path it does nothing. Opening one offers its solutions to the run."""
 
     def __init__(self, run: Run, path: str | os.PathLike[str] | None = None) -> None:
-        self.run, self.path, self.due = run, path, 0.0
+        self.run, self.path, self.due, self.failing = run, path, 0.0, False
+        self.sections: dict[str, Callable[[], dict[str, Vector]]] = {}
         self.goals: dict[str, Goal] = {}
         self.arrays: dict[str, Vector] = {}
         self.header: dict[str, Any] = {"format": FORMAT, "version": VERSION, "goals": {}}
@@ -77,7 +89,7 @@ class Checkpoint:
             return
         p = run.problem
         self.header["problem"] = (
-            f"{p.sense} {p.offset!r} {_name(model_of(p).within(run.model.sizes))}"
+            f"{p.sense} {p.offset!r} {_name(model_of(p).within(run.model.constraints))}"
         )
         atomic.check_writable(path)
         if os.path.exists(path):
@@ -109,6 +121,15 @@ class Checkpoint:
             return value
         return self.header.setdefault(f"{name} {_name(self.run.model)}", value)
 
+    def section(self, name: str, arrays: Callable[[], dict[str, Vector]]) -> dict[str, Vector]:
+        """The arrays that were saved under this name. From now on, those of `arrays()` are."""
+        self.sections[name], prefix = arrays, f"{name}/"
+        return {key.removeprefix(prefix): a for key, a in self.arrays.items() if prefix in key}
+
+    def _replace(self, name: str, arrays: dict[str, Vector]) -> None:
+        others = {key: a for key, a in self.arrays.items() if not key.startswith(f"{name}/")}
+        self.arrays = others | {f"{name}/{key}": array for key, array in arrays.items()}
+
     def follow(self, goal: Goal) -> None:
         """Give a goal its saved progress, and save it from now on."""
         if self.path is None:
@@ -134,24 +155,26 @@ class Checkpoint:
                 self.run.offer(x, y, halt=False)
         elif "version" in saved:
             goal.known_bound = min(goal.known_bound, saved["bound"])
-        goal.frontier = Frontier(plan, saved["transposed"], (arrays["heads"], arrays["choices"]))
-        goal.frontier.expanded = saved.get("expanded", 0)
+        goal.frontier = DenseFrontier(
+            plan, saved["transposed"], (arrays["heads"], arrays["choices"])
+        )
+        goal.frontier.spent = saved.get("expanded", 0)
 
-    def _record(self, key: str, goal: Goal, frontier: Frontier) -> None:
+    def _record(self, key: str, goal: Goal, frontier: DenseFrontier) -> None:
         plan = frontier.plan
         arrays = {name: getattr(plan, name) for name in PLAN_ARRAYS}
-        arrays["heads"], arrays["choices"] = frontier.nodes()
+        arrays["heads"], arrays["choices"] = frontier.joined()
         saved = {"transposed": frontier.transposed, "shape": [plan.cyclic, plan.tail, plan.rounded]}
         saved |= {**plan.scale._asdict(), "unit": str(plan.scale.unit), "version": VERSION}
-        saved["expanded"] = frontier.expanded
+        saved["expanded"] = frontier.spent
         if isinstance(goal, Optimum):
             arrays["x"], arrays["y"], saved["bound"] = *goal.best[:2], goal.known_bound
         else:
-            arrays |= self._kept()
-        self.arrays |= {f"{key}/{name}": array for name, array in arrays.items()}
+            arrays |= self.kept()
+        self._replace(key, arrays)
         self.header["goals"][key] = saved
 
-    def _kept(self) -> dict[str, Vector]:
+    def kept(self) -> dict[str, Vector]:
         kept = self.run.kept
         return {"x": np.array([each.x for each in kept]), "y": np.array([each.y for each in kept])}
 
@@ -162,7 +185,16 @@ class Checkpoint:
         for key, goal in self.goals.items():
             if goal.frontier is not None:
                 self._record(key, goal, goal.frontier)
-        members = self.arrays | self._kept() | {"header": np.array(json.dumps(self.header))}
-        with atomic.replacing(self.path) as file:
-            archives.save(file, members | {"digest": np.array(_seal(members))})
+        for name, arrays in self.sections.items():
+            self._replace(name, arrays())
+        members = self.arrays | self.kept() | {"header": np.array(json.dumps(self.header))}
+        try:
+            with atomic.replacing(self.path) as file:
+                archives.save(file, members | {"digest": np.array(_seal(members))})
+            self.failing = False
+        except OSError as error:
+            if not self.failing:
+                self.failing = True
+                cause = f"{os.fspath(self.path)} could not be saved ({error.strerror or error})"
+                warnings.warn(f"the checkpoint {cause}; the solve goes on", RuntimeWarning, 2)
         self.due = began + max(INTERVAL, 50 * (time.monotonic() - began))

@@ -22,7 +22,7 @@ class Forecast:
         if now < self.due and self.start is not None:
             return False
         trees = [(goal, goal.frontier) for goal in goals if goal.frontier is not None]
-        done = sum(tree.expanded * tree.plan.node_cost for _, tree in trees)
+        done = sum(tree.spent * tree.plan.node_cost for _, tree in trees)
         if not done:
             return False
         began, before = self.start = self.start or (now, done)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from concurrent.futures import Future
 from fractions import Fraction
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +14,8 @@ from bbqp.exact._tree import Tree
 from bbqp.exact.plan import Nodes, Plan
 from bbqp.exact.tuning import RATE
 from bbqp.problem.model import Bits, Vector
-from bbqp.runtime.run import Run
+from bbqp.runtime.frontier import Frontier
+from bbqp.runtime.tasks import Tasks
 
 # The cost of an estimate against its noise: the nodes followed from depth 1, and how widely.
 SAMPLED_NODES, SAMPLE_BATCH = 128, 32
@@ -24,10 +24,6 @@ LEAST_NODES = 2**14  # in a task
 
 class Target(Protocol):
     """What a branch and bound is looking for."""
-
-    @property
-    def cutoff(self) -> float:
-        """Only solutions above this matter. It never falls."""
 
     def take_leaf(self, bits: Bits, transposed: bool) -> None: ...
 
@@ -39,31 +35,27 @@ def explore(
     return Tree(plan, plan.batch).search(*nodes, shares, budget, deadline)[:2]
 
 
-class Frontier:
-    """Every solution above the cutoff that has not been seen lies below a node in `bundles`.
-
-    That holds between any two statements: a bundle stays in place until what came of it has been
-    taken. So Ctrl-C, a lost worker or a checkpoint can come at any moment.
-    """
+class DenseFrontier(Frontier[Nodes]):
+    """Each of its nodes is a whole array of the tree's. Work counts the tree's nodes."""
 
     def __init__(self, plan: Plan, transposed: bool, nodes: Nodes) -> None:
-        self.plan, self.transposed, self.bundles = plan, transposed, [nodes]
-        self.expanded = 0  # about how many nodes, in this run and those that it resumes
+        super().__init__([nodes] if len(nodes[0]) else [])
+        self.plan, self.transposed = plan, transposed
+        self._empty = nodes[0][:0], nodes[1][:0]
 
-    def nodes(self) -> Nodes:
-        heads, choices = zip(*self.bundles, strict=True)
+    def joined(self) -> Nodes:
+        heads, choices = zip(self._empty, *self.nodes(), strict=True)
         return np.concatenate(heads), np.concatenate(choices)
 
-    def bound(self) -> float:
-        heads = self.nodes()[0]
-        bound = self.plan.bound(heads) if len(heads) else -math.inf
+    def bound(self, cutoff: float) -> float:
+        bound = cutoff if self.finished else self.plan.bound(self.joined()[0])
         if isinstance(bound, Fraction):
-            return int(bound) if bound.denominator == 1 else math.nextafter(bound, math.inf)
-        return bound
+            bound = int(bound) if bound.denominator == 1 else math.nextafter(bound, math.inf)
+        return max(bound, cutoff)
 
     def nodes_left(self, cutoff: float, deadline: Deadline) -> float:
         """An estimate, from an even sample of the open nodes at each depth."""
-        (heads, choices), rng = self.nodes(), np.random.default_rng(self.expanded)
+        (heads, choices), rng = self.joined(), np.random.default_rng(self.spent)
         tree, shares, total = Tree(self.plan, SAMPLE_BATCH), self.plan.shares(cutoff), 0.0
         for depth in np.unique(heads[:, 1]):
             level = np.flatnonzero(heads[:, 1] == depth)
@@ -78,52 +70,31 @@ class Frontier:
             )
         return total
 
-    def _idle(self, busy: set[int], count: int) -> list[int]:
-        """Up to `count` bundles that nobody is working on; large ones are split to get them."""
-        idle = [k for k, (heads, _) in enumerate(self.bundles) if len(heads) and k not in busy]
-        while idle and len(idle) < count:
-            largest = max(idle, key=lambda k: len(self.bundles[k][0]))
-            heads, choices = self.bundles[largest]
-            if len(heads) < 2:
-                break
-            empty = (k for k, (others, _) in enumerate(self.bundles) if not len(others))
-            place = next(empty, len(self.bundles))
-            self.bundles[place : place + 1] = [(heads[::2].copy(), choices[::2].copy())]
-            self.bundles[largest] = heads[1::2].copy(), choices[1::2].copy()
-            idle.append(place)
-        return idle[:count]
+    def deal(self, others: int) -> int:
+        heads, choices = self.idle[-1]
+        if others >= len(self.idle) and len(heads) > 1:
+            self.idle[-1:] = [(heads[k::2].copy(), choices[k::2].copy()) for k in (0, 1)]
+        return 1
 
-    def work(self, run: Run, target: Target, deadline: Deadline) -> Iterator[None]:
-        """Go on until no node is left or the deadline ends, and yield after each task."""
-        workers, plan = run.workers, self.plan
-        handle = workers.share(plan)
-        running: dict[Future[tuple[Nodes, Nodes]], tuple[int, int]] = {}
-        seconds = workers.task_seconds / 8
-        while not deadline.expired():
-            room = workers.count + (workers.count > 1) - len(running)
-            for place in self._idle({place for place, _ in running.values()}, room):
-                if running and not run.rounds_left():
-                    break
-                run.count_round()
-                # A task must also repay its work space, and the way back down to its nodes.
-                budget = max(int(seconds * RATE / plan.node_cost), LEAST_NODES)
-                order = self.bundles[place], plan.shares(target.cutoff), budget
-                running[workers.submit(explore, handle, *order)] = place, budget
-                seconds = min(1.5 * seconds, workers.task_seconds)
-            if not running:
-                return
-            for future in workers.first(running):
-                left, leaves = future.result()
-                for bits in plan.solutions(*leaves) if len(leaves[0]) else ():
-                    target.take_leaf(bits, self.transposed)
-                    if plan.symmetric:  # see Plan.roots
-                        target.take_leaf(1 - bits, self.transposed)
-                place, budget = running[future]
-                self.bundles[place] = left
-                self.expanded += budget if len(left[0]) and not len(leaves[0]) else 0
-                del running[future]
-            yield
+    def launch(self, tasks: Tasks, target: Target, cutoff: float, seconds: float) -> bool:
+        """Submit a task of about so many seconds, if any node is idle."""
+        if not self.idle:
+            return False
+        tasks.run.count_round()
+        bundle = self.lend(tasks.room - 1)
+        # A task must also repay its work space, and the way back down to its nodes.
+        budget = max(int(seconds * RATE / self.plan.node_cost), LEAST_NODES)
+        take = partial(self._take, target, bundle, budget)
+        tasks.submit(explore, bundle[0], self.plan.shares(cutoff), budget, then=take)
+        return True
 
-    @property
-    def finished(self) -> bool:
-        return not any(len(heads) for heads, _ in self.bundles)
+    def _take(
+        self, target: Target, bundle: list[Nodes], budget: int, outcome: tuple[Nodes, Nodes]
+    ) -> None:
+        left, leaves = outcome
+        for bits in self.plan.solutions(*leaves) if len(leaves[0]) else ():
+            target.take_leaf(bits, self.transposed)
+            if self.plan.symmetric:  # see Plan.roots
+                target.take_leaf(1 - bits, self.transposed)
+        spent = budget if len(left[0]) and not len(leaves[0]) else 0
+        self.settle(bundle, [left] if len(left[0]) else [], spent)

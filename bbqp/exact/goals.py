@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from bbqp._core import Deadline
-from bbqp.exact.frontier import Frontier
+from bbqp.exact.frontier import DenseFrontier
 from bbqp.exact.tuning import choose
 from bbqp.problem.model import Bits, Model, Vector, pick_sum
 from bbqp.problem.sizes import Range
 from bbqp.runtime.run import Run
+from bbqp.runtime.tasks import Tasks
 
 FALSE_LEAVES = 2000  # that passed only by rounding, before a plan is given up for wider lanes
+FIRST_TASK, TASK_GROWTH = 1 / 8, 1.5  # of a full task: a short proof must reach every worker
 SECOND_PLAN = 0.3  # seconds of branching, from which branching on the other side is tried too
 LONGEST_SIZED_SIDE = 1024  # with sizes, even a long side may have few enough subsets
 
@@ -29,8 +32,8 @@ class Goal:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.frontier: Frontier | None = None
-        self.false_leaves = 0
+        self.frontier: DenseFrontier | None = None
+        self.false_leaves, self.task_share = 0, FIRST_TASK
 
     @property
     def cutoff(self) -> float:
@@ -58,7 +61,7 @@ class Goal:
     def take_leaf(self, bits: Bits, transposed: bool) -> None:
         """The lanes only say which leaves might beat the cutoff. The true data decides."""
         model = self.model
-        if model.sizes and not model.sizes[transposed].admits(bits):
+        if model.constraints and not model.constraints[transposed].admits(bits):
             return
         gradient = model.gradient_x(bits) if transposed else model.gradient_y(bits)
         value = pick_sum(gradient, model.best_response(not transposed, gradient))
@@ -80,25 +83,35 @@ class Goal:
             own = multipliers[::-1] if transposed else multipliers
             seconds, plan = choose(side, self.cutoff, margin, lane_bytes, deadline, own)
             if seconds < best or best == math.inf:
-                best, self.frontier = seconds, Frontier(plan, transposed, plan.roots(True))
+                best, self.frontier = seconds, DenseFrontier(plan, transposed, plan.roots(True))
             lopsided = side.n > (LONGEST_SIZED_SIDE if model.sizes else 1.2 * side.m)
             if best < SECOND_PLAN or lopsided or deadline.expired():
                 break
         return best
 
+    def launch(self, tasks: Tasks) -> bool:
+        """Submit the next task, if there is one."""
+        assert self.frontier is not None
+        return self.frontier.launch(tasks, self, self.cutoff, self._task_seconds(tasks))
+
+    def _task_seconds(self, tasks: Tasks) -> float:
+        share, self.task_share = self.task_share, min(TASK_GROWTH * self.task_share, 1)
+        return share * tasks.workers.task_seconds
+
     def work(self, run: Run, deadline: Deadline) -> Iterator[None]:
-        """Yields after each task."""
+        """Go on until no node is left or the deadline ends, and yield after each task."""
         while self.frontier is not None and not (self.finished or deadline.expired()):
-            self.false_leaves, lane_bytes = 0, self.frontier.plan.steps.itemsize
-            for _ in self.frontier.work(run, self, deadline):
-                yield
-                if (
-                    self.false_leaves > FALSE_LEAVES
-                    and self.frontier.plan.rounded
-                    and lane_bytes < 8
-                ):
-                    self.plan(deadline, 2 * lane_bytes)
-                    break
+            plan, self.false_leaves, self.task_share = self.frontier.plan, 0, FIRST_TASK
+            tasks, lane_bytes = Tasks(run, plan), plan.steps.itemsize
+            try:
+                while not (self.finished or deadline.expired()):
+                    tasks.step(partial(self.launch, tasks))
+                    yield
+                    if self.false_leaves > FALSE_LEAVES and plan.rounded and lane_bytes < 8:
+                        self.plan(deadline, 2 * lane_bytes)
+                        break
+            finally:
+                self.frontier.recall()
 
     @property
     def finished(self) -> bool:
@@ -142,4 +155,4 @@ class Optimum(Goal):
     def bound(self) -> float:
         if self.frontier is None:
             return self.known_bound
-        return min(self.known_bound, max(self.cutoff + self.model.slack, self.frontier.bound()))
+        return min(self.known_bound, self.frontier.bound(self.cutoff + self.model.slack))

@@ -33,11 +33,7 @@ class Parts:
     def __init__(self, presolved: Presolved, x: Vector, y: Vector, deadline: Deadline) -> None:
         self.presolved, model = presolved, presolved.model
         self.x, self.y = (np.array(side, np.uint8) for side in presolved.project(x, y))
-        self.components: Components | None
-        if model.sizes:  # they tie all variables together
-            self.components = Components(model, np.zeros(model.m + model.n, np.int64), 1)
-        else:
-            self.components = presolved.components or Components.of(model, deadline)
+        self.components = presolved.components or Components.of(model, deadline)
         self.goals: list[tuple[Part, Optimum]] = []
 
     def within(self, short: int = 2**31) -> bool:
@@ -115,6 +111,6 @@ def _prepare(
         if budgeted:
             return seconds < LAST_HOPE * deadline.remaining() * run.workers.count
         spell = Deadline(min(BOUND_SHARE * seconds, deadline.remaining() / 2, allowed), deadline)
-        if model.sizes is None:
+        if model.constraints is None:
             goal.known_bound = semidefinite_bound(model, spell, goal.known_bound)
     return True

@@ -8,7 +8,7 @@ from bbqp.exact.forecast import Forecast
 from bbqp.exact.goals import fits_a_tree
 from bbqp.exact.parts import Parts
 from bbqp.exact.runners_up import RunnersUp, partition
-from bbqp.exact.tiny import enumerate_runners_up, is_tiny, nothing_fixed
+from bbqp.exact.tiny import enumerate_runners_up, is_tiny
 from bbqp.presolve import Presolved, fix_by_sign
 from bbqp.problem.model import Bits, Model
 from bbqp.problem.reduction import restrict
@@ -56,12 +56,7 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
     if threshold is None or threshold >= run.value:  # they are all there are, or all optimal
         return
     margin = checkpoint.remember(f"margin {run.keep}", run.value - threshold + model.tolerance)
-    rest = (
-        nothing_fixed(model)
-        if model.sizes
-        else restrict(model, *fix_by_sign(model, deadline, margin))
-    )
-    goal = RunnersUp(run, rest, margin)
+    goal = RunnersUp(run, restrict(model, *fix_by_sign(model, deadline, margin)), margin)
     short, long = sorted((goal.model.m, goal.model.n))
     if is_tiny(goal.model):
         enumerate_runners_up(goal)
@@ -81,7 +76,7 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
 
 def _optimum(run: Run, model: Model) -> tuple[Bits, Bits]:
     deadline = run.deadline()
-    parts = Parts(Presolved(model, deadline, model.sizes), *model.above_average()[:2], deadline)
+    parts = Parts(Presolved(model, deadline), *model.above_average()[:2], deadline)
     if parts.within():
         for _ in parts.work(run, deadline, Checkpoint(run), False):
             pass

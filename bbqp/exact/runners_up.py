@@ -9,7 +9,6 @@ import numpy as np
 from bbqp.exact.goals import Goal
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, restrict
-from bbqp.problem.sizes import best_responses
 from bbqp.runtime.run import Run
 
 
@@ -31,8 +30,8 @@ class RunnersUp(Goal):
         return self.reduction.project(self.run.x, self.run.y)
 
     def take_response(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
-        allowed = self.model.sizes and self.model.sizes[not transposed]
-        for loss, response in best_responses(gradient, self.run.keep, allowed):
+        allowed = self.model.constraint(not transposed)
+        for loss, response in allowed.best_responses(gradient, self.run.keep):
             if value - loss <= self.cutoff:
                 return
             self.run.check()
@@ -59,7 +58,7 @@ def partition(run: Run, optimum: Callable[[Model], tuple[Bits, Bits]]) -> None:
             marks = np.where(fixed, bits.view(np.int8), np.int8(FREE))
             marks[variable] ^= 1
             rest, threshold = restrict(model, marks[:m], marks[m:]), run.threshold()
-            if any(side.low > side.high for side in rest.model.sizes or ()):
+            if not all(side.feasible for side in rest.model.constraints or ()):
                 continue
             if threshold is None or rest.constant + rest.model.simple_bound() >= threshold:
                 x, y = rest.lift(*optimum(rest.model))

@@ -11,8 +11,10 @@ from bbqp.exact import _tiny
 from bbqp.exact.runners_up import RunnersUp
 from bbqp.presolve._enumerate import tabulate
 from bbqp.presolve.components import enumerable
+from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Model
-from bbqp.problem.reduction import FREE, Reduction
+from bbqp.problem.reduction import Reduction, all_free
+from bbqp.problem.sizes import Range
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
 
@@ -51,6 +53,7 @@ def _enumerate_subsets(goal: RunnersUp) -> None:
         goal.take_leaf(X[k], transposed)
 
 
+@valid_for(Range, otherwise=False)
 def is_tiny(model: Model) -> bool:
     short, long = sorted((model.m, model.n))
     if model.sizes:
@@ -68,11 +71,12 @@ def enumerate_runners_up(goal: RunnersUp) -> None:
         goal.take_leaf(bits.astype(np.uint8), transposed)
 
 
+@valid_for(otherwise=False)
 def fits_lanes(run: Run) -> bool:
     """Is one optimum all that is asked for, of a problem that vector lanes enumerate quickly?"""
     model = run.model
     quick = _tiny.work(model.m, model.n) <= MOST_CELLS
-    return quick and run.keep == 1 and model.sizes is None and model.small is not None
+    return quick and run.keep == 1 and model.small is not None
 
 
 def prove_tiny(run: Run) -> None:
@@ -92,4 +96,4 @@ def prove_tiny(run: Run) -> None:
 
 
 def nothing_fixed(model: Model) -> Reduction:
-    return Reduction(model, 0, np.full(model.m, FREE, np.int8), np.full(model.n, FREE, np.int8))
+    return Reduction(model, 0, *all_free(model))

@@ -17,9 +17,11 @@ from bbqp.factorization import proof
 from bbqp.factorization._cover import Grid
 from bbqp.factorization._factors import anneal
 from bbqp.factorization.cells import Cells, merge, run_starts
-from bbqp.factorization.record import Outcome, Record
+from bbqp.factorization.record import FactorRun, Outcome
 from bbqp.factorization.style import Style
 from bbqp.problem.types import Vector
+from bbqp.runtime.limits import Stall
+from bbqp.runtime.tasks import Tasks
 
 # In words read, about 10^9 a second. They were set on benchmarks/test_factorization.py.
 REDUCE_PATIENCE = 2 * 10**9  # without a reduction: a smaller kernel, against a later start
@@ -154,8 +156,7 @@ def _joined(old: Part, new: Part) -> Part:
 class _Open:
     ones: Vector  # among the kernel's
     part: Part
-    rounds: int = 0
-    mark: int = 0  # `rounds` at the last progress
+    stall: Stall  # its work counts rounds
 
     def receive(self, kind: int, found: Part) -> None:
         old = self.part
@@ -166,9 +167,9 @@ class _Open:
             new = replace(new, tree=found.tree, provable=found.provable)
         elif ROUNDS[kind] is _annealing_round:
             new = replace(new, attempt=found.attempt)
-        self.rounds += 1
+        self.stall.work += 1
         if (new.lower, new.upper) != (old.lower, old.upper):
-            self.mark = self.rounds
+            self.stall.gain()
         self.part = new
 
     def kinds(self, method: str) -> list[int]:
@@ -178,7 +179,7 @@ class _Open:
     def stalled(self, method: str) -> bool:
         if method == "exact" and self.part.provable:
             return False
-        return self.rounds - self.mark > max(self.mark, PATIENCE)
+        return self.stall.reached()
 
 
 def _fewest(components: Vector, covers: list[Vector]) -> Vector:
@@ -211,7 +212,7 @@ def _split(
             break
         ones = order[ends[c] : ends[c + 1]]
         part = Part(_numbered(classes[ones]), np.flatnonzero(isolated[ones]), int(lower[c]))
-        parts.append(_Open(ones, part))
+        parts.append(_Open(ones, part, Stall(deadline, PATIENCE, ratio=1)))
     return classes, int(isolated.sum()), parts
 
 
@@ -221,69 +222,69 @@ def _first(covers: list[Vector]) -> tuple[int, Vector]:
 
 
 class _CoverSearch:
-    def __init__(self, record: Record, patience: int) -> None:
-        self.record, self.patience = record, patience
+    def __init__(self, run: FactorRun, patience: int) -> None:
+        self.run, self.patience = run, patience
 
-    def run(self, whole: Cells, start: Vector | None) -> None:
-        """Returns if it stalls."""
-        record = self.record
+    def search(self, whole: Cells, start: Vector | None) -> str:
+        run = self.run
         rank, classes = _first([*whole.lines, *([] if start is None else [start])])
-        record.offer(rank, partial(whole.blocks, classes), min(rank, 1))
-        record.count_round()
+        run.offer(rank, partial(whole.blocks, classes), min(rank, 1))
+        run.count_round()
         self.merged = merge(whole)
         cells = self.merged.cells
         covers = [*cells.lines, *([] if start is None else [self._merged(whole, start)])]
         rank, classes = _first(covers)
-        record.offer(rank, partial(self._expanded, classes))
-        record.check()
+        run.offer(rank, partial(self._expanded, classes))
+        run.check()
         order = cells.ones[_loneliest_first(cells)]
-        parents = Grid(cells).reduce(order, self.patience, record.deadline())
+        parents = Grid(cells).reduce(order, self.patience, run.deadline())
         # Each one goes with its root: a one of the kernel, or one that has a class to itself.
         self.roots = np.searchsorted(cells.ones, _roots(parents)[cells.ones])
         self.kept = np.flatnonzero(parents[cells.ones] < 0)
         forced = int(np.count_nonzero(parents[cells.ones] == cells.ones))
         if not len(self.kept):
             self._offer(forced, self.kept, forced)
-        record.check()
+        run.check()
         kernel, covers = cells.only(self.kept), [each[self.kept] for each in covers]
-        classes, lower, parts = _split(kernel, covers, record.rng, record.deadline())
+        classes, lower, parts = _split(kernel, covers, run.rng, run.deadline())
         upper, lower = forced + int(classes.max()) + 1, forced + lower
         self._offer(upper, classes, lower)
         self._close_gaps(kernel, deque(parts), classes, lower, upper)
+        return "stalled"
 
     def _close_gaps(
         self, kernel: Cells, waiting: deque[_Open], classes: Vector, lower: int, upper: int
     ) -> None:
-        record, workers, method = self.record, self.record.workers, self.record.method
-        handle = workers.share(kernel)
+        run, tasks = self.run, Tasks(self.run, kernel)
+        jobs: list[tuple[_Open, int]] = []
+
+        def receive(k: int, found: Part) -> None:
+            nonlocal classes, lower, upper
+            each, kind = jobs[k]
+            old = each.part
+            each.receive(kind, found)
+            lower, upper = lower + each.part.lower - old.lower, upper + each.part.upper - old.upper
+            if each.part.upper < old.upper:
+                # Its classes are named after its own ones, so that they differ from all others.
+                classes = classes.copy()
+                classes[each.ones] = len(classes) + each.ones[each.part.classes]
+            self._offer(upper, classes, lower)
+
         while waiting:
             batch = [waiting.popleft() for _ in range(min(len(waiting), BATCH))]
-            jobs = [(each, kind) for each in batch for kind in each.kinds(method)]
+            jobs = [(each, kind) for each in batch for kind in each.kinds(run.method)]
             jobs.sort(key=lambda job: job[1])
-            jobs = [job for job in jobs if job[1] <= job[0].rounds]  # the cheap ones come first
-            tasks = [(each.ones, kind, each.part, record.seed()) for each, kind in jobs]
-            for (each, kind), found in zip(jobs, record.map(_round, handle, tasks), strict=True):
-                old = each.part
-                each.receive(kind, found)
-                lower, upper = (
-                    lower + each.part.lower - old.lower,
-                    upper + each.part.upper - old.upper,
-                )
-                if (
-                    each.part.upper < old.upper
-                ):  # named after its own ones, to differ from all others
-                    classes = classes.copy()
-                    classes[each.ones] = len(classes) + each.ones[each.part.classes]
-                self._offer(upper, classes, lower)
+            jobs = [job for job in jobs if job[1] <= job[0].stall.work]  # the cheap ones come first
+            orders = [(each.ones, kind, each.part, run.seed()) for each, kind in jobs]
+            tasks.run_rounds(_round, orders, receive)
             for each in batch:
-                if each.part.lower < each.part.upper and not (
-                    record.unlimited and each.stalled(method)
-                ):
+                stalled = run.unlimited and each.stalled(run.method)
+                if each.part.lower < each.part.upper and not stalled:
                     waiting.append(each)
-        record.check()
+        run.check()
 
     def _offer(self, rank: int, classes: Vector, bound: int) -> None:
-        self.record.offer(rank, partial(self._blocks, classes), bound)
+        self.run.offer(rank, partial(self._blocks, classes), bound)
 
     def _blocks(self, classes: Vector) -> tuple[Any, Any]:
         labels = np.arange(len(self.roots))
@@ -306,5 +307,5 @@ def search_cover(
     cells: Cells, *, start: Vector | None = None, patience: int = REDUCE_PATIENCE, **limits: Any
 ) -> Outcome:
     """Its product is a pair of sparse arrays. `start` gives a class for each one."""
-    record = Record(**limits)
-    return record.run(partial(_CoverSearch(record, patience).run, cells, start))
+    run = FactorRun(cells, **limits)
+    return run.execute(partial(_CoverSearch(run, patience).search, cells, start))

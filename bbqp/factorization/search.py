@@ -20,10 +20,12 @@ from bbqp.factorization import submatrices
 from bbqp.factorization._factors import anneal
 from bbqp.factorization.cells import Cells, merge
 from bbqp.factorization.cover import quick_bound, search_cover
-from bbqp.factorization.record import Outcome, Record
+from bbqp.factorization.record import FactorRun, Outcome
 from bbqp.factorization.style import Style
 from bbqp.problem.model import Model
 from bbqp.problem.types import Vector
+from bbqp.runtime.limits import Stall
+from bbqp.runtime.tasks import Tasks
 from bbqp.search import improvements
 
 # Set on benchmarks/test_factorization.py.
@@ -114,48 +116,47 @@ def _crossed(first: Factors, second: Factors) -> Factors:
 
 
 class _FactorSearch:
-    def __init__(self, record: Record, rank: int) -> None:
-        self.record, self.rank, self.mark = record, rank, 0
+    def __init__(self, run: FactorRun, rank: int) -> None:
+        self.run, self.rank, self.stall = run, rank, Stall(run.root, math.inf, ratio=1)
 
-    def run(self, whole: Cells, start: tuple[Vector, Vector] | None) -> None:
-        """Returns if it stalls."""
-        record, rank, (m, n) = self.record, self.rank, whole.marks.shape
+    def search(self, whole: Cells, start: tuple[Vector, Vector] | None) -> str:
+        run, rank, (m, n) = self.run, self.rank, whole.marks.shape
         if rank >= min(m, n) and whole.total:  # a factor for each line makes no error
             exact = whole.blocks(whole.lines[n < m])
-            record.offer(0, lambda: exact)
+            run.offer(0, lambda: exact)
         first = start or (np.zeros((0, m), bool), np.zeros((0, n), bool))
-        record.offer(whole.error(*first), lambda: first)
-        record.check(rounds=True)
+        run.offer(whole.error(*first), lambda: first)
+        run.check(rounds=True)
         self.merged = merge(whole)
         self.cells = cells = self.merged.cells
         if rank >= min(cells.marks.shape):
             side = int(np.argmin(cells.marks.shape))
             self._offer(Factors(*cells.blocks(cells.lines[side]), 0))
-        record.check()
+        run.check()
         rows, cols = self.merged.originals
         self.best = Factors(first[0][:, rows], first[1][:, cols])
-        self.handle = record.workers.share(cells)
+        self.tasks = Tasks(run, cells)
         size = math.prod(cells.marks.shape) * (1 if cells.weights is None else WEIGHT_COST)
         self.moves = max(MOVES * rank, min(SMALL_MOVES, SMALL_WORK // size))
         settled = SMALL_PATIENCE * (rank if cells.weights is None else max(rank, 4)) ** 2
         rounds = min(PATIENCE / (size * self.moves), size / 8, settled)
-        self.patience = 2 * CHAINS + (rounds if cells.packable else rank)
+        self.stall.patience = 2 * CHAINS + (rounds if cells.packable else rank)
         starts, tried = self._first_rounds()
         if cells.packable:
             self._evolve(starts, tried)
         while not self._stalled():  # each submatrix gains in a place of its own, so they go in turn
-            self._epoch([Chain(self.best, self._style(), record.rounds % REFIT_EPOCHS == 0)], 1)
+            self._epoch([Chain(self.best, self._style(), run.rounds % REFIT_EPOCHS == 0)], 1)
+        return "stalled"
 
     def _stalled(self) -> bool:
-        record = self.record
-        return record.unlimited and record.rounds - self.mark >= max(self.mark, self.patience)
+        return self.run.unlimited and self.stall.reached()
 
     def _offer(self, found: Factors) -> None:
         def product() -> tuple[Any, Any]:
             return self.merged.expand(0, found.left), self.merged.expand(1, found.right)
 
-        if self.record.offer(found.error, product):
-            self.mark = self.record.rounds
+        if self.run.offer(found.error, product):
+            self.stall.gain()
         if found.error <= self.best.error:
             self.best = found
 
@@ -168,19 +169,18 @@ class _FactorSearch:
 
     def _cover(self) -> list[Factors]:
         """An exact cover, unless it must have far too many blocks to be of use."""
-        record, cells = self.record, Cells.of(self.cells.marks)
-        record.check(rounds=True)
-        bound = quick_bound(cells, record.deadline())
+        run, cells = self.run, Cells.of(self.cells.marks)
+        run.check(rounds=True)
+        bound = quick_bound(cells, run.deadline())
         if bound > 1.5 * self.rank:
             return []
-        seconds = record.workers.root.remaining() / 3
         found = search_cover(
             cells,
             patience=COVER_PATIENCE,
-            time_limit=seconds if math.isfinite(seconds) else None,
+            time_limit=run.root.share(1 / 3),
             max_rounds=COVER_ROUNDS if bound <= self.rank else 1,
             target=self.rank,
-            rng=record.seed(),
+            rng=run.seed(),
         )
         blocks = found.product()
         if found.value <= self.rank:
@@ -188,30 +188,35 @@ class _FactorSearch:
         return [self._heaviest(*blocks)]
 
     def _style(self) -> Style:
-        cells, error, unit = self.cells, self.record.value, 1.0
+        cells, error, unit = self.cells, self.run.value, 1.0
         if cells.weights is not None:
             light = cells.weights[(cells.weights > 0) & (cells.weights <= error)]
             unit = float(np.quantile(light, 0.3)) if len(light) else error
         low, high = TEMPERATURES[0], max(TEMPERATURES[1], TOLERANCE * error / unit / self.rank)
-        style = Style.draw(unit * low, unit * high, self.record.rng)
+        style = Style.draw(unit * low, unit * high, self.run.rng)
         # Where few errors are left, a covered zero mostly stands in the way of a better factor.
-        if cells.packable and error < STRICT_BELOW * cells.total and self.record.rng.random() < 0.5:
+        if cells.packable and error < STRICT_BELOW * cells.total and self.run.rng.random() < 0.5:
             return style._replace(penalty=PENALTY, joining=1, temperature=unit * low)
         return style
 
     def _epoch(self, chains: list[Chain], length: int) -> list[Chain]:
         """Cool each chain over so many rounds. Returns them with the best factors that each met."""
-        record, states = self.record, [chain.factors for chain in chains]
+        run, states = self.run, [chain.factors for chain in chains]
         bests = [Factors(*state[:2]) for state in states]
+
+        def receive(k: int, found: tuple[Factors, Factors]) -> None:
+            best, states[k] = found
+            bests[k] = min(best, bests[k], key=lambda each: each.error)
+            self.stall.work += 1
+            self._offer(best)
+
         for step in range(length):
             jobs = []
             for (_, style, refits), state in zip(chains, states, strict=True):
                 cooled = style._replace(temperature=style.temperature * (1 - step / length))
                 figures = self.rank, 0 if step else refits, self.moves
-                jobs.append(Round(state, *figures, cooled, record.value, record.seed()))
-            for k, (best, last) in enumerate(record.map(_round, self.handle, jobs)):
-                states[k], bests[k] = last, min(best, bests[k], key=lambda each: each.error)
-                self._offer(best)
+                jobs.append(Round(state, *figures, cooled, run.value, run.seed()))
+            self.tasks.run_rounds(_round, jobs, receive)
         return [Chain(best, chain.style) for best, chain in zip(bests, chains, strict=True)]
 
     def _first_rounds(self) -> tuple[list[Factors], list[Chain]]:
@@ -230,7 +235,7 @@ class _FactorSearch:
         """Weights leave no ties to vary a greedy start, so random factors stand in for it."""
         if self.cells.weights is None or len(start.left):
             return start
-        rng, (m, n) = self.record.rng, self.cells.marks.shape
+        rng, (m, n) = self.run.rng, self.cells.marks.shape
         density = min(0.5, self.rank**-0.5)
         return Factors(rng.random((self.rank, m)) < density, rng.random((self.rank, n)) < density)
 
@@ -239,13 +244,13 @@ class _FactorSearch:
 
         After an epoch that improved the best, its winner takes the place of the second rival.
         """
-        record, steps = self.record, self.rank // RANK_STEP
+        run, steps = self.run, self.rank // RANK_STEP
         winner, *rivals = sorted(tried, key=lambda chain: chain.factors.error)[: CHAINS - 1]
         fresh, idle, improved = itertools.cycle(starts), [0, 0], True
         for epoch in itertools.count():
             if self._stalled():
                 return
-            before, mate = record.value, rivals[epoch % 2].factors
+            before, mate = run.value, rivals[epoch % 2].factors
             chains = [
                 Chain(self.best, self._style(), epoch % REFIT_EPOCHS == 0),
                 Chain(_crossed(self.best, mate), self._style()),
@@ -259,11 +264,11 @@ class _FactorSearch:
                 if idle[k] > min(steps, RIVAL_PATIENCE):
                     rivals[k] = Chain(self._scattered(next(fresh)), self._style())
             winner = min(found, key=lambda chain: chain.factors.error)
-            improved = record.value < before
+            improved = run.value < before
 
 
 def search_factors(
     cells: Cells, *, rank: int, start: tuple[Vector, Vector] | None = None, **limits: Any
 ) -> Outcome:
-    record = Record(**limits)
-    return record.run(partial(_FactorSearch(record, rank).run, cells, start))
+    run = FactorRun(cells, **limits)
+    return run.execute(partial(_FactorSearch(run, rank).search, cells, start))

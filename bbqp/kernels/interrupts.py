@@ -10,6 +10,8 @@ from _signal import SIGINT, default_int_handler, getsignal, signal  # type: igno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from bbqp._core import NativeHandler
+
 
 @contextmanager
 def ctrl_c_deferred() -> Iterator[None]:
@@ -19,7 +21,8 @@ def ctrl_c_deferred() -> Iterator[None]:
     leaves a lock held, on which a worker then waits for ever, or a thread that nobody joins.
 
     A second Ctrl-C is raised at once, in case the block itself is stuck. Only Python's own handler
-    is replaced: a program that has set another decides for itself.
+    is replaced: a program that has set another decides for itself. One that a library has set
+    beneath Python's, as Polars does, is put back.
     """
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or getsignal(SIGINT) is not default_int_handler:
@@ -33,10 +36,16 @@ def ctrl_c_deferred() -> Iterator[None]:
             raise KeyboardInterrupt
         pressed = True
 
-    signal(SIGINT, note)
+    native: NativeHandler | None = NativeHandler()
+    try:
+        signal(SIGINT, note)
+    except ValueError:  # in an embedded interpreter, `threading` may take any thread for the main
+        native = None
     try:
         yield
     finally:
-        signal(SIGINT, default_int_handler)
+        if native is not None:
+            signal(SIGINT, default_int_handler)
+            native.restore()
         if pressed:
             raise KeyboardInterrupt

@@ -66,8 +66,7 @@ def given_point(start: Any, shape: tuple[int, int], labels: Labels | None) -> tu
 
 def binary_start(model: Model, x: Vector, y: Vector) -> tuple[Vector, Vector]:
     """The start itself if it is binary and of an allowed size, and otherwise its RxOy rounding."""
-    fits = model.sizes is None or model.sizes.admits(x, y)
-    return (x, y) if fits and x.dtype == y.dtype == np.uint8 else model.rxoy(y)[:2]
+    return (x, y) if x.dtype == y.dtype == np.uint8 and model.admits(x, y) else model.rxoy(y)[:2]
 
 
 def starting_point(

@@ -112,7 +112,8 @@ def tabulate(model):
     cdef Matrix Q = model.matrix
     cdef Py_ssize_t short = min(Q.m, Q.n), long = max(Q.m, Q.n), count = <Py_ssize_t>1 << short
     c, d = model.c, model.d
-    x, y, every = np.empty(Q.m, np.uint8), np.empty(Q.n, np.uint8), np.arange(long)
+    x, y = np.empty(Q.m, np.uint8), np.empty(Q.n, np.uint8)
+    every = np.arange(long, dtype=np.int64)
     space = np.empty(2 * count + (short + 1) * (long + 1), c.dtype)
     cdef int64_t* values = <int64_t*>address(space, 0, 8)
     cdef const int64_t* places = <int64_t*>address(every, long, 8)

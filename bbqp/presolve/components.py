@@ -9,7 +9,9 @@ import numpy as np
 from bbqp._core import Deadline
 from bbqp.presolve._enumerate import solve_components
 from bbqp.presolve._graph import label
+from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Model, Vector
+from bbqp.problem.reduction import all_free
 from bbqp.problem.storage import store
 
 TINY_WORK = 2**20  # about a third of a millisecond of enumeration
@@ -46,10 +48,13 @@ class Components:
 
     @classmethod
     def of(cls, model: Model, deadline: Deadline) -> Components | None:
-        """None if the deadline ends first."""
+        """None if the deadline ends first. A constraint ties all the variables together."""
+        if model.constraints:
+            return cls(model, np.zeros(model.m + model.n, np.int64), 1)
         found = label(model.matrix, deadline)
         return None if found is None else cls(model, *found)
 
+    @valid_for(otherwise=lambda components, _: all_free(components.model))
     def solve_tiny(self, deadline: Deadline) -> tuple[Vector, Vector]:
         """An optimum of each component that can be enumerated, and FREE elsewhere.
 

@@ -11,8 +11,9 @@ import math
 import numpy as np
 
 from bbqp._core import Deadline
+from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Model, Vector
-from bbqp.problem.reduction import FREE
+from bbqp.problem.reduction import FREE, all_free
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.relaxation.counting import (
     TRANSPOSE_SECONDS,
@@ -54,6 +55,7 @@ def _sizes_worth(high: Vector, size: Range, rest: float, value: float) -> Range:
     return Range(size.low + int(enough[0]), size.low + int(enough[-1])) if len(enough) else size
 
 
+@valid_for(Range, otherwise=lambda model, *_: (*all_free(model), every_size(model)))
 def fix_by_counting(
     model: Model,
     deadline: Deadline,

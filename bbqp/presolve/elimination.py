@@ -16,8 +16,9 @@ import numpy as np
 from bbqp._core import Deadline
 from bbqp.presolve._graph import peel, unpeel
 from bbqp.presolve.components import Components
+from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Bits, Model, Vector
-from bbqp.problem.reduction import FREE, Reduction, restrict
+from bbqp.problem.reduction import FREE, Reduction, all_free, restrict
 from bbqp.relaxation._buckets import sweep
 from bbqp.relaxation._tables import maximize
 from bbqp.relaxation.buckets import MEMORY, Graph, Plan
@@ -46,6 +47,7 @@ class Folding(Reduction):
         return bits[: len(self.x_fixed)], bits[len(self.x_fixed) :]
 
 
+@valid_for(otherwise=None)
 def fold_trees(model: Model, deadline: Deadline) -> Folding | None:
     """Leave only the variables that lie on cycles or between them. None if that is all of them.
 
@@ -116,6 +118,7 @@ def _with_one_fixed(graph: Graph, plan: Plan, deadline: Deadline) -> tuple[Graph
     return (smaller, Plan(*arrays)) if arrays and kept.any() else (graph, plan)
 
 
+@valid_for(otherwise=None)
 def eliminate(model: Model, deadline: Deadline, most_entries: float = math.inf) -> Bits | None:
     """An optimal x, then y, of a connected model. None if MEMORY or the time is too short.
 
@@ -144,6 +147,7 @@ def eliminate(model: Model, deadline: Deadline, most_entries: float = math.inf) 
     return maximize(plan, *graph.whole(exponent), deadline)
 
 
+@valid_for(otherwise=lambda components, _: all_free(components.model))
 def solve_thin(components: Components, deadline: Deadline) -> tuple[Vector, Vector]:
     """An optimum of each component that is quicker to eliminate than to branch on, else FREE."""
     x, y = (np.full(size, FREE, np.int8) for size in (components.model.m, components.model.n))

@@ -12,6 +12,7 @@ from bbqp.presolve.components import Components
 from bbqp.presolve.counting import fix_by_counting
 from bbqp.presolve.elimination import fold_trees, solve_thin
 from bbqp.presolve.signs import fix_by_sign
+from bbqp.problem.constraints import Constraints, valid_for
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.problem.sizes import Range, Sizes
@@ -25,32 +26,38 @@ WORTH_A_ROUND = 0.02  # the share of variables that counting must fix to be run 
 MILD = 1 / 8  # sizes that allow this share of each side may be no obstacle to the free optimum
 
 
+@valid_for(Range, otherwise=True)
+def _is_mild(model: Model) -> bool:
+    rows, cols = model.sizes or every_size(model)
+    return rows.high >= MILD * model.m and cols.high >= MILD * model.n
+
+
 class Presolved:
     """What is left of a model. An optimum of `model`, lifted, is an optimum of the original.
 
     `bound` is a bound on the original. The work stops where it is when the deadline ends, and the
     elimination of variables when `patience` does, if that is given.
 
-    Signs, elimination, components and flows may each change how many ones a solution has. So
-    under `sizes` only counting reduces the model, and `components` is None. The other rules work
-    on `relaxed`, which has no sizes: its bounds hold, and so does its optimum if that fits.
+    Signs, elimination, components and flows are valid only without side constraints. Under
+    constraints, `components` is None, and those rules work on `relaxed`, which has none: its bounds
+    hold, and so does its optimum if the constraints admit that.
     """
 
     def __init__(
         self,
         original: Model,
         deadline: Deadline,
-        sizes: Sizes | None = None,
+        sizes: Constraints | None = None,
         patience: Deadline | None = None,
     ) -> None:
-        self.original = self.model = original.within(sizes or original.sizes)
+        self.original = self.model = original.within(sizes or original.constraints)
         self.steps = list[Reduction]()
         self.constant: float = 0
         self.bound: float = math.inf
         self.components: Components | None = None
         self.relaxed: Presolved | None = None
         self.size_range: Sizes | None = None  # of every solution as good as the value last given
-        if self.model.sizes:
+        if self.model.constraints:
             self._count(deadline, -math.inf)
         self._reduce(deadline, patience or deadline)
 
@@ -102,6 +109,7 @@ class Presolved:
             self.size_range = Sizes(*map(Range.after_fixing, size_range, (x, y)))
         return True
 
+    @valid_for(Range, otherwise=None)
     def _count(self, deadline: Deadline, value: float) -> None:
         while self._has_time(deadline):
             size = self.model.m + self.model.n
@@ -117,8 +125,8 @@ class Presolved:
                 return
 
     def _reduce(self, deadline: Deadline, patience: Deadline) -> None:
-        if self.model.sizes:
-            return self._reduce_within(self.model.sizes, deadline, patience)
+        if self.model.constraints:
+            return self._reduce_within(deadline, patience)
         self._simplify(deadline)
         flow = deadline if self._worth_a_flow() else Deadline(0)
         x, y, bound, _ = lp_point(self.model, flow)
@@ -133,17 +141,17 @@ class Presolved:
             self._fix(patience, *solve_thin(self.components, patience))
         self.tighten(self.model.simple_bound())
 
-    def _reduce_within(self, sizes: Sizes, deadline: Deadline, patience: Deadline) -> None:
+    def _reduce_within(self, deadline: Deadline, patience: Deadline) -> None:
         model, optimum = self.model, None
-        self.tighten(counting_bound(model, deadline, sizes))
+        self.tighten(counting_bound(model, deadline))
         if model.matrix.largest == 0:  # the sides do not depend on each other
             optimum = model.best_response(0, model.c), model.best_response(1, model.d)
-        elif sizes.rows.high >= MILD * model.m and sizes.cols.high >= MILD * model.n:
+        elif _is_mild(model):
             relaxed = self.relaxed = Presolved(model.within(None), deadline, None, patience)
             self.tighten(relaxed.bound)
             if relaxed.model.m + relaxed.model.n == 0:
                 optimum = relaxed.lift(np.zeros(0, np.uint8), np.zeros(0, np.uint8))
-        if optimum is not None and sizes.admits(*optimum):
+        if optimum is not None and model.admits(*optimum):
             self._fix(deadline, *(side.astype(np.int8) for side in optimum))
             self.tighten(self.model.simple_bound())
 
@@ -164,7 +172,7 @@ class Presolved:
         return Q.m + Q.n > 0 and seconds < deadline.remaining() and not deadline.expired()
 
     def _take(self, step: Reduction) -> None:
-        if step.model.sizes == every_size(step.model):
+        if step.model.constraints == every_size(step.model):
             step = replace(step, model=step.model.within(None))
         self.steps = [*self.steps, step]  # a copy may share the old list
         self.model, self.constant = step.model, self.constant + step.constant
@@ -195,6 +203,6 @@ class Presolved:
         """The part of a solution that is left, brought back to an allowed size if need be."""
         for step in self.steps:
             x, y = step.project(x, y)
-        if self.model.sizes and not self.model.sizes.admits(x, y):
+        if not self.model.admits(x, y):
             x, y, _ = self.model.rxoy(np.asarray(y, np.uint8))
         return x, y

@@ -6,10 +6,12 @@ import numpy as np
 
 from bbqp._core import Deadline
 from bbqp.presolve._signs import propagate
+from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Model, Vector
-from bbqp.problem.reduction import FREE
+from bbqp.problem.reduction import FREE, all_free
 
 
+@valid_for(otherwise=all_free)  # a variable that can only lose may be needed to make up a size
 def fix_by_sign(model: Model, deadline: Deadline, margin: float = 0) -> tuple[Vector, Vector]:
     """Fix each variable whose gradient cannot change sign, and what follows from that.
 
@@ -17,7 +19,7 @@ def fix_by_sign(model: Model, deadline: Deadline, margin: float = 0) -> tuple[Ve
     `deadline` cuts the work short. With a `margin`, only gradients that stay that far from zero
     count, and then so does every solution that is less than `margin` below the optimum.
 
-    It ignores sizes. The ranges are sums of the true coefficients: exact for whole data. On floats
+    The ranges are sums of the true coefficients: exact for whole data. On floats
     a range that is near zero is off by a rounding error of that variable's own gains, so all the
     fixings together lose less than `model.slack`.
     """

@@ -10,7 +10,8 @@ import numpy as np
 from bbqp._core import Matrix, add_rows, add_rows_coarsely, dot_rows, grid, round_rows
 from bbqp.kernels.passes import over_rows
 from bbqp.problem._small import Small, has_small_shape, read
-from bbqp.problem.sizes import Sizes
+from bbqp.problem.constraints import Constraints, SideConstraint
+from bbqp.problem.sizes import Range, Sizes
 from bbqp.problem.storage import FLOAT_LIMIT, inspect, store, whole_mass
 from bbqp.problem.types import Bits, Vector
 from bbqp.problem.validation import INTEGER_LIMIT, as_matrix, as_vector, too_large
@@ -36,22 +37,27 @@ class Model:
     """Maximise x'Qy + cx + dy. Immutable, and safe to share between threads.
 
     Vectors are uint8 when binary, which keeps integer data exact, or else float64.
-    With `sizes`, only solutions that they admit count, and `response` and `rxoy` keep to them.
+    Only solutions that the `constraints` admit count; `best_response` and `rxoy` keep to them.
     """
 
     threshold: float = 0  # taken from every cell of Q; only a ThresholdModel has one
 
     def __init__(
-        self, matrix: Matrix, c: Vector, d: Vector, exact: bool, sizes: Sizes | None = None
+        self,
+        matrix: Matrix,
+        c: Vector,
+        d: Vector,
+        exact: bool,
+        constraints: Constraints | None = None,
     ) -> None:
-        self.sizes = sizes
+        self.constraints = constraints
         dtype = np.int64 if exact else np.float64
         self.matrix, self.m, self.n, self.exact = matrix, matrix.m, matrix.n, exact
         self.c, self.d = np.array(c, dtype), np.array(d, dtype)
         self.c.flags.writeable = self.d.flags.writeable = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.matrix, self.c, self.d, self.exact, self.sizes)
+        return Model, (self.matrix, self.c, self.d, self.exact, self.constraints)
 
     @classmethod
     def build(cls, Q: Any, c: Any = None, d: Any = None) -> Model:
@@ -84,20 +90,34 @@ class Model:
             c, d = (0 - v.astype(np.int64 if exact else np.float64) for v in (c, d))
         return cls(matrix, c, d, exact)
 
-    def transposed(self) -> Model:
-        sizes = self.sizes and self.sizes.transposed()
-        return Model(self.matrix.transposed(), self.d, self.c, self.exact, sizes)
+    @property
+    def sizes(self) -> Sizes | None:
+        """The constraints, for code that is `valid_for(Range)`. Any other kind is a fault."""
+        if self.constraints is None or isinstance(self.constraints, Sizes):
+            return self.constraints
+        raise TypeError("this code is not valid for these side constraints")
 
-    def within(self, sizes: Sizes | None) -> Model:
-        return (
-            self if sizes == self.sizes else Model(self.matrix, self.c, self.d, self.exact, sizes)
-        )
+    def constraint(self, side: int) -> SideConstraint:
+        """That of x (side 0) or of y, even if it rules out nothing."""
+        return self.constraints[side] if self.constraints else Range(0, (self.m, self.n)[side])
+
+    def admits(self, x: Vector, y: Vector) -> bool:
+        return self.constraints is None or self.constraints.admits(x, y)
+
+    def transposed(self) -> Model:
+        constraints = self.constraints and self.constraints.transposed()
+        return Model(self.matrix.transposed(), self.d, self.c, self.exact, constraints)
+
+    def within(self, constraints: Constraints | None) -> Model:
+        if constraints == self.constraints:
+            return self
+        return Model(self.matrix, self.c, self.d, self.exact, constraints)
 
     def best_response(self, side: int, gradient: Vector) -> Bits:
         """The best x (side 0) or y that has this gradient."""
-        return (
-            positive(gradient) if self.sizes is None else self.sizes[side].best_response(gradient)
-        )
+        if self.constraints is None:
+            return positive(gradient)
+        return self.constraints[side].best_response(gradient)
 
     @cached_property
     def small(self) -> Small | None:
@@ -213,7 +233,7 @@ class Model:
 
     def rxoy(self, y: Vector) -> tuple[Bits, Bits, float]:
         """Round x against y, then optimise y (Theorem 10)."""
-        if self.sizes is not None:
+        if self.constraints is not None:
             x = self.best_response(0, self.gradient_x(y))
             gradient = self.gradient_y(x)
         elif _is_half(y) or self._needs_halves(y) or (self.exact and y.dtype == np.uint8):

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bbqp.problem.model import Bits, Model, Vector, pick_sum
-from bbqp.problem.sizes import Sizes
 from bbqp.problem.storage import store
 
 FREE = -1
@@ -32,6 +31,11 @@ class Reduction:
         return x[self.x_fixed == FREE], y[self.y_fixed == FREE]
 
 
+def all_free(model: Model, *_: object) -> tuple[Vector, Vector]:
+    """The marks of a rule that fixes nothing."""
+    return np.full(model.m, FREE, np.int8), np.full(model.n, FREE, np.int8)
+
+
 def restrict(model: Model, x_fixed: Vector, y_fixed: Vector) -> Reduction:
     """The model over the variables marked FREE, with the others at their given 0 or 1."""
     rows, cols = np.flatnonzero(x_fixed == FREE), np.flatnonzero(y_fixed == FREE)
@@ -42,8 +46,6 @@ def restrict(model: Model, x_fixed: Vector, y_fixed: Vector) -> Reduction:
     Q = model.matrix.array()[rows]
     part = Q[:, cols] if model.matrix.sparse else Q.take(cols, axis=1)
     matrix = store("Q", part)
-    sizes = model.sizes and Sizes(
-        model.sizes.rows.after_fixing(x_fixed), model.sizes.cols.after_fixing(y_fixed)
-    )
-    reduced = Model(matrix, c[rows], d[cols], model.exact, sizes)
+    constraints = model.constraints and model.constraints.after_fixing(x_fixed, y_fixed)
+    reduced = Model(matrix, c[rows], d[cols], model.exact, constraints)
     return Reduction(reduced, pick_sum(d, y) + pick_sum(model.c, x), x_fixed, y_fixed)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bbqp.problem.constraints import Pair, SideConstraint
 from bbqp.problem.types import Bits, Size, Vector
 from bbqp.problem.validation import count
 
@@ -70,59 +73,110 @@ class Range(NamedTuple):
         ones, free = int(np.count_nonzero(marks == 1)), int(np.count_nonzero(marks < 0))
         return Range(max(self.low - ones, 0), min(self.high - ones, free))
 
+    def best_responses(self, gradient: Vector, count: int) -> Iterator[tuple[float, Bits]]:
+        """The `count` best responses, best first, each with its loss against the best.
+
+        Rank the variables by gradient. The best response of each size is a prefix, and every other
+        comes from it by moving ones down a place at a time, which gains nothing.
+        """
+        low, high = self
+        ranking = np.argsort(-gradient, kind="stable")
+        best = min(max(int(np.count_nonzero(gradient > 0)), low), high)
+        # Only the variables within `count` places of the best response's edge can be changed.
+        first, last = max(best - count, 0), min(best + count, len(gradient))
+        movers = ranking[first:last]
+        worths = gradient[movers].tolist()
+
+        def entry(mask: int) -> tuple[float, int]:
+            changed, terms = mask ^ leader, []
+            while changed:
+                place = changed.bit_length() - 1
+                terms.append(worths[place] if place < best - first else -worths[place])
+                changed ^= 1 << place
+            return sum(terms), mask
+
+        leader = (1 << best - first) - 1
+        heap, seen = [entry(leader)], {leader}
+        while heap and count:
+            (loss, mask), count = heapq.heappop(heap), count - 1
+            bits = np.zeros(len(gradient), np.uint8)
+            bits[ranking[:first]] = 1
+            octets = np.frombuffer(mask.to_bytes(len(movers) // 8 + 1, "little"), np.uint8)
+            bits[movers] = np.unpackbits(octets, count=len(movers), bitorder="little")
+            yield loss, bits
+            following, movable = [], mask & ~(mask >> 1)
+            while movable:
+                following.append(mask ^ 3 * (movable & -movable))
+                movable &= movable - 1
+            if not mask & (mask + 1):  # a prefix leads also to the prefixes beside it
+                following += [mask >> 1, 2 * mask + 1]
+            for each in following:
+                if (
+                    each not in seen
+                    and not each >> len(movers)
+                    and low <= first + each.bit_count() <= high
+                ):
+                    seen.add(each)
+                    heapq.heappush(heap, entry(each))
+
+    def responses_within(self, gradient: Vector, most: float) -> Iterator[tuple[float, Bits]]:
+        """Every response that loses at most so much against the best, with its loss.
+
+        Rank the variables by gradient, and decide them in that order. The best way to finish from
+        any place takes a run of the next ones. Every other way first departs from it somewhere,
+        and loses the more the further that is from the end of the run.
+        """
+        ranking, length = np.argsort(-gradient, kind="stable"), len(gradient)
+        sums = [0, *accumulate(gradient[ranking].tolist())]
+        positives = int(np.count_nonzero(gradient > 0))
+
+        def finish(place: int, ones: int) -> tuple[int, float]:
+            """Where the best run from this place ends, and what it gains."""
+            end = min(max(positives, place, place + self.low - ones), place + self.high - ones)
+            return end, sums[end] - sums[place] if place <= end <= length else -math.inf
+
+        least = finish(0, 0)[1] - most
+
+        def departures(place: int, ones: int, value: float, taken: Bits) -> Iterator[Any]:
+            end = finish(place, ones)[0]
+            for places, bit in (range(end - 1, place - 1, -1), 0), (range(end, length), 1):
+                for at in places:
+                    last = min(at, end)
+                    gained = sums[last] - sums[place] + bit * (sums[at + 1] - sums[at])
+                    state = at + 1, ones + last - place + bit
+                    if value + gained + finish(*state)[1] < least:
+                        break
+                    bits = taken.copy()
+                    bits[ranking[place:last]], bits[ranking[at]] = 1, bit
+                    yield *state, value + gained, bits
+
+        stack: list[Iterator[Any]] = [iter([(0, 0, 0, np.zeros(length, np.uint8))])]
+        while stack:
+            if (node := next(stack[-1], None)) is None:
+                stack.pop()
+                continue
+            place, ones, value, bits = node
+            (end, gain), bits = finish(place, ones), bits.copy()
+            bits[ranking[place:end]] = 1
+            yield least + most - value - gain, bits
+            stack.append(departures(*node))
+
+    @property
+    def feasible(self) -> bool:
+        return self.low <= self.high
+
 
 def best_responses(
-    gradient: Vector, count: int, allowed: Range | None = None
+    gradient: Vector, count: int, allowed: SideConstraint | None = None
 ) -> Iterator[tuple[float, Bits]]:
-    """The `count` best responses to a gradient, best first, each with its loss against the best.
-
-    Rank the variables by gradient. The best response of each size is a prefix, and every other
-    comes from it by moving ones down a place at a time, which gains nothing.
-    """
-    low, high = allowed or (0, len(gradient))
-    ranking = np.argsort(-gradient, kind="stable")
-    best = min(max(int(np.count_nonzero(gradient > 0)), low), high)
-    # Only the variables within `count` places of the best response's edge can be changed.
-    first, last = max(best - count, 0), min(best + count, len(gradient))
-    window = ranking[first:last]
-    worths = gradient[window].tolist()
-
-    def entry(mask: int) -> tuple[float, int]:
-        changed, terms = mask ^ leader, []
-        while changed:
-            place = changed.bit_length() - 1
-            terms.append(worths[place] if place < best - first else -worths[place])
-            changed ^= 1 << place
-        return sum(terms), mask
-
-    leader = (1 << best - first) - 1
-    heap, seen = [entry(leader)], {leader}
-    while heap and count:
-        (loss, mask), count = heapq.heappop(heap), count - 1
-        bits = np.zeros(len(gradient), np.uint8)
-        bits[ranking[:first]] = 1
-        octets = np.frombuffer(mask.to_bytes(len(window) // 8 + 1, "little"), np.uint8)
-        bits[window] = np.unpackbits(octets, count=len(window), bitorder="little")
-        yield loss, bits
-        following, movable = [], mask & ~(mask >> 1)
-        while movable:
-            following.append(mask ^ 3 * (movable & -movable))
-            movable &= movable - 1
-        if not mask & (mask + 1):  # a prefix leads also to the prefixes beside it
-            following += [mask >> 1, 2 * mask + 1]
-        for each in following:
-            if (
-                each not in seen
-                and not each >> len(window)
-                and low <= first + each.bit_count() <= high
-            ):
-                seen.add(each)
-                heapq.heappush(heap, entry(each))
+    """`SideConstraint.best_responses`, for a side that may have no constraint."""
+    return (allowed or Range(0, len(gradient))).best_responses(gradient, count)
 
 
-class Sizes(NamedTuple):
-    rows: Range
-    cols: Range
+class Sizes(Pair[Range]):
+    """A Range on each side."""
+
+    __slots__ = ()
 
     @classmethod
     def of(cls, shape: tuple[int, int], n_rows: Size | None, n_cols: Size | None) -> Sizes | None:
@@ -131,9 +185,3 @@ class Sizes(NamedTuple):
             return None
         sizes = cls(Range.of("n_rows", n_rows, shape[0]), Range.of("n_cols", n_cols, shape[1]))
         return None if sizes == ((0, shape[0]), (0, shape[1])) else sizes
-
-    def transposed(self) -> Sizes:
-        return Sizes(self.cols, self.rows)
-
-    def admits(self, x: Vector, y: Vector) -> bool:
-        return self.rows.admits(x) and self.cols.admits(y)

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from bbqp._core import add_rows
+from bbqp.problem.constraints import Constraints
 from bbqp.problem.model import Model, pick_sum
 from bbqp.problem.problem import Problem, model_of
-from bbqp.problem.sizes import Sizes
 from bbqp.problem.types import Bits, Vector
 from bbqp.problem.validation import INTEGER_LIMIT, too_large
 from bbqp.problem.valuation import RESOLUTION, Valuation
@@ -35,7 +35,7 @@ def subtract(A: Vector, threshold: float) -> Vector:
 class ThresholdModel(Model):
     """Maximise x'(Q - threshold)y for a sparse Q. A gradient reads only the chosen lines."""
 
-    def __init__(self, plain: Model, threshold: float, sizes: Sizes | None = None) -> None:
+    def __init__(self, plain: Model, threshold: float, sizes: Constraints | None = None) -> None:
         Q = plain.matrix
         mass = (Q.row_positive - Q.row_negative).sum().item() + abs(threshold) * Q.m * Q.n
         exact = plain.exact and threshold % 1 == 0 and mass < INTEGER_LIMIT
@@ -46,8 +46,8 @@ class ThresholdModel(Model):
         super().__init__(Q, plain.c, plain.d, exact, sizes)
         self.plain, self.threshold = plain, int(threshold) if exact else float(threshold)
 
-    def within(self, sizes: Sizes | None) -> Model:
-        return ThresholdModel(self.plain, self.threshold, sizes)
+    def within(self, constraints: Constraints | None) -> Model:
+        return ThresholdModel(self.plain, self.threshold, constraints)
 
     @cached_property
     def row_sums(self) -> Vector:

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from bbqp._core import Deadline
+from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.relaxation._counting import row_gains
@@ -46,6 +47,7 @@ def row_limits(model: Model, deadline: Deadline, columns: Range, threshold: floa
     return sum_up(gains, model.c.astype(float))
 
 
+@valid_for(Range, otherwise=math.inf)
 def counting_bound(
     model: Model, deadline: Deadline, sizes: Sizes | None = None, threshold: float = 0
 ) -> float:
@@ -59,7 +61,7 @@ def counting_bound(
         rows = best_sum(row_limits(model, deadline, sizes.cols, threshold), sizes.rows)
         return float(sum_up(rows, best_sum(model.d, sizes.cols)))
 
-    sizes = sizes or every_size(model)
+    sizes = sizes or model.sizes or every_size(model)
     bound = by_rows(model, sizes)
     if TRANSPOSE_SECONDS * model.matrix.data.size < deadline.remaining():
         bound = min(bound, by_rows(model.transposed(), sizes.transposed()))

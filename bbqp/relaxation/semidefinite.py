@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from bbqp._core import Deadline
+from bbqp.problem.constraints import valid_for_all
 from bbqp.problem.model import Model, Vector
 from bbqp.relaxation.certificate import (
     FLOPS,
@@ -157,6 +158,7 @@ def _twice_f(form: _SpinForm, enough: float) -> float:
     return float(mu.sum() + theta * lam.sum())
 
 
+@valid_for_all
 def semidefinite_bound(model: Model, deadline: Deadline, known: float = math.inf) -> float:
     """A bound on the optimum, or `known` if that is no worse or the deadline ends first."""
     Q = model.matrix

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bbqp._core import Deadline
+from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Model
-from bbqp.problem.sizes import Sizes
+from bbqp.problem.sizes import Range, Sizes
 from bbqp.relaxation.certificate import FLOPS, WIDEST, OutOfTime
 from bbqp.relaxation.counting import best_sum, every_size, sum_up
 from bbqp.relaxation.envelope import Envelope
@@ -139,6 +140,7 @@ def envelopes(
             return
 
 
+@valid_for(Range, otherwise=math.inf)
 def spectral_bound(
     model: Model,
     deadline: Deadline,

@@ -2,12 +2,16 @@
 
 import contextlib
 import errno
+import glob
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+UNLOCKED_SECONDS = 0.5  # a live draft is unlocked for far less, as it is made and as it is renamed
 
 
 @contextlib.contextmanager
@@ -23,9 +27,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         return
     check_writable(path)
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(6)}.tmp")
+    prefix = f".{target.name[:40]}."
+    draft = target.with_name(f"{prefix}{secrets.token_hex(6)}.tmp")
+    _remove_abandoned(target.parent, prefix)
     try:
         with open(draft, "xb") as file:
+            _lock(file)
             if target.exists():
                 shutil.copymode(target, draft)
             yield file
@@ -34,6 +41,29 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _lock(file: BinaryIO) -> bool:
+    """Claim a draft until the file is closed or the process dies. False if another has it."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except ImportError:  # Windows, where an open file cannot be removed anyway
+        return True
+    except OSError:
+        return False
+    return True
+
+
+def _remove_abandoned(folder: Path, prefix: str) -> None:
+    """Delete the drafts of this file that killed processes have left."""
+    for draft in folder.glob(f"{glob.escape(prefix)}{'[0-9a-f]' * 12}.tmp"):
+        with contextlib.suppress(OSError):
+            with open(draft, "rb") as file:
+                abandoned = _lock(file) and time.time() - draft.stat().st_mtime > UNLOCKED_SECONDS
+            if abandoned:
+                draft.unlink()
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

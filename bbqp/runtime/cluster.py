@@ -44,8 +44,10 @@ class Cluster(Processes):
     """Workers may come and go. While none is ready, tasks run in the calling thread."""
 
     @ctrl_c_deferred()
-    def __init__(self, root: Deadline, client: Any) -> None:
+    def __init__(self, root: Deadline, client: Any, options: dict[str, Any] | None = None) -> None:
+        """`options` are the user's own for `Client.submit`, such as resources or workers."""
         super().__init__(root, client)
+        self._options = options or {}
         self.count, self._asked = 1, -math.inf
         self._threads: dict[str, int] = {}
         self._census: Future[Any] | None = None
@@ -121,7 +123,9 @@ class Cluster(Processes):
             return None
         # The arguments go as bytes: Dask would search their tuples for keys and tasks.
         packed = pickle.dumps((job.task, name, None, self.root.remaining(), *job.args), 5)
-        options = {"pure": False, "workers": ready, "allow_other_workers": True}
+        preferred = {"workers": ready, "allow_other_workers": True}
+        options = ({} if self._options.get("workers") else preferred) | self._options
+        options["pure"] = False
         return self._call(self.executor.submit, _run_packed, packed, **options)
 
     @ctrl_c_deferred()

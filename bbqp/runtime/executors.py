@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 from bbqp._core import Deadline
 from bbqp.kernels import passes
 from bbqp.kernels.interrupts import ctrl_c_deferred
-from bbqp.runtime.workers import POLL, Threads, Workers, call
+from bbqp.runtime.workers import POLL, Workers, call
 
 T = TypeVar("T")
 
@@ -176,22 +176,3 @@ class LentThreads(Processes):
     def close(self) -> None:
         super().close()
         wait([remote for _, remote in self._jobs.values() if not remote.cancelled()])
-
-
-def make_workers(workers: Any, root: Deadline) -> Workers:
-    """The Workers for `solve`'s argument."""
-    if isinstance(workers, ThreadPoolExecutor):
-        return LentThreads(root, workers)
-    client = getattr(workers, "_client", workers)  # as Client.get_executor() wraps it
-    if hasattr(client, "scatter") and hasattr(client, "nthreads"):
-        from bbqp.runtime.cluster import Cluster
-
-        return Cluster(root, client)
-    if hasattr(workers, "submit"):
-        return Processes(root, workers)
-    if isinstance(workers, bool) or not hasattr(workers, "__index__"):
-        raise TypeError(f"workers must be a thread count or an Executor, not {workers!r}")
-    count = passes.usable_cores() if workers == -1 else workers.__index__()
-    if count < 1:
-        raise ValueError(f"workers must be at least 1, or -1 for all cores, not {workers}")
-    return Workers(root) if count == 1 else Threads(root, count)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from bbqp.presolve import fix_by_sign
 from bbqp.problem.model import Bits, Model
 from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.results import Halt
+from bbqp.runtime.limits import Stall
 from bbqp.runtime.run import Run
+from bbqp.runtime.tasks import Tasks
 from bbqp.search.neighbours import keep_neighbours
 from bbqp.search.portfolio import Operator, Portfolio, run_round
 from bbqp.search.replicas import partition_crossover
@@ -28,6 +30,7 @@ from bbqp.search.rounds import Candidate, Landscape, Round
 PATIENT_PASSES = 5e4  # over Q without progress, once the short side is LONG_SIDE
 LONG_SIDE = 128  # below it, good solutions are fewer and found sooner: patience falls as its cube
 FEWEST_ROUNDS = 8  # so that the main engines each have a turn
+LEAST_GAIN = 2e-5  # the share of the value that counts as progress, for each MOST_PATIENCE spent
 MOST_PATIENCE = 2e10  # work without progress after which any search may stall: a few seconds
 
 
@@ -37,8 +40,6 @@ def lag(number: int) -> int:
 
 def _without_certain(model: Model, deadline: Deadline) -> Reduction:
     """Fix the variables whose best value is certain, unless too few are to repay a copy."""
-    if model.sizes:  # a variable that can only lose may still be needed to make up the size
-        return restrict(model, np.full(model.m, FREE, np.int8), np.full(model.n, FREE, np.int8))
     marks = fix_by_sign(model, deadline)
     fixed = sum(np.count_nonzero(side != FREE) for side in marks)
     if 16 * fixed < model.m + model.n or deadline.expired():
@@ -85,82 +86,62 @@ class PortfolioSearch:
         landscape = Landscape.of(model, run.deadline())
         if landscape is None:
             raise Halt("time_limit")
-        self.landscape, self.handle = landscape, run.workers.share(landscape)
+        self.landscape, self.tasks = landscape, Tasks(run, landscape)
         timed = run.max_rounds is None and run.remaining() < math.inf
         self.portfolio = Portfolio(landscape, run.rng, timed)
         self.best = Candidate(bits, model.value(*landscape.split(bits)))
         self.portfolio.elite.add(self.best)
-        self.running: deque[tuple[Operator, Round, Future[tuple[Candidate, float]]]] = deque()
         self.unlearnt: deque[tuple[Operator, Round, Candidate, Candidate]] = deque()
-        self.work = self.mark_work = 0.0
         self.mark_value = self.best.value
         passes = PATIENT_PASSES * min(min(model.m, model.n) / LONG_SIDE, 1) ** 3
-        self.patience = min(passes * landscape.pass_work, MOST_PATIENCE)
+        self.stall = Stall(run.root, min(passes * landscape.pass_work, MOST_PATIENCE))
         if model is not run.model:  # fixing alone may have improved the solution
             self._offer(self.best)
-
-    @property
-    def stalled(self) -> bool:
-        """Has the value stood still for a while, and for twice the work that it took to reach?"""
-        still = self.work - self.mark_work > max(2 * self.mark_work, self.patience)
-        return still and self.portfolio.issued >= FEWEST_ROUNDS
 
     def advance(
         self, *, rounds: float = math.inf, until: float = math.inf, stall: bool = False
     ) -> None:
         """Search for some more rounds, until the run is that old, or until it stalls."""
-        run, last = self.run, self.portfolio.issued + rounds
+        run, portfolio, last = self.run, self.portfolio, self.portfolio.issued + rounds
         try:
-            while self.portfolio.issued < last and run.elapsed() < until:
-                if stall and self.stalled:
-                    break
-                run.count_round()
-                self._launch()
+            with self.tasks:
+                while portfolio.issued < last and run.elapsed() < until:
+                    if stall and portfolio.issued >= FEWEST_ROUNDS and self.stall.reached():
+                        break
+                    run.count_round()
+                    self._launch()
         except Halt as halt:
-            if halt.status in ("max_rounds", "time_limit"):
-                self._drain()
+            if halt.at_limit and run.remaining():
+                keep_neighbours(run, self.visited)
             raise
-        self._drain()
-
-    def _drain(self) -> None:
-        while self.running:
-            self._receive()
-        if self.run.remaining():
-            keep_neighbours(self.run, self.visited)
+        if run.remaining():
+            keep_neighbours(run, self.visited)
 
     def _launch(self) -> None:
-        workers, ahead = self.run.workers, lag(self.portfolio.issued)
-        while len(self.running) >= ahead:
-            self._receive()
-        while len(self.running) + len(self.unlearnt) >= ahead:
+        tasks, ahead = self.tasks, lag(self.portfolio.issued)
+        while len(tasks) >= ahead:
+            tasks.take_oldest()
+        while len(tasks) + len(self.unlearnt) >= ahead:
             operator, round_, found, best = self.unlearnt.popleft()
             self.portfolio.learn(operator, round_, found)
             self.portfolio.elite.add(best)
         operator, round_ = self.portfolio.next_round()
-        self.running.append((operator, round_, workers.submit(run_round, self.handle, round_)))
-        while self.running:
-            futures = [future for *_, future in self.running]
-            unfinished = set(futures) - workers.done(futures)
-            if futures[0] not in unfinished:
-                self._receive()
-            elif len(unfinished) > workers.count:
-                workers.first(unfinished)
-            else:
-                break
+        tasks.submit(run_round, round_, then=partial(self._receive, operator, round_))
+        tasks.take_in_order()
 
-    def _receive(self) -> None:
-        operator, round_, future = self.running.popleft()
-        found, work = self.run.workers.result(future)
-        before, self.work = self.best, self.work + work
+    def _receive(self, operator: Operator, round_: Round, outcome: tuple[Candidate, float]) -> None:
+        (found, work), before = outcome, self.best
+        self.stall.work += work
         if self.landscape.in_pieces and self.run.remaining():
             self.best = partition_crossover(self.landscape, before, found)
         elif found.value > before.value:
             self.best = found
         self.unlearnt.append((operator, round_, found, self.best))
         # The longer the search has run, the larger a gain must be to count as progress.
-        least = 2e-5 * self.work / MOST_PATIENCE * abs(self.mark_value)
+        least = LEAST_GAIN * self.stall.work / MOST_PATIENCE * abs(self.mark_value)
         if self.best.value - self.mark_value > least:
-            self.mark_value, self.mark_work = self.best.value, self.work
+            self.mark_value = self.best.value
+            self.stall.gain()
         if self.best is not before or self.run.keep > 1:
             self._offer(found if self.best is before else self.best)
         if len(self.run.kept) < self.run.keep:

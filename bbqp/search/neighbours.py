@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from bbqp.problem.constraints import valid_for_all
 from bbqp.problem.model import pick_sum
-from bbqp.problem.sizes import best_responses
 from bbqp.runtime.run import Run
 
 
+@valid_for_all
 def keep_neighbours(run: Run, visited: set[bytes]) -> None:
     """Best first: each kept solution offers the responses to each of its sides that could be kept.
 
@@ -26,7 +27,7 @@ def keep_neighbours(run: Run, visited: set[bytes]) -> None:
             gradient = model.gradient_y(held) if side else model.gradient_x(held)
             best = pick_sum(gradient, model.best_response(side, gradient))
             best += pick_sum(model.c if side else model.d, held)
-            for loss, bits in best_responses(gradient, run.keep, model.sizes and model.sizes[side]):
+            for loss, bits in model.constraint(side).best_responses(gradient, run.keep):
                 threshold = run.threshold()
                 if threshold is not None and best - loss <= threshold:
                     break

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from bbqp.problem.constraints import valid_for
 from bbqp.runtime.run import Run
 from bbqp.search._alternations import search_small
 from bbqp.search._seeds import seed_from
@@ -15,8 +16,9 @@ FIRST_ROUND = 0.005, 15  # what the portfolio needs for any answer: seconds, and
 GRACE_SECONDS = 0.002  # past the limit, for the sake of a local optimum
 
 
+@valid_for(otherwise=False)
 def has_lanes(run: Run) -> bool:
-    return run.model.sizes is None and run.model.small is not None
+    return run.model.small is not None
 
 
 def _search_in_lanes(run: Run) -> None:

@@ -11,8 +11,9 @@ import numpy as np
 from bbqp._core import Deadline
 from bbqp.presolve import Presolved, lattice_step, round_down
 from bbqp.problem import Problem, model_of
+from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Model
-from bbqp.problem.sizes import Sizes
+from bbqp.problem.sizes import Range, Sizes
 from bbqp.problem.types import Size
 from bbqp.problem.validation import seconds
 from bbqp.problem.valuation import first_valuation
@@ -43,6 +44,7 @@ def _tilt(model: Model) -> float:
     return mass and -2 * sum(model.sums()) / mass / (Q.m**-0.5 + Q.n**-0.5)
 
 
+@valid_for(Range, otherwise=False)
 def wants_a_small_block(model: Model) -> bool:
     return bool(model.sizes) or _tilt(model) > SMALL_BLOCK
 
@@ -124,7 +126,7 @@ def tightened(
         presolved = _as_a_small_block(
             presolved, _share(deadline, 1 if alone else 0.5), value, quick
         )
-    if not presolved.model.sizes:
+    if not presolved.model.constraints:
         _without_sizes(presolved, deadline, value)
     elif presolved.relaxed is not None and not _is_closed(presolved, value):
         free = copy.copy(presolved.relaxed)
@@ -150,7 +152,7 @@ def _some_value(presolved: Presolved, deadline: Deadline) -> float | None:
     if not wants_a_small_block(model) or model.m * model.n == 0:
         return None
     found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), _share(deadline, SEARCH))
-    allowed = (each for each in found if not model.sizes or model.sizes.admits(*each))
+    allowed = (each for each in found if model.admits(*each))
     return max((presolved.original.value(*presolved.lift(*each)) for each in allowed), default=None)
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
-from dataclasses import dataclass
-from functools import cached_property
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,10 +26,12 @@ from bbqp.problem.validation import (
     count,
     is_sparse,
     require_finite,
-    seconds,
 )
-from bbqp.results import Indices, Interrupted, Result
-from bbqp.runtime.executors import make_workers
+from bbqp.results import Indices, Result
+from bbqp.runtime.base import BaseRun, translate_salvaged
+from bbqp.runtime.choice import make_workers
+from bbqp.runtime.limits import start_clock
+from bbqp.runtime.tasks import Tasks
 from bbqp.runtime.workers import Workers
 from bbqp.search._seeds import seed_from
 from bbqp.search.opening import SHORT_SECONDS
@@ -54,6 +56,8 @@ class Batch:
     value, bound : ndarray, shape (k,)
         int64 if every problem is in integers. After Ctrl-C, NaN where none was reached.
     optimal, tolerance : ndarray, shape (k,)
+    status : str
+        "optimal" if every problem is proven. Otherwise why the others are not, as in a Result.
     """
 
     x: Indices
@@ -62,6 +66,7 @@ class Batch:
     bound: Vector
     optimal: Vector
     tolerance: Vector
+    status: str = field(default="unknown", kw_only=True)  # earlier releases pickled none
 
     def __iter__(self) -> Iterator[Vector]:
         return iter((self.x, self.y, self.value, self.bound, self.optimal))
@@ -154,10 +159,12 @@ def _task(_: None, deadline: Deadline, *args: Any) -> tuple[Vector, ...]:
     return solve_stack(deadline, *args)
 
 
-class _Answers:
+class _Answers(BaseRun[Batch]):
     """A Batch as it fills: in stretches from the kernel, and one by one from `solve`."""
 
-    def __init__(self, stack: _Stack) -> None:
+    def __init__(self, stack: _Stack, workers: Workers) -> None:
+        super().__init__(workers)
+        self.unlimited = False  # the call's own clock decides the status
         k = stack.count
         self.x, self.y = np.zeros((k, stack.m), np.int64), np.zeros((k, stack.n), np.int64)
         self.value, self.bound, self.tolerance = np.full((3, k), np.nan)
@@ -178,7 +185,12 @@ class _Answers:
         self.value[k] = self.bound[k] = 0  # until the type is known
         self.tolerance[k], self.whole[k] = result.tolerance, isinstance(result.value, int)
 
-    def batch(self) -> Batch:
+    def salvage(self, status: str) -> Batch:
+        return self.result(status)
+
+    def result(self, status: str) -> Batch:
+        if self.optimal.all() and status not in ("interrupted", "error"):
+            status = "optimal"
         whole = self.whole.all() and all(
             max(abs(each.value), abs(each.bound)) < 2**63 for each in self.results.values()
         )
@@ -187,40 +199,31 @@ class _Answers:
             value[k], bound[k] = result.value, result.bound
             if (value[k].item(), bound[k].item()) != (result.value, result.bound):
                 self.tolerance[k] += math.ulp(max(abs(value[k]), abs(bound[k])))
-        return Batch(self.x, self.y, value, bound, self.optimal, self.tolerance)
+        return Batch(self.x, self.y, value, bound, self.optimal, self.tolerance, status=status)
 
 
 def _in_stretches(
     stack: _Stack,
     answers: _Answers,
-    workers: Workers,
     clock: Deadline,
     prove: bool,
     rounds: float,
     seed: int,
 ) -> None:
     """Give each worker one stretch of the stack at a time."""
-    entries, total = stack.m * stack.n, stack.count
+    entries, total, workers = stack.m * stack.n, stack.count, answers.workers
     cost = CELL_SECONDS * _tiny.work(stack.m, stack.n) + 1e-6 if prove else ENTRY_SECONDS * entries
     size = max(min(int(workers.task_seconds / cost), -(-total // workers.count)), 1)
-    handle, form = workers.share(None), (stack.spins, stack.sense == "min", prove, rounds)
-    running: dict[Future[tuple[Vector, ...]], int] = {}
-
-    def receive() -> None:
-        for future in workers.first(running):
-            answers.take_stretch(running.pop(future), future.result())
-
-    for first in range(0, total, size):
-        length, left = min(size, total - first), clock.remaining()
-        # A proof stops by itself. A search is given its share of the time that is left.
-        each = left if prove else left * workers.count / max(total - first, workers.count * length)
-        arrays = stack[first : first + length]
-        task = workers.submit(_task, handle, *arrays, length, *form, left, each, seed, first)
-        running[task] = first
-        if len(running) >= workers.count:
-            receive()
-    while running:
-        receive()
+    form = stack.spins, stack.sense == "min", prove, rounds
+    with Tasks(answers, None) as tasks:
+        for first in range(0, total, size):
+            length, left = min(size, total - first), clock.remaining()
+            # A proof stops by itself. A search is given its share of the time that is left.
+            share = 1 if prove else workers.count / max(total - first, workers.count * length)
+            order = *stack[first : first + length], length, *form, left, share * left, seed, first
+            tasks.submit(_task, *order, then=partial(answers.take_stretch, first))
+            if len(tasks) >= workers.count:
+                tasks.take_first()
 
 
 def solve_many(
@@ -269,41 +272,36 @@ def solve_many(
     >>> batch.value.tolist(), batch.x.tolist(), batch.optimal.all().item()
     ([5, 7, 3], [[0, 1], [1, 1], [1, 0]], True)
     """
-    clock = Deadline(seconds("time_limit", time_limit))
+    clock = start_clock(time_limit)
     check_method(method)
     rounds: float = SEARCH_ROUNDS if clock.remaining() == math.inf else math.inf
     if max_rounds is not None:
         rounds = min(count("max_rounds", max_rounds), 2**62)
     stack = _Stack(Q, c, d, bool(spins), sense)
     free = Sizes.of((stack.m, stack.n), n_rows, n_cols) is None
-    seed, answers, pool = seed_from(rng), _Answers(stack), make_workers(workers, Deadline())
+    # Every problem must get an answer, so the workers have no deadline of their own.
+    seed, answers = seed_from(rng), _Answers(stack, make_workers(workers, Deadline()))
     prove = method != "search" and _tiny.work(stack.m, stack.n) <= tiny.MOST_CELLS
-    hurried = clock.remaining() * pool.count <= SHORT_SECONDS * stack.count
-    try:
-        try:
-            if stack.small and free and (prove or hurried or method == "search"):
-                _in_stretches(stack, answers, pool, clock, prove, rounds, seed)
-        finally:
-            pool.close()
+    hurried = clock.remaining() * answers.workers.count <= SHORT_SECONDS * stack.count
+    options: dict[str, Any] = {"n_rows": n_rows, "n_cols": n_cols, "method": method}
+
+    def work() -> str:
+        if stack.small and free and (prove or hurried or method == "search"):
+            _in_stretches(stack, answers, clock, prove, rounds, seed)
         rest = np.flatnonzero(np.isnan(answers.value)).tolist()
         for name, array in zip("Qcd", stack.arrays, strict=True):
             if rest and array is not None:
                 require_finite(name, array)
         for done, k in enumerate(rest):
-            p = stack.problem(k)
-            result = solve(
-                p,
-                n_rows=n_rows,
-                n_cols=n_cols,
-                method=method,
-                time_limit=clock.remaining() / (len(rest) - done),
-                max_rounds=max_rounds,
-                rng=(seed + k) % 2**64,
-                workers=workers,
-            )
-            answers.take_result(k, result)
-    except KeyboardInterrupt as stop:
-        if isinstance(stop, Interrupted):
-            answers.take_result(k, stop.result)
-        raise Interrupted(answers.batch()) from None
-    return answers.batch()
+            p, limit = stack.problem(k), clock.share(1 / (len(rest) - done)).time_limit()
+            options.update(time_limit=limit, max_rounds=max_rounds, rng=(seed + k) % 2**64)
+            try:
+                answers.take_result(k, solve(p, workers=workers, **options))
+            except BaseException as error:
+                translate_salvaged(error, partial(answers.take_result, k))
+                raise
+        statuses = [each.status for each in answers.results.values() if not each.optimal]
+        ended = "max_rounds" if time_limit is None else "time_limit"
+        return statuses[0] if statuses else ended
+
+    return answers.execute(work)

@@ -26,7 +26,7 @@ PROVABLE = 128  # the longest short side of a component on which "auto" consider
 
 
 def _search_to_the_end(run: Run, search: PortfolioSearch) -> str:
-    search.advance(stall=run.max_rounds is None and run.remaining() == math.inf)
+    search.advance(stall=run.unlimited)
     return "stalled"
 
 
@@ -65,7 +65,7 @@ def _parts(run: Run, presolved: Presolved, deadline: Deadline) -> exact.Parts:
 
 
 def _presolve(run: Run, deadline: Deadline, patience: Deadline | None = None) -> exact.Parts:
-    return _parts(run, Presolved(run.model, deadline, run.model.sizes, patience), deadline)
+    return _parts(run, Presolved(run.model, deadline, None, patience), deadline)
 
 
 def _bound(
@@ -103,7 +103,7 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
         while not run.optimal:
             search.advance(rounds=16)
             checkpoint.save()
-    exact.prove_runners_up(run, not (parts.goals or run.model.sizes), checkpoint)
+    exact.prove_runners_up(run, not (parts.goals or run.model.constraints), checkpoint)
     return "optimal"
 
 
@@ -114,7 +114,7 @@ class _Auto:
         self.run, self.limit = run, run.elapsed() + run.remaining()
         self.parts: exact.Parts | None = None
         Q = run.model.matrix
-        self.easy = Q.data.size < Q.m + Q.n or not (run.model.sizes or Q.row_negative.any())
+        self.easy = Q.data.size < Q.m + Q.n or not (run.model.constraints or Q.row_negative.any())
 
     def deadline(self, allowance: tuple[float, float]) -> Deadline:
         share, seconds = allowance

@@ -23,6 +23,7 @@ class SolveOptions(TypedDict, total=False):
     workers: int | Executor
     callback: Callable[[Any], object] | None
     checkpoint: str | PathLike[str] | None
+    parameters: object
 
 
 def check_options(caller: str, options: Mapping[str, object]) -> None:

@@ -6,20 +6,21 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from os import PathLike
+from typing import Any
 
 from bbqp._core import Deadline
 from bbqp.exact import Checkpoint
-from bbqp.kernels import passes
 from bbqp.paper.rounding import binary_start, resolve_start
 from bbqp.problem import Problem, model_of, signed
 from bbqp.problem.problem import small_of
 from bbqp.problem.sizes import Sizes
 from bbqp.problem.types import Seed, Size, Start
-from bbqp.problem.validation import choose, count, function, number, seconds
-from bbqp.problem.valuation import FloatValuation, IntegerValuation, Valuation, first_valuation
-from bbqp.results import Halt, Interrupted, Result
-from bbqp.runtime.executors import make_workers
-from bbqp.runtime.run import Run
+from bbqp.problem.validation import choose
+from bbqp.problem.valuation import FloatValuation, IntegerValuation, first_valuation
+from bbqp.results import Halt, Result
+from bbqp.runtime.choice import make_workers
+from bbqp.runtime.limits import limit_by_default, start_clock
+from bbqp.runtime.run import Formulation, Run
 from bbqp.solver import methods
 from bbqp.solver._direct import solve_small
 
@@ -39,6 +40,7 @@ def solve(
     workers: int | Executor = 1,
     callback: Callable[[Result], object] | None = None,
     checkpoint: str | PathLike[str] | None = None,
+    parameters: object = (),
 ) -> Result:
     """Find the best solution that the limits allow, with a proven bound.
 
@@ -55,7 +57,7 @@ def solve(
         "auto" proves what is cheap to prove, and otherwise searches and tightens the bound.
     time_limit : float, optional
         Wall-clock seconds for the whole call. With neither this nor `max_rounds`, a search stops
-        when its progress dries up.
+        when its progress dries up, or after 12 s for up to 10^7 cells or 10^6 sparse entries.
     max_rounds : int, optional
         The most search rounds and subtrees. With method="search", the same `rng` and
         `max_rounds` give the same answer whatever `workers` is.
@@ -72,7 +74,10 @@ def solve(
     callback : callable, optional
         Called with a Result at each improvement. It may raise StopIteration to stop.
     checkpoint : path, optional
-        With method="exact": where the proof is saved as it goes, and resumed from.
+        With method="exact": where the proof is saved as it goes, and resumed from. If a save
+        fails, there is a warning and the solve goes on.
+    parameters : object or tuple of objects, optional
+        The engines' tuned numbers, for tests and experiments. They may change in any release.
 
     Raises
     ------
@@ -86,12 +91,14 @@ def solve(
     >>> result.value, result.optimal, result.x.tolist(), result.y.tolist()
     (5, True, [0, 1], [0, 1])
     """
+    limit = time_limit.time_limit() if type(time_limit) is Deadline else time_limit
     if (
         n_rows is n_cols is start is callback is checkpoint is None
+        and not parameters
         and type(keep) is type(workers) is int
         and keep == 1 <= workers
         and (small := small_of(p))
-        and (result := solve_small(p, small, method, time_limit, max_rounds, target, rng))
+        and (result := solve_small(p, small, method, limit, max_rounds, target, rng))
     ):
         return result
     model = model_of(p)
@@ -101,6 +108,7 @@ def solve(
         p,
         lambda run: _work(run, method, start, checkpoint),
         posed=lambda: (first_valuation(p, cap=sizes is None, keep=keep), sizes),
+        method=method,
         time_limit=time_limit,
         max_rounds=max_rounds,
         target=target,
@@ -108,6 +116,7 @@ def solve(
         rng=rng,
         workers=workers,
         callback=callback,
+        parameters=parameters,
     )
 
 
@@ -121,63 +130,30 @@ def run_engine(
     p: Problem,
     work: Callable[[Run], str],
     *,
-    posed: Callable[[], tuple[Valuation, Sizes | None]] | None = None,
-    time_limit: float | None = None,
-    max_rounds: int | None = None,
-    target: float | None = None,
-    keep: int = 1,
-    rng: Seed | None = None,
+    posed: Callable[[], Formulation] | None = None,
+    method: str = "auto",
+    time_limit: float | Deadline | None = None,
     workers: int | Executor = 1,
-    callback: Callable[[Result], object] | None = None,
+    **options: Any,
 ) -> Result:
     """Keep `solve`'s contract around any work, which returns a status or raises Halt.
 
-    The work is on p's own model, unless `posed` gives another, on the same clock.
+    The work is on p's own model, unless `posed` builds another, on the same clock.
     """
-    root = Deadline(seconds("time_limit", time_limit))
-    run = Run(
-        p,
-        make_workers(workers, root),
-        max_rounds=None if max_rounds is None else count("max_rounds", max_rounds),
-        target=None if target is None else number("target", target, finite=False),
-        keep=count("keep", keep, 1),
-        rng=rng,
-        callback=function("callback", callback),
-    )
-    token = passes.limit.set(run.workers.local_threads)
-    try:
-        try:
-            if posed is not None:
-                run.adopt(*posed())
-            status = work(run)
-        except Halt as halt:
-            limited = halt.status in ("time_limit", "max_rounds")
-            status = "optimal" if limited and run.optimal and keep == 1 else halt.status
-        finally:
-            run.workers.close()
-        return run.result(status)
-    except KeyboardInterrupt:
-        if not run.kept:
-            if posed is not None:
-                run.adopt(*posed())
-            run.offer(
-                *(run.model.above_average() if run.model.sizes else run.model.best_corner())[:2],
-                halt=False,
-            )
-        raise Interrupted(run.result("interrupted")) from None
-    finally:
-        passes.limit.reset(token)
+    clock, Q = start_clock(time_limit), model_of(p).matrix
+    limit_by_default(clock, Q.data.size, Q.sparse, method, options.get("max_rounds"))
+    return Run(p, make_workers(workers, clock), **options).solve(work, posed)
 
 
 def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] | None) -> str:
-    p, sizes = run.problem, run.model.sizes
+    p, constraints = run.problem, run.model.constraints
     _seed(run, start)
     checkpoint = Checkpoint(run, path)
     try:
         status = _apply(method, run, checkpoint, run.announce)
         if run.optimal and not run.proven and isinstance(run.valuation, FloatValuation):
             # Gains and costs have cancelled, and taken the digits of the answer with them.
-            run.adopt(IntegerValuation(p, cap=sizes is None, keep=run.keep), sizes)
+            run.adopt(IntegerValuation(p, cap=constraints is None, keep=run.keep), constraints)
             if status not in ("callback", "target"):
                 status = _apply(method, run, checkpoint, lambda: run.tighten(math.inf))
         raise Halt(status)
@@ -197,8 +173,8 @@ def _apply(method: str, run: Run, checkpoint: Checkpoint, first: Callable[[], No
 
 def _seed(run: Run, start: Start | None) -> None:
     """The guarantees, kept whatever the limits: no worse than `start`, or than the average."""
-    p, model = run.problem, model_of(run.problem).within(run.model.sizes)
-    seeds = [model.above_average()] + ([] if model.sizes else [model.best_corner()])
+    p, model = run.problem, model_of(run.problem).within(run.model.constraints)
+    seeds = [model.above_average()] + ([] if model.constraints else [model.best_corner()])
     if start is not None:
         point = resolve_start(model, start, run.rng, run.deadline(), labels=p.labels)
         x, y = binary_start(model, *point)

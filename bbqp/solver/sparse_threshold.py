@@ -19,6 +19,7 @@ from bbqp.problem.threshold import ThresholdModel, ThresholdValuation, subtract
 from bbqp.problem.types import Bits, Size, Start, Vector
 from bbqp.relaxation import spectral_bound
 from bbqp.results import Halt, Result
+from bbqp.runtime.limits import Stall
 from bbqp.runtime.run import Run
 from bbqp.search import keep_neighbours
 from bbqp.solver.solving import check_method, run_engine, solve
@@ -29,7 +30,7 @@ CORE_SIDES = 256, 2048  # of the first submatrices: the small one answers at onc
 LOCAL_SIDE = 256  # of the others
 SUBMATRIX_ROUNDS = 12  # of the dense search in each
 AROUND_BEST = 4  # one submatrix in so many surrounds the best block
-PATIENCE = 48  # submatrices without progress after which a search with no limit stalls
+PATIENCE = 56  # submatrices without progress after which a search with no limit stalls
 BOUND = 0.2, 1.0  # the bound's share of the time limit, and its seconds without one
 
 
@@ -135,7 +136,7 @@ class _SubmatrixSearch:
             n_rows=sizes[0],
             n_cols=sizes[1],
             method="search",
-            time_limit=None if run.remaining() == math.inf else run.remaining(),
+            time_limit=run.root,  # type: ignore[arg-type]
             max_rounds=SUBMATRIX_ROUNDS,
             rng=int(run.rng.integers(2**63)),
             workers=run.workers.local_threads,
@@ -161,15 +162,16 @@ class _SubmatrixSearch:
             self.search(rows, cols)
         if method != "search":
             self.bound()
-        stalls = method != "exact" and run.max_rounds is None and run.remaining() == math.inf
-        improved_at, best = run.rounds, run.value
-        while not stalls or run.rounds < 2 * improved_at + PATIENCE:
+        stall, best = Stall(run.root, PATIENCE), run.value
+        while method == "exact" or not (run.unlimited and stall.reached()):
             keep_neighbours(run, visited)
             if run.optimal and method != "exact":
                 return "optimal"
             self.from_a_seed() if run.rounds % AROUND_BEST else self.around_the_best()
+            stall.work = run.rounds
             if run.value > best:
-                improved_at, best = run.rounds, run.value
+                best = run.value
+                stall.gain()
         return "stalled"
 
 
@@ -210,4 +212,4 @@ def solve_sparse_threshold(
     def posed() -> tuple[ThresholdValuation, Sizes | None]:
         return ThresholdValuation(p, threshold), sizes
 
-    return run_engine(p, work, posed=posed, **options)
+    return run_engine(p, work, posed=posed, method=method, **options)

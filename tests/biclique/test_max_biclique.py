@@ -12,7 +12,6 @@ from scipy import sparse
 
 import bbqp
 from bbqp.biclique import proof, solving
-from bbqp.runtime import run
 from tests.solver.test_solver import interrupt
 
 STAR = np.array([[1] * 7, [1, 1, 0, 0, 0, 0, 0], [1, 1, 0, 0, 0, 0, 0]])
@@ -146,7 +145,7 @@ def test_ctrl_c_stops_the_kernels(density, workers):
 
 
 def test_a_long_proof_lowers_its_bound_and_says_how_far_it_is(monkeypatch):
-    monkeypatch.setattr(run, "PROGRESS_SECONDS", 0)
+    monkeypatch.setattr("bbqp.runtime.base.PROGRESS_SECONDS", 0)
     for module in proof, solving:
         monkeypatch.setattr(module, "WARM_UP", 5 * 10**6)
     seen = []

@@ -213,7 +213,7 @@ def test_the_look_ahead_keeps_a_solution_that_just_passes(lane_bytes, n):
 
 @pytest.mark.long
 def test_a_long_proof_tells_how_far_it_has_come(monkeypatch):
-    monkeypatch.setattr(bbqp.runtime.run, "PROGRESS_SECONDS", 0)
+    monkeypatch.setattr("bbqp.runtime.base.PROGRESS_SECONDS", 0)
     p = bbqp.Problem.from_spins(np.random.default_rng(0).normal(size=(58, 58)))
 
     def deadline(result):

@@ -9,7 +9,6 @@ from scipy import sparse
 
 import bbqp
 from bbqp.applications.role_mining import boolean_rank
-from bbqp.factorization import record
 from tests.factorization.oracles import error, least_error, planted
 from tests.solver.test_solver import interrupt
 
@@ -129,7 +128,7 @@ def test_a_callback_that_wants_progress_is_called_between_improvements(monkeypat
     def note(found):
         seen.append(found.rounds)
 
-    monkeypatch.setattr(record, "PROGRESS_SECONDS", 0)
+    monkeypatch.setattr("bbqp.runtime.base.PROGRESS_SECONDS", 0)
     note.wants_progress, seen = True, []
     boolean_rank(HARD, callback=note, rng=0, max_rounds=6)
     assert set(seen) == set(range(7))

@@ -16,7 +16,7 @@ import bbqp
 from bbqp._core import Deadline
 from bbqp.biclique import Limits, frontier, graph, proof, relaxation, search, solving
 from bbqp.biclique._tree import prove
-from bbqp.biclique.frontier import Frontier
+from bbqp.biclique.frontier import BicliqueFrontier
 from bbqp.biclique.model import BicliqueModel
 from bbqp.biclique.penalties import with_penalties
 from bbqp.problem import model_of
@@ -170,7 +170,7 @@ def lay_out(W, limits, rng, monkeypatch):
 
 def tree_alone(layout, threshold, budget, best):
     """The most that the tree finds above the threshold. Its bound never falls below the best."""
-    tree, top = Frontier.whole(layout, threshold), threshold
+    tree, top = BicliqueFrontier.whole(layout, threshold), threshold
     while not tree.finished:
         assert tree.bound(top) * layout.unit >= best
         bundle = tree.lend(budget % 2)
@@ -181,7 +181,7 @@ def tree_alone(layout, threshold, budget, best):
             assert layout.model.value(*pair) >= value * layout.unit
             top = max(top, value)
         if budget == 1:
-            tree = Frontier.from_arrays(tree.arrays())
+            tree = BicliqueFrontier.from_arrays(tree.arrays())
     return top * layout.unit
 
 
@@ -193,7 +193,7 @@ def test_the_tree_alone_finds_the_optimum(monkeypatch):
         layout, best = lay_out(W, limits, rng, monkeypatch), optimum(W, **limits)
         nothing = layout.model.nothing
         best = nothing if best is None else best
-        assert max(nothing, *map(layout.side_bound, range(len(layout.bounds)))) >= best, seed
+        assert max(nothing, *map(layout.side_bound, layout.bounds)) >= best, seed
         for threshold in {nothing, max(best // layout.unit - 1, nothing)}:
             assert tree_alone(layout, threshold, int(rng.choice([1, 10**9])), best) == best, seed
 

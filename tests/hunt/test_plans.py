@@ -1,6 +1,8 @@
 """The trees alone, in the units of their lanes, where an error of one has nowhere to hide."""
 
+import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,11 +10,12 @@ import pytest
 import bbqp
 from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
-from bbqp.exact.frontier import Frontier
+from bbqp.exact.frontier import DenseFrontier
 from bbqp.exact.goals import Optimum
 from bbqp.exact.plan import cyclic_plan, positive_part_plan
 from bbqp.exact.spins import Scale, Spins
 from bbqp.runtime.run import Run
+from bbqp.runtime.tasks import Tasks
 from bbqp.runtime.workers import Workers
 from tests.hunt.cases import generators
 from tests.oracles import all_vectors
@@ -47,12 +50,14 @@ def test_the_leaves_are_just_the_solutions_above_the_cutoff(lane_bytes, top, kin
         S = 2 * all_vectors(m) - 1
         values, leaves = np.abs(S @ M + v).sum(1) + S @ u, Leaves()
         leaves.cutoff = int(rng.choice([rng.choice(values), values.max()])) - 1
-        workers, frontier = Workers(Deadline()), Frontier(plan, False, plan.roots(True))
+        workers, frontier = Workers(Deadline()), DenseFrontier(plan, False, plan.roots(True))
         workers.count = int(rng.integers(1, 5))  # so that bundles are split
-        assert frontier.bound() >= values.max()
-        for _ in frontier.work(Run(bbqp.Problem(M), workers), leaves, Deadline()):
+        assert frontier.bound(-math.inf) >= values.max()
+        queue = Tasks(Run(bbqp.Problem(M), workers), plan)
+        while not frontier.finished:
+            queue.step(partial(frontier.launch, queue, leaves, leaves.cutoff, 0))
             unseen = np.delete(values, list(leaves)).max(initial=leaves.cutoff)
-            assert max(frontier.bound(), leaves.cutoff) >= unseen
+            assert frontier.bound(leaves.cutoff) >= unseen
         assert leaves == set(np.flatnonzero(values > leaves.cutoff).tolist())
 
 
@@ -71,6 +76,6 @@ def test_a_checkpoint_gives_back_all_that_was_saved(tmp_path, tasks):
                 next(goals[0].work(run, Deadline()))
                 goals[0].known_bound = bbqp.bound(p)
                 checkpoint.save(now=True)
-        saved, opened = ([*goal.frontier.nodes(), *goal.best, goal.known_bound] for goal in goals)
+        saved, opened = ([*goal.frontier.joined(), *goal.best, goal.known_bound] for goal in goals)
         assert all(map(np.array_equal, saved, opened))
         path.unlink()
