@@ -140,3 +140,17 @@ def test_beside_optimask(benchmark, m, n, missing):
     benchmark.extra_info.update(
         cells=result.value, optimask=len(rows) * len(cols), seconds=round(seconds, 2)
     )
+
+
+@pytest.mark.parametrize("solver", ["bbqp", "eclat", "fpgrowth"])
+@pytest.mark.parametrize("size", [1, 5, 10])
+def test_maximal_beside_pyfim(benchmark, data, size, solver):
+    """pyfim lists the closed sets of characters, without their comics, from ready lists."""
+    W = bbqp.read_matrix(data / "graphs/marvel.txt", "edges", undirected=False).values
+    benchmark.group = f"maximal {size}"
+    if solver == "bbqp":
+        found = benchmark(lambda: list(bbqp.maximal_bicliques(W, **at_least(size))))
+    else:
+        mine = getattr(pytest.importorskip("fim"), solver)
+        found = benchmark(mine, W.T.tolil().rows.tolist(), target="c", supp=-size, zmin=size)
+    benchmark.extra_info["count"] = len(found)

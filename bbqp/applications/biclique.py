@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from os import PathLike
 from typing import Unpack
 
 import numpy as np
 
+from bbqp._core import Deadline
 from bbqp.applications.posing import Request, interruptible, unchanged
 from bbqp.biclique import Limits, solve_biclique
+from bbqp.biclique.graph import list_maximal
 from bbqp.biclique.limits import flag
 from bbqp.biclique.penalties import can_penalise, only_bicliques, with_penalties
 from bbqp.biclique.saving import holds_another_proof
 from bbqp.problem import Problem, model_of
 from bbqp.problem.model import Model
+from bbqp.problem.storage import store
 from bbqp.problem.types import LabelsLike, MatrixLike, Size
-from bbqp.results import Result
+from bbqp.results import Indices, Result
 from bbqp.solver.options import SolveOptions
 
 DENSE_FROM = 0.3  # the share of edges from which the penalties take little more room than they do
@@ -86,3 +89,42 @@ def max_biclique(
     # With no time, that gives the better of the start and the best star.
     start = solver(p, time_limit=0, **{key: request.options.get(key) for key in ("start", "rng")})
     return request.solve(with_penalties(p), partial(only_bicliques, p), start=start)
+
+
+def maximal_bicliques(
+    W: MatrixLike, *, n_rows: Size | None = None, n_cols: Size | None = None
+) -> Iterator[tuple[Indices, Indices]]:
+    """Every biclique that no row or column can be added to, once each and in no fixed order.
+
+    These are the closed item sets of a transaction table, and the concepts of a formal context.
+    They are found as they are asked for, in memory that does not grow with their number.
+
+    Parameters
+    ----------
+    W : array_like, SciPy sparse matrix or DataFrame
+        A nonzero entry is an edge.
+    n_rows, n_cols : int or (low, high), optional
+        List only the maximal bicliques of these sizes. None leaves an end of a range open.
+
+    Returns
+    -------
+    iterator of (rows, cols)
+        Sorted arrays of indices, neither of them empty.
+
+    References
+    ----------
+    S. O. Kuznetsov, "A fast algorithm for computing all intersections of objects from an
+    arbitrary semilattice", Nauchno-Tekhnicheskaya Informatsiya, Seriya 2, 1993.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> found = bbqp.maximal_bicliques([[1, 1, 1], [1, 1, 0], [0, 1, 0]], n_rows=(2, None))
+    >>> sorted((rows.tolist(), cols.tolist()) for rows, cols in found)
+    [([0, 1], [0, 1]), ([0, 1, 2], [1])]
+    """
+    matrix = Request("maximal_bicliques", "W", W, None, {}).matrix
+    limits = Limits.of(matrix.shape, n_rows, n_cols)
+    if 0 in matrix.shape:
+        return iter(())
+    return list_maximal(store("W", matrix.astype(bool)), limits, Deadline())

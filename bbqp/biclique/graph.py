@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbqp._core import Matrix
+from bbqp._core import Deadline, Matrix
+from bbqp.biclique._maximal import MaximalBicliques
 from bbqp.biclique._subgraph import transposed
 from bbqp.biclique.limits import Limits
 from bbqp.biclique.model import BicliqueModel
-from bbqp.problem.storage import Lists, blocks
+from bbqp.problem.storage import Lists, blocks, store
 from bbqp.problem.types import Vector
 
 # From this share of edges, one bit matrix serves a graph without weights better than a subgraph
@@ -116,3 +117,22 @@ class Layout:
 
     def side_bound(self, side: int) -> int:
         return int(self.bounds[side].max(initial=self.model.nothing)) * self.unit
+
+
+def list_maximal(Q: Matrix, limits: Limits, deadline: Deadline) -> MaximalBicliques:
+    """The maximal bicliques of a 0/1 matrix that have an edge and an allowed size."""
+    degrees = [sums.astype(np.int64) for sums in (Q.row_positive, Q.col_positive)]
+    # It branches on rows, and meets two rows once for each column that they share.
+    swapped = bool(degrees[0] @ degrees[0] < degrees[1] @ degrees[1])
+    if swapped:
+        Q, limits = Q.transposed(), limits._replace(sizes=limits.sizes.transposed())
+    own, edges = degrees[swapped], int(degrees[0].sum())
+    order, bits, lists = _falling(own), None, None
+    if edges >= BITS_FROM * Q.m * Q.n:
+        order = order[::-1].copy()
+        bits = _bits(store("W", Q.array()[order]))
+    else:
+        lists = _lists(Q, [order, np.arange(Q.n)], False)
+    roots = (np.flatnonzero(own[order] >= limits.sizes[1].low),)
+    graph = KernelGraph((Q.m, Q.n), limits, edges, False, 1, roots, bits, lists)
+    return MaximalBicliques(graph, deadline, order, swapped)
