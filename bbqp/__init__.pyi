@@ -18,6 +18,7 @@ from bbqp.applications import (
     max_cut,
     max_submatrix,
 )
+from bbqp.applications.biclique import maximal_bicliques
 from bbqp.applications.role_mining import BooleanRankResult, boolean_rank
 from bbqp.instances import generate
 from bbqp.io import read, read_matrix, write
@@ -38,11 +39,11 @@ __all__ = [
     "Batch", "BooleanRankResult", "CompleteBlock", "CutNormResult", "DataWarning", "Dominance",
     "Factorization", "Fixed", "IntegerProgram", "Interrupted", "LocalBoundResult", "NotBipartite",
     "Problem", "Relaxation", "Result", "ResultList", "Solution", "State", "alternate",
-    "alternate_from_corners",
-    "best_corner", "blocks", "boolean_rank", "bound", "complete_block", "cut_norm", "dominance",
-    "factorize", "flip_search", "float_search", "generate", "get_include", "instances", "linearize",
-    "local_bound", "max_biclique", "max_cut", "max_submatrix", "median", "read", "read_matrix",
-    "relax", "rxoy", "ryox", "simd", "solve", "solve_many", "starting_point", "threads", "write",
+    "alternate_from_corners", "best_corner", "blocks", "boolean_rank", "bound", "complete_block",
+    "cut_norm", "dominance", "factorize", "flip_search", "float_search", "generate", "get_include",
+    "instances", "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix",
+    "maximal_bicliques", "median", "read", "read_matrix", "relax", "rxoy", "ryox", "simd", "solve",
+    "solve_many", "starting_point", "threads", "write",
 ]  # fmt: skip
 
 def get_include() -> str: ...

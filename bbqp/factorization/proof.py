@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bbqp._core import Deadline
+from bbqp.biclique.graph import list_maximal
+from bbqp.biclique.limits import Limits
 from bbqp.factorization._set_cover import FOUND, OPEN, explore
 from bbqp.factorization.cells import ONE, Cells, row_of_each
+from bbqp.problem.storage import store
 from bbqp.problem.types import Vector
 
 # The largest set cover that is built. They trade proofs against memory and the time of a node.
@@ -51,15 +55,14 @@ def antichain_bound(cells: Cells) -> int:
 
 def _intersections(allowed: Vector, most: int, deadline: Deadline) -> Vector | None:
     """Of any rows: these are the columns of the maximal blocks. None if there are too many."""
-    found: set[int] = set()
-    for line in np.packbits(allowed, axis=1):
-        row = int.from_bytes(line.tobytes())
-        found |= {row & other for other in found} | {row}
-        if len(found) > most or deadline.expired():
-            return None
-    size = (allowed.shape[1] + 7) // 8
-    octets = np.frombuffer(b"".join(each.to_bytes(size) for each in sorted(found)), np.uint8)
-    return np.unpackbits(octets.reshape(-1, size), axis=1, count=allowed.shape[1]).view(bool)
+    listing = list_maximal(store("H", allowed), Limits.of(allowed.shape), deadline)
+    found = [cols for _, cols in itertools.islice(listing, most + 1)]
+    if len(found) > most or deadline.expired():
+        return None
+    closed = np.zeros((len(found), allowed.shape[1]), bool)
+    for row, cols in zip(closed, found, strict=True):
+        row[cols] = True
+    return closed
 
 
 def maximal_blocks(cells: Cells, deadline: Deadline) -> tuple[Vector, Vector] | None:
