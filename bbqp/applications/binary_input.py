@@ -14,14 +14,14 @@ from bbqp.problem.validation import as_matrix, is_sparse, require_finite
 from bbqp.solver.options import SolveOptions
 
 
-def _require(name: str, A: Any, wrong: Vector, allowed: str) -> None:
+def require_cells(name: str, A: Any, wrong: Vector, allowed: str) -> None:
     if wrong.any():
         k = int(wrong.argmax())
         i, j = (A.tocoo().row[k], A.indices[k]) if is_sparse(A) else divmod(k, A.shape[1])
         raise ValueError(f"{name}[{i}, {j}] is {A[i, j]}, but must be {allowed}")
 
 
-def _with_nan(H: Any) -> Any:
+def with_nan(H: Any) -> Any:
     """Masked cells, None and pandas' NA all become NaN."""
     if isinstance(H, np.ma.MaskedArray):
         return np.ma.filled(H.astype(float), np.nan)
@@ -35,11 +35,11 @@ def _with_nan(H: Any) -> Any:
 def binary_request(
     caller: str, H: MatrixLike, labels: LabelsLike | None, options: SolveOptions
 ) -> Request:
-    request = Request(caller, "H", _with_nan(H), labels, options, finite=False)
+    request = Request(caller, "H", with_nan(H), labels, options, finite=False)
     A = request.matrix
     known = A.data if is_sparse(A) else A
     if known.dtype != bool:
-        _require("H", A, (known != 0) & (known != 1) & (known == known), "0, 1 or NaN")
+        require_cells("H", A, (known != 0) & (known != 1) & (known == known), "0, 1 or NaN")
     return request
 
 
@@ -52,13 +52,13 @@ def checked_weights(weights: MatrixLike, request: Request) -> Vector:
         raise ValueError("weights must have H's labels, in the same order")
     require_finite("weights", W)
     W, H = dense(W), dense(request.matrix)
-    _require("weights", W, W < 0, "at least 0")
+    require_cells("weights", W, W < 0, "at least 0")
     W = np.where(H == H, W, np.zeros((), W.dtype))
     try:
         stored = Problem(W).Q
     except ValueError as error:  # a limit on their size
         raise ValueError(str(error).replace("Q", "weights")) from None
-    _require("weights", W, (stored == 0) & (W != 0), "0 or within the range of float64")
+    require_cells("weights", W, (stored == 0) & (W != 0), "0 or within the range of float64")
     return stored.astype(np.float64 if stored.dtype.kind == "f" else np.int64)
 
 
@@ -98,5 +98,5 @@ def first_factors(start: Any, shape: tuple[int, int], most: float = np.inf) -> t
         raise ValueError(f"start must be 0/1 arrays of shapes ({m}, k) and (k, {n}){limit}")
     for name, A in (("start left", left), ("start right", right)):
         entries = A.data if is_sparse(A) else A
-        _require(name, A, (entries != 0) & (entries != 1), "0 or 1")
+        require_cells(name, A, (entries != 0) & (entries != 1), "0 or 1")
     return left.T != 0, right != 0
