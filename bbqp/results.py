@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 def relative_gap(value: float, bound: float) -> float:
     """|bound - value| over the larger of their sizes; 0 when they are equal."""
-    return 0.0 if bound == value else abs(bound - value) / max(abs(bound), abs(value))
+    return 0.0 if bound == value else float(abs(bound - value) / max(abs(bound), abs(value)))
 
 
 @dataclass(frozen=True, eq=False)

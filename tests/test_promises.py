@@ -81,7 +81,7 @@ def test_released_commands_take_their_flags(release):
 
 
 def test_applications_declare_the_options_of_solve():
-    own = {"p", "n_rows", "n_cols"}
+    own = {"p", "n_rows", "n_cols", "row_groups", "col_groups"}
     assert set(SolveOptions.__annotations__) == set(inspect.signature(bbqp.solve).parameters) - own
 
 

@@ -1,4 +1,4 @@
-"""The local bound of a Bell inequality with two parties and two outcomes.
+"""The local bound of a Bell inequality, and the classical value of a nonlocal game.
 
 It is the best value of a deterministic strategy, which gives each setting one outcome.
 """
@@ -6,48 +6,64 @@ It is the best value of a deterministic strategy, which gives each setting one o
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from bbqp.applications.bell_scenario import SIGNED, Scenario, outcomes_of
 from bbqp.applications.posing import Request, interruptible
 from bbqp.problem import Problem
-from bbqp.problem.labels import brought
-from bbqp.problem.model import Vector
-from bbqp.problem.types import LabelsLike, MatrixLike
+from bbqp.problem.labels import Labels, brought
+from bbqp.problem.problem import divided
+from bbqp.problem.rationals import to_integers
+from bbqp.problem.storage import inspect, whole_mass
+from bbqp.problem.types import LabelsLike, MatrixLike, Vector
 from bbqp.problem.validation import (
     INTEGER_LIMIT,
     as_array,
+    as_labels,
+    as_matrix,
+    as_vector,
     choose,
     is_sparse,
     require_finite,
     too_large,
 )
-from bbqp.results import Indices, Result
+from bbqp.results import Indices, Result, Solution
+from bbqp.runtime.limits import start_clock
 from bbqp.solver.options import SolveOptions
 
 Notation = Literal["correlators", "marginals", "collins-gisin", "probabilities"]
 NOTATIONS: tuple[str, ...] = get_args(Notation)
 MOST_ROUNDING = 2.0**-30  # of a strategy's terms, that a proof on floats may leave open
+EXACT_SUM = 2**16  # the most terms of a strategy that are summed with a single rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LocalBoundResult(Result):
-    """A Result with the best strategy, `a` and `b`, in the terms of its `notation`.
+class Strategy(Solution):
+    """What each party answers at each of its settings, and the value of that.
 
-    For correlators and marginals they are +1 or -1. For Collins-Gisin they are the probabilities,
-    1 or 0, of the outcome that the table is written for. For probabilities they are the outcomes.
-    `rows` and `cols` are the settings where they are 1.
+    Attributes
+    ----------
+    a, b, c : ndarray of int64
+        In the terms of `notation`. For correlators and marginals they are +1 or -1. For
+        Collins-Gisin with two outcomes throughout they are the probabilities, 1 or 0, of the
+        outcome that the table is written for. Otherwise they are the outcomes, counted from 0.
+        `c` is None unless there is a third party.
+    x, y, z
+        The same, with 0 in place of -1.
     """
 
-    notation: str = field(default="correlators", repr=False, kw_only=True)
+    z: Indices | None = field(default=None, kw_only=True)
+    notation: str = field(default="correlators", kw_only=True)
 
     @property
     def signed(self) -> bool:
-        """Are `a` and `b` +1 and -1, and not 1 and 0?"""
-        return self.notation in ("correlators", "marginals")
+        """Are `a`, `b` and `c` +1 and -1?"""
+        return self.notation in SIGNED
 
     @property
     def a(self) -> Indices:
@@ -57,88 +73,168 @@ class LocalBoundResult(Result):
     def b(self) -> Indices:
         return 2 * self.y - 1 if self.signed else self.y
 
+    @property
+    def c(self) -> Indices | None:
+        return 2 * self.z - 1 if self.signed and self.z is not None else self.z
 
-def _bordered(request: Request, notation: str) -> Problem:
-    """(1, a)' M (1, b)"""
-    M = request.matrix
-    if 0 in M.shape:
-        raise ValueError(f"M needs a first row and column for the marginals, but is {M.shape}")
-    top, left = (
-        (part.toarray() if is_sparse(part) else part).ravel() for part in (M[:1], M[:, :1])
-    )
-    labels = request.labels and (brought(request.labels[0][1:]), brought(request.labels[1][1:]))
-    build = Problem.from_spins if notation == "marginals" else Problem
-    return build(M[1:, 1:], left[1:], top[1:], offset=top[0].item(), labels=labels)
+    def __repr__(self) -> str:
+        third = "" if self.z is None else f", c={self.c!r}"
+        return f"Strategy(a={self.a!r}, b={self.b!r}{third}, value={self.value!r})"
 
 
-def _as_probabilities(M: Any) -> Vector:
-    """int64 if its numbers are whole, and otherwise float64."""
-    M = as_array("M", getattr(M, "values", M) if hasattr(M, "notes") else M)
-    if M.ndim != 4:
-        raise ValueError(f"M must have the four axes [a, b, x, y], but has shape {M.shape}")
-    if M.shape[:2] != (2, 2):
-        hint = "; if its last two axes are the outcomes, move them to the front"
+@dataclass(frozen=True, eq=False, repr=False)
+class LocalBoundResult(Result, Strategy):
+    """A Result that is also the best `Strategy`. Each of its `solutions` is a Strategy too.
+
+    `rows` and `cols` are the settings where `x` and `y` are not 0.
+    """
+
+
+def _as_table(M: Any, notation: str) -> tuple[Any, Labels | None]:
+    """A matrix as `Problem` takes it, or an array with more axes, and the labels that it brings."""
+    cells = getattr(M, "values", M) if isinstance(M, tuple) else M  # a table that was read
+    axes, first = 0, cells
+    while isinstance(first, list | tuple) and first:
+        axes, first = axes + 1, first[0]
+    axes += getattr(first, "ndim", 0)
+    if notation == "probabilities" and axes not in (4, 6):
         raise ValueError(
-            f"M[a, b, x, y] has {M.shape[0]} and {M.shape[1]} outcomes, but only two outcomes a "
-            f"setting are supported{hint * (M.shape[2:] == (2, 2))}"
+            f"M must have the four axes [a, b, x, y] or the six [a, b, c, x, y, z], but has {axes}"
         )
-    require_finite("M", M)
-    mass = np.abs(M / INTEGER_LIMIT, dtype=np.float64).sum()
-    if M.dtype.kind != "f" and mass >= 1:
-        raise too_large("M")
-    whole = M.dtype.kind != "f" or (mass < 1 / 4 and not (M % 1).any())
-    return M.astype(np.int64 if whole else np.float64)
+    if notation != "probabilities" and (axes <= 2 or is_sparse(first)):
+        return as_matrix("M", M)
+    if notation != "probabilities" and axes > 3:
+        raise ValueError(f'M has {axes} axes; for M[a, b, x, y], set notation="probabilities"')
+    return as_array("M", cells), None
 
 
-def _from_probabilities(M: Vector, request: Request) -> Problem:
-    """With the outcomes as variables, each pair of settings adds a bilinear form in them."""
-    (neither, second), (first, both) = M
-    Q = (both - first) - (second - neither)
-    c, d = (first - neither).sum(1), (second - neither).sum(0)
-    return Problem(Q, c, d, offset=neither.sum().item(), labels=request.labels)
+def _widened(M: Any) -> Vector:
+    """int64 if its numbers are integers, and otherwise float64."""
+    M = M.toarray() if is_sparse(M) else M
+    largest, whole, _ = inspect(M.reshape(-1))
+    if not math.isfinite(largest):
+        require_finite("M", M)
+    room = INTEGER_LIMIT // (4 if M.dtype.kind == "f" else 1)
+    if whole and largest * M.size >= room and whole_mass(M.reshape(-1), largest) >= room:
+        if M.dtype.kind != "f":
+            raise too_large("M")
+        whole = False
+    return M.astype(np.int64 if whole else np.float64, copy=False)
 
 
-def _on_true_terms(M: Vector, result: Result) -> Result:
-    """Value the strategies on M itself, and own up to what the change of variables rounded."""
-    if M.dtype.kind != "f":
-        return result
-    m, n = M.shape[2:]
-
-    def terms(x: Indices, y: Indices) -> Vector:
-        return M[x[:, None], y, np.arange(m)[:, None], np.arange(n)].ravel()
-
-    valued = [replace(s, value=math.fsum(terms(s.x, s.y))) for s in result.solutions]
-    solutions = sorted(valued, key=lambda each: -each.value)
-    best = solutions[0]
-    # A cell of M reaches at most four coefficients, each through fewer than m + n + 64 roundings.
-    # That moves any value by under half of this, and so any difference of two by under all of it.
-    tolerance = result.tolerance + 4 * (m + n + 64) * 2.0**-52 * float(np.abs(M).sum())
-    scale = max(np.abs(terms(best.x, best.y)).sum(), np.abs(M.max((0, 1))).sum())
-    if tolerance > MOST_ROUNDING * scale * (m + n + 1):  # huge penalties have drowned the rest
-        bound = min(result.bound + tolerance, math.fsum(M.max((0, 1)).ravel()))
-        optimal, tolerance = bound <= best.value, 2.0**-52 * scale
-    else:
-        bound, optimal = best.value if result.optimal else result.bound, result.optimal
-    status = "precision" if result.status == "optimal" and not optimal else result.status
-    figures = {"bound": max(bound, best.value), "optimal": optimal, "tolerance": tolerance}
-    return replace(
-        result, x=best.x, y=best.y, value=best.value, **figures, status=status, solutions=solutions
-    )
-
-
-def _translate(notation: str, M: Vector | None, result: Result) -> LocalBoundResult:
-    fields = vars(result if M is None else _on_true_terms(M, result))
-    translated = object.__new__(LocalBoundResult)  # __init__ would take as long as a small solve
-    vars(translated).update(fields, notation=notation)
-    return translated
-
-
-def _from_correlators(request: Request) -> Problem:
+def _two_by_two(M: Any, notation: str) -> Problem:
+    """Two parties and two outcomes need no groups: a'Mb, or (1, a)' M (1, b)."""
     try:
-        return Problem.from_spins(request.matrix, labels=request.labels)
+        if notation == "correlators":
+            return Problem.from_spins(M)
+        top, left = (
+            (part.toarray() if is_sparse(part) else part).ravel() for part in (M[:1], M[:, :1])
+        )
+        build = Problem.from_spins if notation == "marginals" else Problem
+        return build(M[1:, 1:], left[1:], top[1:], offset=top[0].item())
     except ValueError:
-        require_finite("M", request.matrix)  # under the name that the user knows
+        require_finite("M", M)  # under the name that the user knows
         raise
+
+
+class _Terms:
+    """A table in one notation, the problem that it poses, and the translations between them."""
+
+    def __init__(self, M: Any, notation: str, outcomes: Any) -> None:
+        self.notation, self.scenario = notation, None
+        self.groups: dict[str, Any] = {}
+        self.rounding = (
+            0.0  # how far posing the problem may have moved the difference of two values
+        )
+        if 0 in M.shape and notation in ("marginals", "collins-gisin"):
+            raise ValueError(f"M needs a first row and column for the marginals, but is {M.shape}")
+        self.binary, sizes = True, []
+        if outcomes is not None or M.ndim > 2:
+            sizes = outcomes_of(M.shape, notation, outcomes)
+            self.binary = all((each == 2).all() for each in sizes)
+        if M.ndim == 2 and self.binary:
+            self.problem = _two_by_two(M, notation)
+            self.settings: tuple[int, ...] = self.problem.shape
+            return
+        self.scenario = scenario = Scenario(M := _widened(M), notation, sizes)
+        self.settings = tuple(map(len, sizes))
+        if self.binary and len(sizes) == 2:
+            self.problem = scenario.binary_problem()
+        else:
+            self.problem, self.groups = scenario.problem()
+        if M.dtype.kind == "f" and (self.binary or len(sizes) == 3):
+            # A cell reaches at most four of a solution's coefficients, each by fewer roundings.
+            roundings = sum(map(len, sizes)) + 64
+            self.rounding = 4 * roundings * 2.0**-52 * float(np.abs(M).sum())
+
+    def _turned(self, strategies: Sequence[Indices]) -> list[Indices]:
+        """Outcomes as `Strategy.x` has them, and back. Outcome 0 has the probability 1."""
+        turned = self.groups and self.binary and self.notation == "collins-gisin"
+        return [1 - each if turned else each for each in strategies]
+
+    def start(self, start: Any, labels: Labels | None) -> Any:
+        """A start in the user's terms, as `solve` takes it."""
+        if isinstance(start, Strategy):
+            start = start.x, start.y, *([] if start.z is None else [start.z])
+        if not isinstance(start, tuple | list | np.ndarray):
+            return start
+        if len(start) != len(self.settings):
+            raise ValueError(f"start needs a strategy for each of the {len(self.settings)} parties")
+        sides = zip("abc", start, self.settings, [*(labels or (None, None)), None], strict=False)
+        start = [as_vector(f"start {name}", s, length, own) for name, s, length, own in sides]
+        if self.notation in SIGNED:
+            start = [each > 0 if (abs(each) == 1).all() else each for each in start]
+        if self.scenario is None or not self.groups:
+            return start
+        for name, each, outcomes in zip("abc", start, self.scenario.outcomes, strict=False):
+            for k in np.flatnonzero((each < 0) | (each >= outcomes) | (each % 1 != 0)):
+                raise ValueError(f"start {name}[{k}] is {each[k]}, which is no outcome there")
+        return self.scenario.point(self._turned([each.astype(np.int64) for each in start]))
+
+    def _strategy(self, solution: Solution) -> Strategy:
+        sides, value = [solution.x, solution.y], solution.value
+        if self.scenario is not None:
+            sides = self.scenario.strategies(*sides) if self.groups else sides
+            if self.rounding:
+                terms = self.scenario.terms_of(sides)
+                value = math.fsum(terms) if terms.size <= EXACT_SUM else float(terms.sum())
+            sides = self._turned(sides)
+        z = sides[2] if len(sides) == 3 else None
+        return Strategy(sides[0], sides[1], value, z=z, notation=self.notation)
+
+    def _allowing_for_rounding(self, result: Result, best: Strategy) -> dict[str, Any]:
+        assert self.scenario is not None
+        sides = self._turned([side for side in (best.x, best.y, best.z) if side is not None])
+        tolerance, bound, optimal = result.tolerance + self.rounding, result.bound, result.optimal
+        scale = float(np.abs(self.scenario.terms_of(sides)).sum())
+        allowed = MOST_ROUNDING * (sum(map(len, sides)) + 1)
+        if tolerance > allowed * scale:
+            tops = self.scenario.best_terms()
+            scale = max(scale, float(np.abs(tops).sum()))
+        if tolerance > allowed * scale:  # huge penalties have drowned the rest
+            bound = min(bound + tolerance, math.fsum(tops))
+            optimal, tolerance = bound <= best.value, 2.0**-52 * scale
+        elif optimal:
+            bound = best.value
+        status = "precision" if result.status == "optimal" and not optimal else result.status
+        return {
+            "bound": max(bound, best.value),
+            "optimal": optimal,
+            "tolerance": tolerance,
+            "status": status,
+        }
+
+    def result(self, result: Result, labels: Labels | None) -> LocalBoundResult:
+        solutions = list(map(self._strategy, result.solutions))
+        translated = object.__new__(
+            LocalBoundResult
+        )  # __init__ would take as long as a small solve
+        vars(translated).update(vars(result), solutions=solutions, labels=labels)
+        if self.rounding:
+            solutions.sort(key=lambda each: -each.value)
+            vars(translated).update(self._allowing_for_rounding(result, solutions[0]))
+        vars(translated).update(vars(solutions[0]))
+        return translated
 
 
 @interruptible
@@ -146,46 +242,74 @@ def local_bound(
     M: MatrixLike,
     notation: Notation = "correlators",
     *,
+    outcomes: int | Sequence[int | ArrayLike] | None = None,
     labels: LabelsLike | None = None,
     **options: Unpack[SolveOptions],
 ) -> LocalBoundResult:
     """The largest value of a Bell expression under local hidden variables.
 
-    It is the true local bound only if the result is `optimal`. A table does not show its
-    notation, and the wrong one gives a wrong bound with no error.
+    For a nonlocal game it is the classical value. It is the true local bound only if the result is
+    `optimal`. A table shows neither its notation nor, in Collins-Gisin notation, its number of
+    outcomes, and the wrong one gives a wrong bound with no error.
 
     Parameters
     ----------
     M : array_like
+        For two or three parties. Integers and `Fraction`s are solved exactly.
     notation : str
-        "correlators": the maximum of a'Mb over vectors of +1 and -1.
-        "marginals": the same, with Alice's marginals in the first column, Bob's in the first row,
-        and a constant in the corner.
-        "collins-gisin": laid out likewise, but over the probabilities of one outcome, 0 or 1.
-        "probabilities": M[a, b, x, y] multiplies p(a, b | x, y), for outcomes 0 and 1.
+        "correlators": M[x, y] or M[x, y, z] multiplies the product of outcomes that are +1 or -1.
+        "marginals": the same, where index 0 of an axis leaves that party out. So Alice's marginals
+        are in the first column, Bob's in the first row, and a constant in the corner.
+        "collins-gisin": laid out likewise, but over probabilities. After index 0, an axis lists
+        all outcomes but the last of its first setting, then of its second, and so on.
+        "probabilities": M[a, b, x, y] multiplies p(a, b | x, y), or M[a, b, c, x, y, z] likewise.
+    outcomes : int or sequence, optional
+        For "collins-gisin": the outcomes of a setting, 2 by default. One number, or one for each
+        party. A party whose settings differ in this has a list with a number for each.
+    labels : (Alice's settings, Bob's settings), optional
     **options
-        Those of `solve`.
+        Those of `solve`. A `start` may be strategies (a, b) or (a, b, c), as a result has them.
+
+    Returns
+    -------
+    LocalBoundResult
+
+    References
+    ----------
+    Collins and Gisin, "A relevant two qubit Bell inequality inequivalent to the CHSH inequality",
+    J. Phys. A 37 (2004).
 
     Examples
     --------
-    >>> import bbqp
+    >>> import bbqp, numpy as np
     >>> result = bbqp.local_bound([[1, 1], [1, -1]])
     >>> result.value, result.optimal
     (2, True)
     >>> bbqp.local_bound([[0, -1, 0], [-1, 1, 1], [0, 1, -1]], notation="collins-gisin").value
     0
+    >>> a, b, x, y = np.indices((3, 3, 3, 3))
+    >>> bbqp.local_bound((a + b) % 3 == x * y % 3, notation="probabilities").value
+    6
     """
-    cells = None
-    if choose("notation", notation, NOTATIONS) == "probabilities":
-        cells = _as_probabilities(M)
-    elif getattr(M, "ndim", 2) == 4:
-        raise ValueError('M has four axes; for M[a, b, x, y], set notation="probabilities"')
-    table, plain = M if cells is None else cells[0, 0], notation == "correlators"
-    request = Request("local_bound", "M", table, labels, options, finite=not plain)
-    if cells is not None:
-        p = _from_probabilities(cells, request)
-    elif plain:
-        p = _from_correlators(request)
+    options["time_limit"] = start_clock(options.get("time_limit"))  # type: ignore[typeddict-item]
+    table, own = _as_table(M, choose("notation", notation, NOTATIONS))
+    (table,), denominator = to_integers([M], [table]) or ([table], 1)
+    terms = _Terms(table, notation, outcomes)
+    if notation != "correlators" and terms.scenario is None:  # the marginals have labels too
+        own = as_labels(own if labels is None else labels, table.shape)
+        names = own and (brought(own[0][1:]), brought(own[1][1:]))
     else:
-        p = _bordered(request, notation)
-    return request.solve(p, partial(_translate, notation, cells))
+        own = None if terms.scenario else own
+        names = as_labels(own if labels is None else labels, (terms.settings[0], terms.settings[1]))
+    request = Request(
+        "local_bound",
+        "M",
+        table if table.ndim == 2 else table.reshape(1, -1),
+        None,
+        options,
+        finite=False,
+    )
+    if options.get("start") is not None:
+        request.options["start"] = terms.start(options["start"], names)
+    p = divided(terms.problem, denominator)
+    return request.solve(p, lambda result: terms.result(result, names), **terms.groups)

@@ -24,9 +24,11 @@ import numpy as np
 
 from bbqp.exact.frontier import DenseFrontier
 from bbqp.exact.goals import Goal, Optimum
+from bbqp.exact.group_plan import GroupPlan
 from bbqp.exact.plan import Plan
 from bbqp.exact.spins import Scale
 from bbqp.problem import model_of
+from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Model, Vector
 from bbqp.runtime import archives, atomic
 from bbqp.runtime.run import Run
@@ -34,6 +36,7 @@ from bbqp.runtime.run import Run
 FORMAT, VERSION = "bbqp checkpoint", 2
 INTERVAL = 1.0  # seconds between saves, or more if saving is slow
 PLAN_ARRAYS = ("order", "steps", "gains", "start", "targets")
+GROUP_PLAN_ARRAYS = ("steps", "start", "starts", "ends", "members", "weights")
 
 
 def _digest(arrays: Iterable[Vector]) -> str:
@@ -47,14 +50,39 @@ def _digest(arrays: Iterable[Vector]) -> str:
 def _name(model: Model) -> str:
     Q = model.matrix
     arrays = [model.c, model.d, Q.data, *((Q.indptr, Q.indices) if Q.sparse else ())]
-    return _digest(arrays + ([np.array(model.sizes, np.int64)] if model.sizes else []))
+    if has_groups(sides := model.constraints):
+        marks = (getattr(side, "labels", [side]) for side in sides or ())
+        return _digest(arrays + [np.array(mark, np.int64) for mark in marks])
+    return _digest(arrays + ([np.array(sides, np.int64)] if sides else []))
 
 
 def _seal(members: dict[str, Vector]) -> str:
     return _digest(part for name in sorted(members) for part in (np.array(name), members[name]))
 
 
-def _is_sound(goal: Goal, plan: Plan) -> bool:
+def _stored(plan: Plan | GroupPlan) -> tuple[dict[str, Any], dict[str, Vector]]:
+    """A plan's part of the header, and its arrays."""
+    if isinstance(plan, GroupPlan):
+        shape = [plan.length, plan.cyclic, plan.rounded, plan.stride]
+        saved = {"shape": shape, "scale": [str(plan.constant), str(plan.unit)]}
+        return saved, {name: getattr(plan, name) for name in GROUP_PLAN_ARRAYS}
+    saved = {"shape": [plan.cyclic, plan.tail, plan.rounded], **plan.scale._asdict()}
+    return saved | {"unit": str(plan.scale.unit)}, {
+        name: getattr(plan, name) for name in PLAN_ARRAYS
+    }
+
+
+def _restored(model: Model, saved: dict[str, Any], arrays: dict[str, Any]) -> Plan | GroupPlan:
+    if has_groups(model.constraints):
+        parts = [arrays[name] for name in GROUP_PLAN_ARRAYS]
+        return GroupPlan(*parts, *saved["shape"], *map(Fraction, saved["scale"]))
+    scale = Scale(Fraction(saved["unit"]), saved["shift"], saved["offset"])
+    ones = model.sizes and model.sizes[saved["transposed"]]
+    parts = [*(arrays[name] for name in PLAN_ARRAYS), *saved["shape"], scale, ones]
+    return Plan(*parts)
+
+
+def _is_sound(goal: Goal, plan: Plan | GroupPlan) -> bool:
     """Can a tree of version 1 go on? If not it starts again, from its best solution.
 
     That version dropped the mirror images of a symmetric plan without valuing them, which loses
@@ -142,10 +170,7 @@ class Checkpoint:
         arrays = {
             name.rpartition("/")[2]: a for name, a in self.arrays.items() if key + "/" in name
         }
-        scale = Scale(Fraction(saved["unit"]), saved["shift"], saved["offset"])
-        ones = goal.model.sizes and goal.model.sizes[saved["transposed"]]
-        parts: list[Any] = [*(arrays[name] for name in PLAN_ARRAYS), *saved["shape"], scale, ones]
-        plan = Plan(*parts)
+        plan = _restored(goal.model, saved, arrays)
         if isinstance(goal, Optimum):
             goal.take(arrays["x"], arrays["y"])
         if "version" not in saved and not _is_sound(goal, plan):
@@ -161,12 +186,9 @@ class Checkpoint:
         goal.frontier.spent = saved.get("expanded", 0)
 
     def _record(self, key: str, goal: Goal, frontier: DenseFrontier) -> None:
-        plan = frontier.plan
-        arrays = {name: getattr(plan, name) for name in PLAN_ARRAYS}
+        saved, arrays = _stored(frontier.plan)
         arrays["heads"], arrays["choices"] = frontier.joined()
-        saved = {"transposed": frontier.transposed, "shape": [plan.cyclic, plan.tail, plan.rounded]}
-        saved |= {**plan.scale._asdict(), "unit": str(plan.scale.unit), "version": VERSION}
-        saved["expanded"] = frontier.spent
+        saved |= {"transposed": frontier.transposed, "version": VERSION, "expanded": frontier.spent}
         if isinstance(goal, Optimum):
             arrays["x"], arrays["y"], saved["bound"] = *goal.best[:2], goal.known_bound
         else:

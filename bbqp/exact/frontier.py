@@ -10,7 +10,9 @@ from typing import Protocol
 import numpy as np
 
 from bbqp._core import Deadline
+from bbqp.exact._group_tree import GroupTree
 from bbqp.exact._tree import Tree
+from bbqp.exact.group_plan import GroupPlan
 from bbqp.exact.plan import Nodes, Plan
 from bbqp.exact.tuning import RATE
 from bbqp.problem.model import Bits, Vector
@@ -28,17 +30,21 @@ class Target(Protocol):
     def take_leaf(self, bits: Bits, transposed: bool) -> None: ...
 
 
+def _tree(plan: Plan | GroupPlan, batch: int | None = None) -> Tree | GroupTree:
+    return GroupTree(plan) if isinstance(plan, GroupPlan) else Tree(plan, batch or plan.batch)
+
+
 def explore(
-    plan: Plan, deadline: Deadline, nodes: Nodes, shares: Vector, budget: int
+    plan: Plan | GroupPlan, deadline: Deadline, nodes: Nodes, shares: Vector, budget: int
 ) -> tuple[Nodes, Nodes]:
     """One task: the nodes that are left, and the leaves that survived."""
-    return Tree(plan, plan.batch).search(*nodes, shares, budget, deadline)[:2]
+    return _tree(plan).search(*nodes, shares, budget, deadline)[:2]
 
 
 class DenseFrontier(Frontier[Nodes]):
     """Each of its nodes is a whole array of the tree's. Work counts the tree's nodes."""
 
-    def __init__(self, plan: Plan, transposed: bool, nodes: Nodes) -> None:
+    def __init__(self, plan: Plan | GroupPlan, transposed: bool, nodes: Nodes) -> None:
         super().__init__([nodes] if len(nodes[0]) else [])
         self.plan, self.transposed = plan, transposed
         self._empty = nodes[0][:0], nodes[1][:0]
@@ -56,11 +62,11 @@ class DenseFrontier(Frontier[Nodes]):
     def nodes_left(self, cutoff: float, deadline: Deadline) -> float:
         """An estimate, from an even sample of the open nodes at each depth."""
         (heads, choices), rng = self.joined(), np.random.default_rng(self.spent)
-        tree, shares, total = Tree(self.plan, SAMPLE_BATCH), self.plan.shares(cutoff), 0.0
+        tree, shares, total = _tree(self.plan, SAMPLE_BATCH), self.plan.shares(cutoff), 0.0
         for depth in np.unique(heads[:, 1]):
             level = np.flatnonzero(heads[:, 1] == depth)
             some, seed = (
-                rng.permutation(level)[: max(SAMPLED_NODES // depth, 2)],
+                rng.permutation(level)[: max(SAMPLED_NODES // max(depth, 1), 2)],
                 int(rng.integers(2**63)),
             )
             total += (

@@ -8,7 +8,9 @@ from functools import partial
 
 from bbqp._core import Deadline
 from bbqp.exact.frontier import DenseFrontier
+from bbqp.exact.group_plan import plan_groups
 from bbqp.exact.tuning import choose
+from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Bits, Model, Vector, pick_sum
 from bbqp.problem.sizes import Range
 from bbqp.runtime.run import Run
@@ -74,6 +76,12 @@ class Goal:
     def plan(self, deadline: Deadline, lane_bytes: int = 2) -> float:
         """Start a frontier. Returns the seconds that it is likely to take on one core."""
         model, best = self.model, math.inf
+        if has_groups(model.constraints):
+            best, tree, transposed = plan_groups(
+                model, self.incumbent(), self.cutoff, lane_bytes, deadline
+            )
+            self.frontier = DenseFrontier(tree, transposed, tree.roots())
+            return best
         margin = self.margin + (1 if model.exact else model.tolerance)
         if model.sizes:  # a penalty may have to be paid: it is capped where it rules out the cutoff
             margin = max(model.positive_mass - self.cutoff, 0) * 2 + margin

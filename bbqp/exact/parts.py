@@ -10,10 +10,13 @@ import numpy as np
 from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.goals import Optimum, fits_a_tree
+from bbqp.exact.group_plan import fits_a_group_tree, short_side
 from bbqp.presolve import Presolved, is_top_of_lattice
 from bbqp.presolve.components import Components, Part
+from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Bits, Vector
 from bbqp.relaxation import semidefinite_bound
+from bbqp.relaxation.groups import centred_bound
 from bbqp.runtime.run import Run
 from bbqp.search import improvements
 
@@ -40,6 +43,8 @@ class Parts:
         """Does every component fit a tree, with a short side no longer than this?"""
         if self.components is None:
             return False
+        if has_groups((model := self.presolved.model).constraints):
+            return short_side(model) <= short and fits_a_group_tree(model)
         sizes = zip(self.components.short.tolist(), self.components.long.tolist(), strict=True)
         return all(size[0] <= short and fits_a_tree(*size) for size in sizes)
 
@@ -88,7 +93,7 @@ def _prepare(
     goal: Optimum, run: Run, deadline: Deadline, budgeted: bool
 ) -> Generator[bool, None, bool]:
     """Seed the goal by a search and plan its trees. Is it worth going on?"""
-    model, short = goal.model, min(goal.model.m, goal.model.n)
+    model, short = goal.model, short_side(goal.model)
     allowed = run.rounds_left() * run.workers.task_seconds  # what a round limit leaves
     rounds = next(count for longest, count in FIRST_ROUNDS if short <= longest)
     for found in improvements(model, rounds, run.rng, deadline):
@@ -113,4 +118,6 @@ def _prepare(
         spell = Deadline(min(BOUND_SHARE * seconds, deadline.remaining() / 2, allowed), deadline)
         if model.constraints is None:
             goal.known_bound = semidefinite_bound(model, spell, goal.known_bound)
+        elif has_groups(model.constraints):
+            goal.known_bound = min(goal.known_bound, centred_bound(model, spell))
     return True

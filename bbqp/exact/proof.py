@@ -6,10 +6,12 @@ from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.forecast import Forecast
 from bbqp.exact.goals import fits_a_tree
+from bbqp.exact.group_plan import fits_a_group_tree
 from bbqp.exact.parts import Parts
 from bbqp.exact.runners_up import RunnersUp, partition
 from bbqp.exact.tiny import enumerate_runners_up, is_tiny
 from bbqp.presolve import Presolved, fix_by_sign
+from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Bits, Model
 from bbqp.problem.reduction import restrict
 from bbqp.results import Halt
@@ -58,9 +60,10 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
     margin = checkpoint.remember(f"margin {run.keep}", run.value - threshold + model.tolerance)
     goal = RunnersUp(run, restrict(model, *fix_by_sign(model, deadline, margin)), margin)
     short, long = sorted((goal.model.m, goal.model.n))
+    fits = fits_a_group_tree(model) if has_groups(model.constraints) else fits_a_tree(short, long)
     if is_tiny(goal.model):
         enumerate_runners_up(goal)
-    elif short > PARTITION_FROM and (easy or not fits_a_tree(short, long)):
+    elif short > PARTITION_FROM and (easy or not fits):
         partition(run, lambda rest: _optimum(run, rest))
     else:
         checkpoint.follow(goal)

@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from bbqp._core import Deadline
-from bbqp.problem.constraints import valid_for_all
+from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Model
+from bbqp.problem.sizes import Range
 from bbqp.problem.storage import blocks
 from bbqp.relaxation import semidefinite_bound
 
@@ -39,7 +40,7 @@ def round_down(bound: float, step: int) -> float:
     return math.floor(bound) // step * step if step and math.isfinite(bound) else bound
 
 
-@valid_for_all
+@valid_for(Range, otherwise=False)
 def is_top_of_lattice(model: Model, deadline: Deadline, value: float) -> bool:
     """Does the semidefinite bound rule out the next value above this one, which is attained?
 

@@ -13,12 +13,14 @@ from bbqp.presolve.counting import fix_by_counting
 from bbqp.presolve.elimination import fold_trees, solve_thin
 from bbqp.presolve.signs import fix_by_sign
 from bbqp.problem.constraints import Constraints, valid_for
+from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.relaxation import counting_bound, lp_point
 from bbqp.relaxation.counting import every_size
 from bbqp.relaxation.flow import EPSILON
+from bbqp.relaxation.groups import arg_max_bound
 
 LARGE = 2**22  # entries, from which a dense flow that can fix nothing is not worth its memory
 STEP_SECONDS = 2e-8  # for each entry: what building a reduced model may take, uninterrupted
@@ -26,7 +28,7 @@ WORTH_A_ROUND = 0.02  # the share of variables that counting must fix to be run 
 MILD = 1 / 8  # sizes that allow this share of each side may be no obstacle to the free optimum
 
 
-@valid_for(Range, otherwise=True)
+@valid_for(Range, otherwise=False)
 def _is_mild(model: Model) -> bool:
     rows, cols = model.sizes or every_size(model)
     return rows.high >= MILD * model.m and cols.high >= MILD * model.n
@@ -143,7 +145,9 @@ class Presolved:
 
     def _reduce_within(self, deadline: Deadline, patience: Deadline) -> None:
         model, optimum = self.model, None
-        self.tighten(counting_bound(model, deadline))
+        self.tighten(
+            (arg_max_bound if has_groups(model.constraints) else counting_bound)(model, deadline)
+        )
         if model.matrix.largest == 0:  # the sides do not depend on each other
             optimum = model.best_response(0, model.c), model.best_response(1, model.d)
         elif _is_mild(model):

@@ -16,7 +16,7 @@ Rule = TypeVar("Rule", bound=Callable[..., Any])
 
 
 class SideConstraint(Protocol):
-    """The vectors that one side may take. `sizes.Range` is one kind; its widest admits them all."""
+    """The vectors that one side may take. The kinds are `sizes.Range` and `groups.OneOfEach`."""
 
     def admits(self, bits: Vector) -> bool: ...
 
@@ -28,6 +28,9 @@ class SideConstraint(Protocol):
 
     def responses_within(self, gradient: Vector, most: float) -> Iterator[tuple[float, Bits]]:
         """All that lose at most so much, in any order, in memory that does not grow with them."""
+
+    def multiplier(self, gradient: Vector) -> Any:
+        """The Lagrange multiplier that suits a gradient: one number, or one for each variable."""
 
     def after_fixing(self, marks: Vector) -> Self:
         """The constraint on the variables that are not marked 0 or 1."""

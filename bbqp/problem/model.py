@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from bbqp._core import Matrix, add_rows, add_rows_coarsely, dot_rows, grid, roun
 from bbqp.kernels.passes import over_rows
 from bbqp.problem._small import Small, has_small_shape, read
 from bbqp.problem.constraints import Constraints, SideConstraint
+from bbqp.problem.groups import OneOfEach, as_groups
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.problem.storage import FLOAT_LIMIT, inspect, store, whole_mass
 from bbqp.problem.types import Bits, Vector
@@ -100,6 +102,19 @@ class Model:
     def constraint(self, side: int) -> SideConstraint:
         """That of x (side 0) or of y, even if it rules out nothing."""
         return self.constraints[side] if self.constraints else Range(0, (self.m, self.n)[side])
+
+    @cached_property
+    def groups(self) -> tuple[OneOfEach, OneOfEach]:
+        """Both sides as groups. One with a range of sizes is relaxed to free variables."""
+        return as_groups(self.constraint(0), self.m), as_groups(self.constraint(1), self.n)
+
+    def option_table(self) -> Vector:
+        """Q, densely, between the options of `groups`. Row 0 holds d, and column 0 holds c."""
+        (rows, cols), Q = self.groups, self.matrix
+        table = np.zeros((1 + rows.starts[-1], 1 + cols.starts[-1]), self.c.dtype)
+        table[1:, 0], table[0, 1:] = rows.gains(self.c), cols.gains(self.d)
+        table[1:, 1:] = rows.gains(cols.gains((Q.array().toarray() if Q.sparse else Q.data).T).T)
+        return table
 
     def admits(self, x: Vector, y: Vector) -> bool:
         return self.constraints is None or self.constraints.admits(x, y)
@@ -250,22 +265,39 @@ class Model:
     def above_average(self) -> tuple[Bits, Bits, float]:
         """A solution no worse than the average over the solutions of any one allowed size.
 
-        That average is f at x = k/m, y = l/n, which rounding x and then optimising y cannot
-        lower. It is linear in l, so the two ends of l's range stand for all of it.
+        That average is f at the mean x and the mean y, which rounding x and then optimising y
+        cannot lower. It is linear in y's size, so the two ends of its range stand for all of it.
         """
-        if self.sizes is None:
+        if self.constraints is None:
             return self.rxoy(np.full(self.n, 0.5))
-        reach = max(np.abs(part).max(initial=0).item() for part in (self.c, self.row_sums))
-        dtype = object if self.exact and reach * self.n >= 2**62 else self.c.dtype
+        # The mean y is a sum of vectors of bits times weight / scale, which keeps integers exact.
+        cols, scale = self.constraints.cols, max(self.n, 1)
+        if isinstance(cols, Range):
+            means = [[(size, self.row_sums)] for size in set(cols)]
+        else:
+            shares, bare = self.groups[1].shares(), self.without_linear()
+            scale = math.lcm(*(share.denominator for share, _ in shares))
+            means = [[(int(share * scale), bare.gradient_x(bits)) for share, bits in shares]]
+        reach = np.abs(self.c) + self.matrix.row_positive - self.matrix.row_negative
+        dtype = (
+            object
+            if self.exact and max(reach.max(initial=0).item(), 1) * scale >= 2**62
+            else self.c.dtype
+        )
         found = []
-        for size in set(self.sizes.cols):
-            x = self.best_response(
-                0, max(self.n, 1) * self.c.astype(dtype) + size * self.row_sums.astype(dtype)
+        for mean in means:
+            terms = (
+                sums.astype(dtype) * (k if self.exact else k / scale)
+                for k, sums in [(scale, self.c), *mean]
             )
+            x = self.best_response(0, sum(terms, np.zeros(self.m, dtype)))
             gradient = self.gradient_y(x)
             y = self.best_response(1, gradient)
             found.append((x, y, pick_sum(gradient, y) + pick_sum(self.c, x)))
         return max(found, key=lambda each: each[2])
+
+    def without_linear(self) -> Model:
+        return Model(self.matrix, 0 * self.c, 0 * self.d, self.exact)
 
     def ryox(self, x: Vector) -> tuple[Bits, Bits, float]:
         """Round y against x, then optimise x (Theorem 9)."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 from bbqp.problem import conversions
 from bbqp.problem._small import Small, read
 from bbqp.problem.forms import Form, OriginalTerms
-from bbqp.problem.model import Model, Vector
+from bbqp.problem.groups import as_groups, side_constraints
+from bbqp.problem.model import Model, Vector, pick_sum
+from bbqp.problem.rationals import to_integers
 from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.problem.sizes import Range
 from bbqp.problem.storage import store
@@ -27,6 +29,7 @@ from bbqp.problem.validation import (
     as_vector,
     choose,
     count,
+    is_sparse,
     number,
 )
 
@@ -47,7 +50,8 @@ class Problem:
     """Optimise x'Qy + cx + dy + offset over binary x and y.
 
     A problem is immutable, picklable and safe to share between threads. It copies its input.
-    Integer data is computed exactly and gives `int` values; other data is float64.
+    Integer data is computed exactly and gives `int` values; other data is float64. Data that holds
+    `Fraction`s is float64 too, but `value`, `solve` and `bound` scale it to integers and are exact.
 
     Parameters
     ----------
@@ -71,6 +75,7 @@ class Problem:
     offset: float
     sense: str
     labels: Labels | None
+    _scaled: tuple[Problem, int] | None = None  # for Fractions: integers, and their denominator
 
     def __init__(
         self,
@@ -83,9 +88,16 @@ class Problem:
         labels: LabelsLike | None = None,
     ) -> None:
         negate = choose("sense", sense, SENSES) == "min"
-        if labels is None and (small := read(Q, c, d, False, negate)):
+        if (
+            labels is None
+            and type(offset) is not Fraction
+            and (small := read(Q, c, d, False, negate))
+        ):
             return self._hold(small, offset, sense, None)
+        given = Q, c, d, offset
         Q, c, d, labels = _parse("Qcd", Q, c, d, labels)
+        if exact := _of_fractions(Problem, given, (Q, c, d), sense, labels):
+            return vars(self).update(vars(exact))
         if small := read(Q, c, d, False, negate):
             return self._hold(small, offset, sense, labels)
         model = Model.over(store("Q", Q, negate=negate), c, d, Q.dtype, negate)
@@ -102,7 +114,7 @@ class Problem:
 
     @cached_property
     def _small(self) -> Small | None:
-        return None if self._conversion else self._model.small
+        return None if self._conversion or self._scaled else self._model.small
 
     @cached_property
     def _model(self) -> Model:
@@ -118,12 +130,12 @@ class Problem:
         return fields and OriginalTerms.converted(self._model, "spins", False, fields, offset)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._model, self.offset, self.sense, self.labels, self._conversion
+        return self._model, self.offset, self.sense, self.labels, self._conversion, self._scaled
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         model, offset, sense, labels, *given = state
         vars(self).update(_model=model, offset=offset, sense=sense, labels=labels)
-        vars(self)["_conversion"] = given[0] if given else None
+        vars(self)["_conversion"], vars(self)["_scaled"] = (*given, None, None)[:2]
 
     @cached_property
     def _given(self) -> OriginalTerms:
@@ -182,6 +194,8 @@ class Problem:
         """f(x, y), for binary or fractional vectors. A Series is aligned by its index."""
         x, y, given = self._point(0, x), self._point(1, y), self._conversion
         binary = x.dtype == y.dtype == np.uint8
+        if self._scaled and binary:
+            return over(self._scaled[0].value(x, y), self._scaled[1])
         if given and given.needs_integer_copy and binary and not (given.tied and (x != y).any()):
             return signed(self, self._form.value(x, y))
         return to_user(self, self._model.value(x, y))
@@ -195,22 +209,38 @@ class Problem:
         return signed(self, self._model.gradient_y(self._point(0, x)))
 
     def average(
-        self, nontrivial: bool = False, *, n_rows: Size | None = None, n_cols: Size | None = None
+        self,
+        nontrivial: bool = False,
+        *,
+        n_rows: Size | None = None,
+        n_cols: Size | None = None,
+        row_groups: ArrayLike | None = None,
+        col_groups: ArrayLike | None = None,
     ) -> float:
         """The mean value of all solutions (Theorem 1), or of those with x, y != 0 (Corollary 2).
 
-        With `n_rows` or `n_cols`, as `solve` takes them, only solutions of those sizes count.
+        With sizes or groups, as `solve` takes them, only the solutions that keep to them count.
         """
-        (m, n), least = self.shape, int(nontrivial)
-        sides = Range.of("n_rows", n_rows, m), Range.of("n_cols", n_cols, n)
-        if min(side.high for side in sides) < least:
-            raise ValueError(f"a problem of shape {self.shape} has no nontrivial solution here")
-        p, r = (
-            Range(max(side.low, least), side.high).mean_share(length)
-            for side, length in zip(sides, self.shape, strict=True)
+        constraints = side_constraints(
+            self.shape, (n_rows, n_cols), (row_groups, col_groups), self.labels
         )
-        alpha, beta, gamma = map(Fraction, self._model.sums())
-        return float(signed(self, alpha * p * r + beta * p + gamma * r) + Fraction(self.offset))
+        p, denominator = self._scaled or (self, 1)
+        model, sides = model_of(p).within(constraints), []
+        for side, length in zip(map(model.constraint, (0, 1)), self.shape, strict=True):
+            if not isinstance(side, Range):
+                sides.append(as_groups(side, length).shares())
+            elif side.high < nontrivial:
+                raise ValueError(f"a problem of shape {self.shape} has no nontrivial solution here")
+            else:
+                share = Range(max(side.low, int(nontrivial)), side.high).mean_share(length)
+                sides.append([(share, np.ones(length, np.uint8))])
+        total, bare = Fraction(0), model.without_linear()
+        for share, x in sides[0]:
+            sums = model.col_sums if x.all() else bare.gradient_y(x)
+            total += share * Fraction(pick_sum(model.c, x))
+            total += share * sum(other * Fraction(pick_sum(sums, y)) for other, y in sides[1])
+        total += sum(share * Fraction(pick_sum(model.d, y)) for share, y in sides[1])
+        return float((signed(self, total) + Fraction(p.offset)) / denominator)
 
     @classmethod
     def from_spins(
@@ -233,10 +263,17 @@ class Problem:
         """
         negate = choose("sense", sense, SENSES) == "min"
         p = object.__new__(cls)
-        if labels is None and (small := read(J, a, b, True, negate)):
+        if (
+            labels is None
+            and type(offset) is not Fraction
+            and (small := read(J, a, b, True, negate))
+        ):
             p._hold(small, offset, sense, None)
             return p
+        given = J, a, b, offset
         J, a, b, labels = _parse("Jab", J, a, b, labels)
+        if exact := _of_fractions(cls.from_spins, given, (J, a, b), sense, labels):
+            return exact
         if small := read(J, a, b, True, negate):
             p._hold(small, offset, sense, labels)
             return p
@@ -328,6 +365,41 @@ class Problem:
         )
         problem = derive(self, reduction.model, to_user(self, reduction.constant), labels)
         return Fixed(problem, rows, cols, reduction)
+
+
+def over(value: Any, denominator: int) -> Any:
+    """The exact quotient of an integer. Infinity stays as it is."""
+    return value if isinstance(value, float) else Fraction(value, denominator)
+
+
+def divided(p: Problem, denominator: int) -> Problem:
+    """An integer problem over a denominator: it is held in floats, and solved in the integers."""
+    if denominator == 1:
+        return p
+    share = 1 / denominator
+    terms = (
+        part * share if is_sparse(part) else part / float(denominator) for part in (p.Q, p.c, p.d)
+    )
+    problem = Problem(*terms, offset=p.offset / denominator, sense=p.sense, labels=p.labels)
+    vars(problem).update(_model=model_of(problem), _conversion=None, _small=None)
+    vars(problem)["_scaled"] = p, denominator
+    return problem
+
+
+def scaled_of(p: Problem) -> tuple[Problem, int] | None:
+    return p._scaled
+
+
+def _of_fractions(
+    build: Callable[..., Problem], given: Any, parsed: Any, sense: str, labels: Any
+) -> Problem | None:
+    """The exact problem, if the matrix, vectors and offset that were given hold Fractions."""
+    offset = number("offset", given[3])
+    found = to_integers(given, [*parsed, np.array(offset, None if abs(offset) < 2**62 else float)])
+    if found is None:
+        return None
+    (*terms, constant), denominator = found
+    return divided(build(*terms, offset=int(constant), sense=sense, labels=labels), denominator)
 
 
 def _converted(

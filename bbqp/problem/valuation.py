@@ -7,7 +7,16 @@ from fractions import Fraction
 
 from bbqp.problem.forms import IntegerCopy
 from bbqp.problem.model import Vector
-from bbqp.problem.problem import Problem, form_of, model_of, original_terms_of, signed, to_user
+from bbqp.problem.problem import (
+    Problem,
+    form_of,
+    model_of,
+    original_terms_of,
+    over,
+    scaled_of,
+    signed,
+    to_user,
+)
 
 # A proof whose tolerance is more than this share of its value says too little to be called one.
 RESOLUTION = 2.0**-20
@@ -59,6 +68,20 @@ class Valuation:
     def overrates(self, x: Vector, y: Vector) -> bool:
         """May the model rank this solution above one that is truly better, beyond rounding?"""
         return False
+
+
+class FractionValuation(Valuation):
+    """For the integers that a problem of Fractions was scaled to."""
+
+    def __init__(self, integers: Problem, denominator: int) -> None:
+        super().__init__(integers)
+        self.denominator = denominator
+
+    def user_value(self, x: Vector, y: Vector, value: float) -> float:
+        return self.user_bound(value)
+
+    def user_bound(self, bound: float) -> float:
+        return over(to_user(self.problem, bound), self.denominator)
 
 
 class FloatValuation(Valuation):
@@ -115,6 +138,8 @@ class IntegerValuation(Valuation):
 
 def first_valuation(p: Problem, *, cap: bool = True, keep: int = 1) -> Valuation:
     """Floats are solved as they are, unless it is clear from the start that they cannot be."""
+    if scaled := scaled_of(p):
+        return FractionValuation(*scaled)
     given = original_terms_of(p)
     if given.needs_integer_copy:
         return IntegerValuation(p, cap=cap, keep=keep)

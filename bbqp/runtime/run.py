@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,7 +138,9 @@ class Run(BaseRun[Result]):
         """Show the best solution to the callback, and stop if it is good enough."""
         self.call_back()
         self._halt_if_proven()
-        if self.target is not None and not self._beats(self.target, self.history[-1][1]):
+        value = self.history[-1][1]
+        value = float(value) if isinstance(value, Fraction) else value  # as the target was rounded
+        if self.target is not None and not self._beats(self.target, value):
             raise Halt("target")
 
     def tighten(self, bound: float, *, halt: bool = True) -> None:

@@ -36,9 +36,10 @@ cdef class Walk:
         for s in range(2):
             self.best_bits[s] = <uint8_t*>self.scratch(point.sides[s].size)
             self.row_work[s] = entry_work(point.model.matrix) * point.sides[s].width + 150
-        self.sized = point.model.sizes is not None
+        self.sized = point.model.constraints is not None
         for s in range(2 if self.sized else 0):
-            self.quotas[s].low, self.quotas[s].high = point.model.sizes[s]
+            if isinstance(point.model.constraints[s], tuple):  # a Range
+                self.quotas[s].low, self.quotas[s].high = point.model.constraints[s]
             self.quotas[s].scores = <float*>self.scratch(4 * point.sides[s].size)
             self.quotas[s].stride = point.model.matrix.largest + 1
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from bbqp.search import replicas
+from bbqp.search import groups, replicas
 from bbqp.search.rounds import Landscape, Parameters
 
 WIDE = 2  # the ratio of the sides from which it pays to move the short one and answer with the long
@@ -81,6 +81,9 @@ def block_may_hide(landscape: Landscape) -> bool:
 
 def explorers(landscape: Landscape) -> list[Operator]:
     """Of the engines, "anneal" and "tap" keep to sizes. The others' answers are brought to size."""
+    if landscape.grouped:
+        slow, quenched = Parameters(groups.ENGINE, shape=0), Parameters(groups.ENGINE, 0, 0.4, 1)
+        return [Operator(slow, 1.0), Operator(quenched, 0.9)]
     operators = [] if landscape.tight else _unsized_explorers(landscape)
     if landscape.proxy.sizes:
         operators.append(Operator(Parameters("anneal", heat=1.2, shape=0.8), 1.0))
@@ -107,7 +110,9 @@ def explorers(landscape: Landscape) -> list[Operator]:
 def improvers(landscape: Landscape) -> list[Operator]:
     short, whole = _short_side(landscape), (1.0, 1.0)
     table: list[tuple[Parameters, float, int, tuple[float, float]]]  # score, parents, core
-    if landscape.tight:
+    if landscape.grouped:
+        table = [(Parameters(groups.ENGINE, heat=0.7), 0.4, 1, whole)]
+    elif landscape.tight:
         table = [
             (Parameters("anneal", heat=0.6), 0.4, 1, whole),
             (Parameters("anneal"), 0.5, 3, (0.05, 0.5)),

@@ -13,7 +13,7 @@ from collections import deque
 import numpy as np
 
 from bbqp._core import Deadline
-from bbqp.search import replicas, walks
+from bbqp.search import groups, replicas, walks
 from bbqp.search.elite import Elite
 from bbqp.search.operators import Operator, block_may_hide, explorers, improvers
 from bbqp.search.rounds import Candidate, Landscape, Round
@@ -40,6 +40,8 @@ SHAPE_STEP, REDRAW_CHANCE = 0.1, 0.25
 
 def run_round(landscape: Landscape, deadline: Deadline, round_: Round) -> tuple[Candidate, float]:
     """Carry out a round: what it found, and its work."""
+    if landscape.grouped:
+        return groups.run_round(landscape, deadline, round_)
     return (replicas if round_.parameters.engine == "replicas" else walks).run_round(
         landscape, deadline, round_
     )
@@ -73,7 +75,7 @@ class Portfolio:
         self.pace = EFFORT_PACE + (GLASS_PACE - EFFORT_PACE) * glass
         self.improving_range = IMPROVING_RANGE
         huge = not Q.sparse and min(Q.m, Q.n) ** 2 >= HUGE
-        if timed and huge and not (landscape.proxy.sizes or block_may_hide(landscape)):
+        if timed and huge and not (landscape.proxy.constraints or block_may_hide(landscape)):
             self.pace, self.improving_range = HUGE_PACE, HUGE_IMPROVING_RANGE
 
     def _next_operator(self) -> Operator:

@@ -57,7 +57,7 @@ def _rounded(model: Model, sample: Vector, deadline: Deadline) -> Model | None:
     # No row, or no column, can repay an entry below `floor`, so going lower changes no optimum.
     gains = (model.c + Q.row_positive).max(initial=0), (model.d + Q.col_positive).max(initial=0)
     floor, largest = -2.0 * min(gains) - model.exact, Q.largest
-    if model.sizes:  # but sizes can force a solution to pay, so only what is far out is cut
+    if model.constraints:  # but they can force a solution to pay, so only what is far out is cut
         floor -= FAR_OUT * _typical(sample, largest)
     if 0 < -4 * floor < largest:
         largest = max(-floor, Q.data.max().item())
@@ -77,20 +77,20 @@ def _rounded(model: Model, sample: Vector, deadline: Deadline) -> Model | None:
     def linear(side: int, vector: Vector, positive: Vector, negative: Vector) -> Vector:
         """Cut back to where the other side can no longer change a variable's best value."""
         reach = 2.0**58 / scale if scale > 1 else math.inf
-        if not model.sizes:
+        if not model.constraints:
             low, high = -positive - 1, 1 - negative
         else:  # a response depends on the ranking alone, once the multiplier is out of Q's reach
             span = int((positive - negative).max()) + 1
-            multiplier = model.sizes[side].multiplier(vector)
+            multiplier = model.constraint(side).multiplier(vector)
             vector = vector - (
-                multiplier - min(max(multiplier, -2 * span / scale), 2 * span / scale)
+                multiplier - np.clip(multiplier, -2 * span / scale, 2 * span / scale)
             )
             low, high = np.array([-4 * span, 4 * span])
         return np.rint(np.clip(np.clip(vector, -reach, reach) * scale, low, high))
 
     c = linear(0, model.c, matrix.row_positive, matrix.row_negative)
     d = linear(1, model.d, matrix.col_positive, matrix.col_negative)
-    return Model(matrix, c, d, True, model.sizes)
+    return Model(matrix, c, d, True, model.constraints)
 
 
 def proxy_of(model: Model, deadline: Deadline) -> Model | None:
@@ -110,4 +110,4 @@ def proxy_of(model: Model, deadline: Deadline) -> Model | None:
         matrix = store("Q", csr_array(Q.data))
     else:
         return proxy
-    return Model(matrix, proxy.c, proxy.d, True, model.sizes)
+    return Model(matrix, proxy.c, proxy.d, True, model.constraints)

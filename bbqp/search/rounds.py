@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbqp._core import Deadline
+from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.search._walk import entry_work, row_norms
 from bbqp.search.proxy import proxy_of
@@ -46,15 +47,36 @@ def _middle(norms: Vector) -> float:
     return float(np.partition(norms, len(norms) // 2)[len(norms) // 2]) if len(norms) else 1.0
 
 
+def _small_loss(model: Model) -> float:
+    """The loss that the cheap changes of one option stay below, near a local optimum.
+
+    Unlike the norms of the rows, it is not swayed by penalties.
+    """
+    x, y, _ = model.rxoy(model.above_average()[1])
+    losses, count = [], 0
+    for side, gradient in zip(
+        model.groups, (model.gradient_x(y), model.gradient_y(x)), strict=True
+    ):
+        gains = side.gains(gradient)
+        losses.append(side.best(gains).repeat(side.sizes) - gains)
+        count += len(side.sizes)
+    cheap = np.sort((every := np.concatenate(losses))[every > 0])[: count // 2 + 1]
+    return float(cheap[-1]) if len(cheap) else 1.0
+
+
 class Landscape:
     """A model, its proxy, and the scales that the engines take from it. Shared by all rounds."""
 
     def __init__(self, true: Model, proxy: Model) -> None:
         Q = proxy.matrix
         self.true, self.proxy = true, proxy
+        self.pass_work = entry_work(Q) * Q.data.size + 300 * (Q.m + Q.n)
+        self.grouped = has_groups(proxy.constraints)
+        if self.grouped:  # its one engine needs none of the other scales
+            self.temperature = _small_loss(proxy)
+            return
         self.norms = row_norms(Q), row_norms(Q.transposed())
         self.typical = _middle(self.norms[0]), _middle(self.norms[1])
-        self.pass_work = entry_work(Q) * Q.data.size + 300 * (Q.m + Q.n)
         # Each side's share of ones, as near to a half as the sizes allow.
         self.shares = [0.5, 0.5]
         for side, (low, high) in enumerate(proxy.sizes or ()):
@@ -72,12 +94,14 @@ class Landscape:
     @property
     def in_pieces(self) -> bool:
         """Can parts of a solution be changed without regard to the rest?"""
-        return self.proxy.matrix.sparse and not self.tight
+        return self.proxy.matrix.sparse and not (self.grouped or self.tight)
 
     @cached_property
     def glassiness(self) -> float:
         """1 where no bias orders the variables, as in a cut, and 0 from a bias of 1/2."""
-        return max(1 - 2 * abs(self.bias(int(self.proxy.n < self.proxy.m))), 0)
+        return (
+            0 if self.grouped else max(1 - 2 * abs(self.bias(int(self.proxy.n < self.proxy.m))), 0)
+        )
 
     def bias(self, side: int) -> float:
         """The quartile of a side's gradients at (1/2, 1/2) that is further from 0, in norms.

@@ -7,11 +7,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bbqp._core import Deadline
 from bbqp.presolve import Presolved, lattice_step, round_down
 from bbqp.problem import Problem, model_of
 from bbqp.problem.constraints import valid_for
+from bbqp.problem.groups import has_groups, side_constraints
 from bbqp.problem.model import Model
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.problem.types import Size
@@ -20,6 +22,7 @@ from bbqp.problem.valuation import first_valuation
 from bbqp.relaxation import bucket_bound, semidefinite_bound
 from bbqp.relaxation.buckets import WIDTHS
 from bbqp.relaxation.counting import every_size
+from bbqp.relaxation.groups import centred_bound
 from bbqp.relaxation.spectral import envelopes
 from bbqp.search import improvements
 
@@ -128,6 +131,8 @@ def tightened(
         )
     if not presolved.model.constraints:
         _without_sizes(presolved, deadline, value)
+    elif has_groups(model.constraints) and not _is_closed(presolved, value):
+        presolved.tighten(centred_bound(model, deadline))
     elif presolved.relaxed is not None and not _is_closed(presolved, value):
         free = copy.copy(presolved.relaxed)
         # Within the sizes the bound in hand holds, so only a lower one is of any use.
@@ -161,12 +166,14 @@ def bound(
     *,
     n_rows: Size | None = None,
     n_cols: Size | None = None,
+    row_groups: ArrayLike | None = None,
+    col_groups: ArrayLike | None = None,
     time_limit: float | None = None,
 ) -> float:
     """A number that no solution is better than: whole if the data is whole.
 
     It is the tightest of several certified bounds, after presolve. It is valid however short
-    `time_limit` is, only looser. `n_rows` and `n_cols` are as in `solve`.
+    `time_limit` is, only looser. Sizes and groups are as in `solve`.
 
     Examples
     --------
@@ -176,7 +183,8 @@ def bound(
     True
     """
     limit = seconds("time_limit", time_limit)
-    deadline, sizes = Deadline(limit), Sizes.of((model_of(p).m, model_of(p).n), n_rows, n_cols)
+    deadline, shape = Deadline(limit), (model_of(p).m, model_of(p).n)
+    sizes = side_constraints(shape, (n_rows, n_cols), (row_groups, col_groups), p.labels)
     valuation = first_valuation(p, cap=sizes is None)
     model = valuation.model.within(sizes)
     presolved = Presolved(model, Deadline(None if limit is None else limit / 2), sizes)

@@ -6,9 +6,12 @@ import math
 
 from bbqp import exact
 from bbqp._core import Deadline
+from bbqp.exact.group_plan import short_side
 from bbqp.exact.tiny import fits_lanes
 from bbqp.presolve import Presolved
+from bbqp.problem.groups import has_groups
 from bbqp.relaxation import lp_point
+from bbqp.relaxation.groups import arg_max_bound
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
 from bbqp.search import PortfolioSearch, keep_neighbours
@@ -31,8 +34,10 @@ def _search_to_the_end(run: Run, search: PortfolioSearch) -> str:
 
 
 def _tighten_cheaply(run: Run) -> None:
-    """The LP bound of the zero flow, in O(m + n)."""
-    if run.model.m + run.model.n < 1e7 * run.remaining():
+    """The LP bound of the zero flow, in O(m + n). Under groups it would say little."""
+    if has_groups(run.model.constraints):
+        run.tighten(arg_max_bound(run.model, run.deadline(run.remaining() / 4)))
+    elif run.model.m + run.model.n < 1e7 * run.remaining():
         run.tighten(lp_point(run.model, Deadline(0))[2])
 
 
@@ -139,7 +144,7 @@ class _Auto:
 
     def work(self) -> str:
         run, search = self.run, None
-        if min(run.model.m, run.model.n) > PROVABLE and not self.easy:
+        if short_side(run.model) > PROVABLE and not self.easy:
             _tighten_cheaply(run)
             search = PortfolioSearch(run)
             search.advance(rounds=16, until=0.2 * self.limit)

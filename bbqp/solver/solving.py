@@ -8,12 +8,14 @@ from concurrent.futures import Executor
 from os import PathLike
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from bbqp._core import Deadline
 from bbqp.exact import Checkpoint
 from bbqp.paper.rounding import binary_start, resolve_start
 from bbqp.problem import Problem, model_of, signed
+from bbqp.problem.groups import side_constraints
 from bbqp.problem.problem import small_of
-from bbqp.problem.sizes import Sizes
 from bbqp.problem.types import Seed, Size, Start
 from bbqp.problem.validation import choose
 from bbqp.problem.valuation import FloatValuation, IntegerValuation, first_valuation
@@ -30,6 +32,8 @@ def solve(
     *,
     n_rows: Size | None = None,
     n_cols: Size | None = None,
+    row_groups: ArrayLike | None = None,
+    col_groups: ArrayLike | None = None,
     method: str = "auto",
     time_limit: float | None = None,
     max_rounds: int | None = None,
@@ -52,6 +56,9 @@ def solve(
     n_rows, n_cols : int or (low, high), optional
         How many ones x and y may hold: exactly so many, or a range, in which None leaves an end
         open. The guarantees, the bound and the proof are then for the solutions of such a size.
+    row_groups, col_groups : array_like, optional
+        A label for each variable of x, or of y. Exactly one variable of each label is 1, and the
+        label -1 leaves a variable free. A side may have groups or sizes, but not both.
     method : {"auto", "search", "exact"}
         "search" only looks for solutions. "exact" runs until it has a proof or meets a limit.
         "auto" proves what is cheap to prove, and otherwise searches and tightens the bound.
@@ -93,7 +100,7 @@ def solve(
     """
     limit = time_limit.time_limit() if type(time_limit) is Deadline else time_limit
     if (
-        n_rows is n_cols is start is callback is checkpoint is None
+        n_rows is n_cols is row_groups is col_groups is start is callback is checkpoint is None
         and not parameters
         and type(keep) is type(workers) is int
         and keep == 1 <= workers
@@ -102,7 +109,9 @@ def solve(
     ):
         return result
     model = model_of(p)
-    sizes = Sizes.of((model.m, model.n), n_rows, n_cols)
+    sizes = side_constraints(
+        (model.m, model.n), (n_rows, n_cols), (row_groups, col_groups), p.labels
+    )
     check_method(method, checkpoint)
     return run_engine(
         p,

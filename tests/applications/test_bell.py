@@ -73,7 +73,6 @@ def test_the_marginals_labels_are_no_settings():
 @pytest.mark.parametrize(
     ("M", "notation", "message"),
     [
-        (np.ones((3, 3, 2, 2)), "probabilities", "3 and 3 outcomes, but only two"),
         (CH, "probabilities", "four axes"),
         (GAME, "correlators", 'notation="probabilities"'),
         (GAME * 2**62, "probabilities", r"2\^60"),

@@ -1,0 +1,293 @@
+"""The bounds of the branch and bound under groups, in the form that its kernel searches.
+
+The groups of rows are merged into blocks of a few dozen options, one for each SIMD lane. A node
+takes an option in each block of a window. Its vector w is the start plus the steps of those
+options, and its value is that of the best response to w: the sum over the groups of columns of
+their largest entry. The drifts that are taken from the steps and added to the start cancel in a
+leaf, whose value is therefore the best that its rows can reach. As in `plan`, there are two bounds.
+
+**Positive part.** One tree, in which each open block adds its largest entry to every column.
+
+**Cyclic.** Each block is centred, and gets a share of the means in proportion to its weight. By
+the cycle lemma, any solution has a block from which every window holds its share of the value. So
+one tree starts at each block, and prunes the windows that fall short.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bbqp._core import Deadline
+from bbqp.exact._group_tree import GroupTree
+from bbqp.exact.plan import Nodes
+from bbqp.exact.tuning import RATE
+from bbqp.problem.groups import OneOfEach, has_groups
+from bbqp.problem.model import Bits, Model, Vector
+from bbqp.problem.sizes import Range
+
+LANES = 32  # options that the kernel values at once
+DEEPEST, MOST_CELLS = 1024, 2**25  # of a tree: its short side, and the cells that it holds densely
+NO_LIMIT = 2**62  # beyond any value of a node
+SNAP = 2.0**-48  # the relative error within which a float counts as a multiple of the unit
+
+
+@dataclass(frozen=True)
+class GroupTuning:
+    """How a tree under groups is planned. Set on benchmarks/groups.py."""
+
+    full_block: int = 24  # a block with fewer options wastes lanes, and takes in another group
+    largest_block: int = 256  # unless that would give it more than these
+    cyclic_blocks: int = 64  # beyond so many, sampling a tree for each costs more than it saves
+    trifle: float = 4e-3  # seconds of enumeration, below which no better plan is looked for
+    probes: int = 512  # random paths for the estimate of a plan: noise against time
+    second_side: float = 0.3  # seconds of branching, from which the other side is tried too,
+    lopsided: float = 1.2  # unless it is this many times as long
+
+
+class Losses(NamedTuple):
+    """Integers at most 0 with f <= constant + unit * (the sum of the entries of a solution).
+
+    Rows and columns are options. Row 0 and column 0 are always taken, and hold d and c.
+    """
+
+    entries: Vector
+    constant: Fraction
+    unit: Fraction
+    reach: int  # no solution's entries sum to less than minus this
+    rounded: bool
+
+
+def to_losses(
+    table: Vector, rows: OneOfEach, cols: OneOfEach, constant: Any, floor: float, lane_bytes: int
+) -> Losses:
+    """Measure each entry from the best of its pair of groups, and round it up to an integer.
+
+    A loss that alone takes a solution below `floor` is cut back to where it just does, so that a
+    penalty cannot take all the digits. Neither step lowers any solution's value.
+    """
+
+    def largest(entries: Vector) -> Vector:
+        for side in (rows, cols):
+            entries = np.vstack([entries[0], side.best(entries[1:])]).T
+        return entries
+
+    tops, exact = largest(table), table.dtype.kind != "f"
+    total = int(tops.sum()) if exact else math.nextafter(math.fsum(tops.ravel().tolist()), math.inf)
+    losses = tops.repeat(np.r_[1, cols.sizes], 1).repeat(np.r_[1, rows.sizes], 0) - table
+    most = max(total + constant - floor, 0) * 2
+    if most < losses.max():
+        np.minimum(losses, math.ceil(most) + 1 if exact else most, out=losses)
+    reach, room = largest(losses).sum().item(), 2 ** (58 if lane_bytes == 8 else 28)
+    if exact:
+        unit: float = int(np.gcd.reduce(losses, None)) or 1
+        rounded = reach // unit > room
+        unit *= reach // unit // room + 1 if rounded else 1
+        entries, shrunk = -(losses // unit), Fraction(unit)
+    else:
+        unit = float(losses.min(initial=reach or 1, where=losses > reach / room))
+        rounded = bool((np.abs(np.rint(losses / unit) * unit - losses) > SNAP / 2 * losses).any())
+        unit = max(reach / room, math.ulp(0)) if rounded else unit
+        # The shrunk unit also covers the rounding of the subtraction and the division.
+        entries = -np.floor(losses / unit * (1 + SNAP * (not rounded))).astype(np.int64)
+        shrunk = Fraction(unit) * Fraction(1 - 2 * SNAP)
+    return Losses(entries, Fraction(total) + Fraction(constant), shrunk, int(reach / unit), rounded)
+
+
+@dataclass(frozen=True, eq=False)
+class GroupPlan:
+    """In each group of columns, the first is taken from the others and added to column 0."""
+
+    steps: Vector  # what each option of each block adds to w
+    start: Vector
+    starts: Vector  # where each block begins in `steps`, with the end last
+    ends: Vector  # where column 0, and then each group of columns, ends in w
+    members: Vector  # the variables that each option sets to 1, padded with `length`
+    weights: Vector  # of the blocks
+    length: int
+    cyclic: bool
+    rounded: bool  # have digits of the data been given up to fit the lanes?
+    stride: int  # every leaf's value is a multiple of it
+    constant: Fraction  # f <= constant + unit * (a leaf's value / stride)
+    unit: Fraction
+    symmetric = False
+
+    @property
+    def node_cost(self) -> float:
+        """The work of valuing LANES children of a node, in the units of `Plan.node_cost`."""
+        return 300 + 5 * self.start.nbytes
+
+    @cached_property
+    def tables(self) -> tuple[Vector, Vector]:
+        """The steps transposed, LANES options to a row, and the row where each block begins."""
+        chunks, places = -(-np.diff(self.starts) // LANES), []
+        for first, end, count in zip(self.starts[:-1], self.starts[1:], chunks, strict=True):
+            places.append(np.minimum(first + np.arange(count * LANES), end - 1))
+        tiles = self.steps[np.concatenate(places)].reshape(-1, LANES, len(self.start))
+        tables = np.ascontiguousarray(tiles.transpose(0, 2, 1)).reshape(len(tiles), -1)
+        return tables.view(np.uint8), chunks.cumsum() - chunks
+
+    @cached_property
+    def _windows(self) -> Vector:
+        """The weight on which a node's share is reckoned, for each rotation and depth."""
+        count = len(self.weights)
+        if not self.cyclic:
+            return np.full((1, count + 1), self.weights.sum())
+        before = np.concatenate([[0], self.weights, self.weights]).cumsum()
+        return before[np.add.outer(np.arange(count), np.arange(count + 1))] - before[:count, None]
+
+    def shares(self, cutoff: float) -> Vector:
+        """The value that a node needs at each rotation and depth, if it is to beat `cutoff`."""
+        need, total = -NO_LIMIT, int(self.weights.sum())
+        if cutoff > -math.inf:
+            need = ((Fraction(cutoff) - self.constant) // self.unit + 1) * self.stride
+        each, rest = divmod(min(max(need, -NO_LIMIT), NO_LIMIT), total)
+        return self._windows * each - self._windows * rest // -total
+
+    def roots(self, halve: bool = False) -> Nodes:
+        heads = np.zeros((len(self._windows), 3), np.int64)
+        heads[:, 0], heads[:, 2] = np.arange(len(heads)), NO_LIMIT
+        return heads, np.zeros((len(heads), len(self.weights) + 1), np.int32)
+
+    def bound(self, heads: Vector) -> Fraction:
+        """The most that any solution left to these nodes is worth."""
+        windows = np.maximum(self._windows[heads[:, 0], heads[:, 1]], 1).astype(object)
+        most = (heads[:, 2].astype(object) * int(self.weights.sum()) // windows).max()
+        return self.constant + self.unit * (min(most, 0) // self.stride)
+
+    def solutions(self, heads: Vector, choices: Vector) -> Bits:
+        """The distinct x of some leaves."""
+        blocks = (heads[:, :1] + np.arange(len(self.weights))) % len(self.weights)
+        ones = self.members[self.starts[blocks] + choices[:, :-1]].reshape(len(heads), -1)
+        X = np.zeros((len(heads), self.length + 1), np.uint8)
+        np.put_along_axis(X, ones, 1, axis=1)
+        return np.array(list({row.tobytes(): row for row in X[:, :-1]}.values()))
+
+
+def _blocks(sizes: list[int], order: list[int], tuning: GroupTuning) -> list[list[int]]:
+    """Runs of groups. They are filled from the end, where a tree has most of its nodes."""
+    blocks: list[list[int]] = []
+    count = tuning.full_block
+    for group in reversed(order):
+        if count >= tuning.full_block or count * sizes[group] > tuning.largest_block:
+            blocks.append([])
+            count = 1
+        blocks[-1].append(group)
+        count *= sizes[group]
+    return blocks[::-1]
+
+
+def group_plan(
+    losses: Losses, rows: OneOfEach, cols: OneOfEach, cyclic: bool, tuning: GroupTuning
+) -> GroupPlan:
+    stride = max(2**13 // max(losses.reach, 1), 1)  # leaves the drifts finer than the data
+    groups = np.split(losses.entries[1:] * stride, rows.starts[1:-1])
+    spreads = np.array([group.std(0).sum() for group in groups]) + 1e-9
+    blocks = _blocks(rows.sizes.tolist(), np.argsort(-spreads, kind="stable").tolist(), tuning)
+    steps, members, widest = [], [], max(map(len, blocks))
+    for block in blocks:
+        options = np.indices(rows.sizes[block].tolist()).reshape(len(block), -1)
+        steps.append(
+            reduce(np.add, (groups[k][each] for k, each in zip(block, options, strict=True)))
+        )
+        members.append(np.full((options.shape[1], widest), rows.length, np.int32))
+        members[-1][:, : len(block)] = rows.variables[rows.starts[block] + options.T]
+    shares = np.array([spreads[block].sum() for block in blocks]) / spreads.sum()
+    weights = np.rint(shares * 2**12).astype(np.int64) + 1
+    drifts = np.array([step.mean(0) if cyclic else step.max(0) for step in steps], np.int64)
+    start = losses.entries[0] * stride + drifts.sum(0)
+    if cyclic:
+        spread = np.rint(np.outer(weights.cumsum() / weights.sum(), start)).astype(np.int64)
+        spread[-1] = start  # exactly
+        drifts, start = drifts - np.diff(spread, axis=0, prepend=0), 0 * start
+    counts = [len(step) for step in steps]
+    w = np.vstack([start, *(step - drift for step, drift in zip(steps, drifts, strict=True))])
+    # The first option of each group of columns is folded into column 0, which saves its lanes.
+    firsts = cols.starts[:-1] + 1
+    w[:, 0] += w[:, firsts].sum(1)
+    w[:, 1:] -= w[:, firsts].repeat(cols.sizes, 1)
+    w, ends = np.delete(w, firsts, 1), np.r_[0, (cols.sizes - 1).cumsum()] + 1
+    starts = np.r_[0, np.cumsum(counts)]
+    reach = np.maximum.reduceat(np.abs(w), np.r_[0, starts[:-1] + 1]).sum(0)
+    largest = np.maximum.reduceat(reach, np.append(0, ends[:-1][cols.sizes > 1])).sum()
+    w = w.astype(
+        np.int16 if largest < 2**15 - 1 else np.int32 if largest < 2**31 - 1 else np.int64, "C"
+    )
+    return GroupPlan(
+        *(w[1:], w[0], starts.astype(np.int64), ends.astype(np.int32), np.vstack(members), weights),
+        *(rows.length, cyclic, losses.rounded, stride, losses.constant, losses.unit),
+    )
+
+
+def _branching_sides(model: Model) -> list[bool]:
+    """The sides that a tree can branch on, with True for y, the cheapest to enumerate first.
+
+    It cannot branch on a side with sizes.
+    """
+    sides, lengths = model.groups, (model.m, model.n)
+    able = [
+        k
+        for k in (0, 1)
+        if isinstance(model.constraint(k), OneOfEach)
+        or (lengths[k] and model.constraint(k) == (0, lengths[k]))
+    ]
+    return sorted(map(bool, able), key=lambda k: sides[k].entropy + math.log2(lengths[1 - k] + 1))
+
+
+def short_side(model: Model) -> float:
+    """How many free variables a tree has to branch on, or would with as many leaves."""
+    if has_groups(model.constraints):
+        return model.groups[_branching_sides(model)[0]].entropy
+    return min(model.m, model.n)
+
+
+def fits_a_group_tree(model: Model) -> bool:
+    return short_side(model) <= DEEPEST and model.m * model.n <= MOST_CELLS
+
+
+def _relaxed_table(model: Model, incumbent: Vector) -> tuple[Vector, Any]:
+    """The table of options, and a constant. Sizes on y are relaxed with a Lagrange multiplier."""
+    table, sizes = model.option_table(), model.constraint(1)
+    if not isinstance(sizes, Range):
+        return table, 0
+    multiplier = sizes.multiplier(model.gradient_y(incumbent))
+    reach = 2**58 // max(model.n, 1) if model.exact else math.inf
+    multiplier = min(max(round(multiplier) if model.exact else multiplier, -reach), reach)
+    table[0, 2::2] -= multiplier
+    if not model.exact and multiplier:
+        table[0, 2::2] = np.nextafter(table[0, 2::2], math.inf)
+    return table, max(Fraction(multiplier) * size for size in sizes)
+
+
+def plan_groups(
+    model: Model,
+    incumbent: tuple[Vector, Vector],
+    cutoff: float,
+    lane_bytes: int,
+    deadline: Deadline,
+    tuning: GroupTuning = GroupTuning(),
+) -> tuple[float, GroupPlan, bool]:
+    """The plan with the smallest trees: its seconds on one core, itself, and is it over y?"""
+    choices: list[tuple[float, GroupPlan, bool]] = []
+    for transposed in _branching_sides(model):
+        side = model.transposed() if transposed else model
+        table, constant = _relaxed_table(side, incumbent[transposed])
+        losses = to_losses(table, *side.groups, constant, cutoff, lane_bytes)
+        for cyclic in (False, True):
+            plan = group_plan(losses, *side.groups, cyclic, tuning)
+            roots, count = plan.roots(), len(plan.weights)
+            probes = max(tuning.probes // len(roots[0]), 16) if count > 2 else 1
+            nodes = GroupTree(plan).sample_below(*roots, plan.shares(cutoff), 1, deadline, probes)
+            choices.append((nodes * plan.node_cost / RATE, plan, transposed))
+            if choices[-1][0] < tuning.trifle or not 1 < count <= tuning.cyclic_blocks:
+                break
+        best = min(choices, key=lambda choice: choice[0])
+        lopsided = side.groups[1].entropy > tuning.lopsided * side.groups[0].entropy
+        if best[0] < tuning.second_side or lopsided or deadline.expired():
+            break
+    return best

@@ -1,0 +1,211 @@
+"""Groups of variables, of which exactly one is 1."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bbqp.problem.constraints import Constraints, Pair, SideConstraint
+from bbqp.problem.sizes import Range, Sizes
+from bbqp.problem.types import Bits, Size, Vector
+
+UNGROUPED = -1
+EXCLUDED = -2  # the label of a variable that is 0, because another of its group was fixed at 1
+
+Changes = tuple[tuple[int, int], ...]  # to a best response: for some groups, the rank taken instead
+
+
+class OneOfEach:
+    """A side whose every group takes one of its options. It is a `SideConstraint`.
+
+    An option is the variable that it sets to 1. A free variable is a group of two options, the
+    first of which sets nothing and is written as `length`.
+
+    Attributes
+    ----------
+    labels : ndarray
+        Each variable's group, counted from 0, or UNGROUPED.
+    variables : ndarray
+        The options, group by group.
+    starts, sizes : ndarray
+        Where each group begins in `variables`, with the end last; and its number of options.
+    """
+
+    def __init__(self, labels: Vector, feasible: bool = True) -> None:
+        self.labels, self.length, self.feasible = labels.astype(np.int64), len(labels), feasible
+        grouped, free = np.flatnonzero(labels >= 0), np.flatnonzero(labels == UNGROUPED)
+        pairs = np.column_stack([np.full(len(free), self.length), free]).ravel()
+        order = grouped[np.argsort(labels[grouped], kind="stable")]
+        self.free = len(free)
+        self.variables = np.concatenate([order, pairs]).astype(np.int32)
+        self.sizes = np.concatenate([np.bincount(labels[grouped]), np.full(len(free), 2)])
+        self.starts = np.concatenate([[0], self.sizes.cumsum()]).astype(np.int32)
+
+    @classmethod
+    def of(cls, name: str, groups: Any, length: int, names: Any = None) -> OneOfEach:
+        """Check a user's labels: integers, or any other hashable values."""
+        if names is not None and hasattr(groups, "iloc") and tuple(groups.index) != names:
+            if len(groups) != length or not set(groups.index) == set(names):
+                raise ValueError(f"the index of {name} does not match the problem's labels")
+            groups = groups.loc[list(names)]
+        cells = np.asarray(groups, None if isinstance(groups, np.ndarray) else object)
+        if cells.shape != (length,) or np.ma.is_masked(groups):
+            raise ValueError(
+                f"{name} needs a label for each of the {length} variables, with -1 for a free one, "
+                f"but has shape {cells.shape}{' and masked cells' * np.ma.is_masked(groups)}"
+            )
+        codes: dict[Any, int] = {UNGROUPED: UNGROUPED}
+        labels = [codes.setdefault(label, len(codes) - 1) for label in cells.tolist()]
+        for label, code in codes.items():
+            real = isinstance(label, int | float | np.integer | np.floating)
+            unclear = label is None or isinstance(label, list | range) or str(label) == "<NA>"
+            if unclear or (real and label != UNGROUPED and not (label >= 0 and label % 1 == 0)):
+                raise ValueError(
+                    f"{name}[{labels.index(code)}] is {label!r}, but must be a name, an integer "
+                    "from 0 up, or -1 for a free variable"
+                )
+        return cls(np.array(labels, np.int64))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, OneOfEach) and np.array_equal(self.labels, other.labels)
+
+    def __hash__(self) -> int:
+        return hash(self.labels.tobytes())
+
+    @property
+    def entropy(self) -> float:
+        """How many free variables would have as many vectors."""
+        return float(np.log2(self.sizes).sum())
+
+    def gains(self, gradient: Vector) -> Vector:
+        """What each option is worth. The first axis of `gradient` runs over the variables."""
+        gains = gradient.take(self.variables, 0, mode="clip")
+        gains[len(gains) - 2 * self.free :: 2] = 0
+        return gains
+
+    def best(self, gains: Vector) -> Vector:
+        """The largest of each group's gains."""
+        if gains.ndim == 2 and len(self.sizes) and np.ptp(self.sizes) == 0:  # far quicker so
+            return gains.reshape(len(self.sizes), self.sizes[0], gains.shape[1]).max(1)
+        return np.maximum.reduceat(gains, self.starts[:-1])
+
+    def taken(self, gradient: Vector) -> Vector:
+        """Each group's best option; the first, where several are."""
+        gains = self.gains(gradient)
+        tops = (gains == self.best(gains).repeat(self.sizes)).nonzero()[0]
+        return self.variables[tops[tops.searchsorted(self.starts[:-1])]]
+
+    def _bits(self, taken: Vector) -> Bits:
+        bits = np.zeros(self.length + 1, np.uint8)
+        bits[taken] = 1
+        return bits[:-1]
+
+    def admits(self, bits: Vector) -> bool:
+        return bool((self.best_response(bits) == bits).all())
+
+    def best_response(self, gradient: Vector) -> Bits:
+        return self._bits(self.taken(gradient))
+
+    def best_responses(self, gradient: Vector, count: int) -> Iterator[tuple[float, Bits]]:
+        return islice(self._responses(gradient, math.inf, in_order=True), min(count, 2**62))
+
+    def responses_within(self, gradient: Vector, most: float) -> Iterator[tuple[float, Bits]]:
+        return self._responses(gradient, most, in_order=False)
+
+    def _responses(
+        self, gradient: Vector, most: float, in_order: bool
+    ) -> Iterator[tuple[float, Bits]]:
+        """Rank the options in each group, and the groups by the loss of their second option.
+
+        Every response then comes from just one other by a step that gains nothing: its last
+        change goes a rank down, or moves on to the next group, or is joined by one there.
+        """
+        gains, firsts = self.gains(gradient), self.starts[:-1]
+        losses = self.best(gains).repeat(self.sizes) - gains
+        ranking = np.lexsort([losses, firsts.repeat(self.sizes)])
+        losses, options = losses[ranking], self.variables[ranking]
+        groups = np.flatnonzero(self.sizes > 1)
+        groups = groups[np.argsort(losses[firsts[groups] + 1], kind="stable")]
+        waiting: list[tuple[float, float, Changes]] = [(0, 0, ())]
+        push, pop = (heapq.heappush, heapq.heappop) if in_order else (list.append, list.pop)
+
+        def follow(before: float, changes: Changes, place: int, rank: int) -> None:
+            if place < len(groups) and rank < self.sizes[groups[place]]:
+                loss = before + losses[firsts[groups[place]] + rank].item()
+                if loss <= most:
+                    push(waiting, (loss, before, (*changes, (place, rank))))
+
+        while waiting:
+            loss, before, changes = pop(waiting)
+            places, (place, rank) = firsts.copy(), changes[-1] if changes else (-1, 0)
+            for changed, ranks in changes:
+                places[groups[changed]] += ranks
+            yield loss, self._bits(options[places])
+            follow(loss, changes, place + 1, 1)
+            if changes:
+                follow(before, changes[:-1], place, rank + 1)
+            if rank == 1:
+                follow(before, changes[:-1], place + 1, 1)
+
+    def multiplier(self, gradient: Vector) -> Vector:
+        """For each variable, the best gradient of its group; 0 for a free one."""
+        tops = self.best(self.gains(gradient))[: len(self.sizes) - self.free]
+        return np.append(tops, [0, 0])[self.labels]
+
+    def after_fixing(self, marks: Vector) -> OneOfEach:
+        count, grouped = int(self.labels.max(initial=-1)) + 1, self.labels >= 0
+        ones, free = (
+            np.bincount(self.labels[grouped & (marks == k)], None, count) for k in (1, -1)
+        )
+        codes = np.r_[np.where(ones, EXCLUDED, (ones == 0).cumsum() - 1), EXCLUDED, UNGROUPED]
+        broken = (
+            (ones > 1).any()
+            or not (ones + free).all()
+            or (marks[self.labels == EXCLUDED] == 1).any()
+        )
+        return OneOfEach(codes[self.labels[marks < 0]], self.feasible and not broken)
+
+    def shares(self) -> list[tuple[Fraction, Bits]]:
+        """The chances of being 1 in a uniform draw, each with the variables that have it."""
+        sizes = self.sizes.repeat(self.sizes)
+        return [
+            (Fraction(1, size), self._bits(self.variables[sizes == size]))
+            for size in set(self.sizes.tolist())
+        ]
+
+
+def as_groups(side: SideConstraint, length: int) -> OneOfEach:
+    """The side itself if it has groups, and otherwise its relaxation to free variables."""
+    return side if isinstance(side, OneOfEach) else OneOfEach(np.full(length, UNGROUPED))
+
+
+def has_groups(constraints: Constraints | None) -> bool:
+    return not (constraints is None or isinstance(constraints, Sizes))
+
+
+def side_constraints(
+    shape: tuple[int, int],
+    sizes: tuple[Size | None, Size | None],
+    groups: tuple[ArrayLike | None, ArrayLike | None],
+    labels: Any = None,
+) -> Constraints | None:
+    """A user's sizes and groups for the two sides, checked. None if they rule out no solution."""
+    ranges = Sizes.of(shape, *sizes)
+    sides: list[SideConstraint] = [Range(0, length) for length in shape]
+    sides[:] = ranges or sides
+    for k, name in enumerate(("row", "col")):
+        if groups[k] is None:
+            continue
+        side = OneOfEach.of(f"{name}_groups", groups[k], shape[k], labels and labels[k])
+        if (side.labels >= 0).any():
+            if sides[k] != (0, shape[k]):
+                raise ValueError(f"{name}_groups and n_{name}s cannot both be given")
+            sides[k] = side
+    return Pair(*sides) if any(isinstance(side, OneOfEach) for side in sides) else ranges

@@ -1,0 +1,48 @@
+"""The rounds of a search under groups: one engine, whose knobs the portfolio adapts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bbqp._core import Deadline, Point
+from bbqp.problem.groups import OneOfEach
+from bbqp.search._group_annealing import GroupAnnealing
+from bbqp.search.rounds import Candidate, Landscape, Round
+
+ENGINE = "groups"
+
+
+@dataclass(frozen=True)
+class GroupSchedule:
+    """Set on benchmarks/groups.py. Temperatures are multiples of the landscape's."""
+
+    hot: float = 0.5
+    cold: float = 0.2
+    passes: int = 64  # over the matrix, in a round of effort 1
+    most_work: float = 2e8  # in such a round, so that a large problem has an answer soon
+    quench: float = 1.5  # passes in the shortest cooling, which suits some games
+
+
+def run_round(
+    landscape: Landscape,
+    deadline: Deadline,
+    round_: Round,
+    schedule: GroupSchedule = GroupSchedule(),
+) -> tuple[Candidate, float]:
+    """`shape` runs from one long cooling, at 0, to many quenches."""
+    model, parameters = landscape.proxy, round_.parameters
+    work = round_.effort * min(schedule.passes * landscape.pass_work, schedule.most_work)
+    if round_.parents:
+        bits, restarts = round_.parents[0].bits, 0
+    else:
+        bits = np.zeros(model.m + model.n, np.uint8)
+        restarts = int(max(work / landscape.pass_work / schedule.quench, 1) ** parameters.shape)
+    point, scale = Point(model, *landscape.split(bits)), parameters.heat * landscape.temperature
+    sides = [side if isinstance(side, OneOfEach) else None for side in model.constraints or ()]
+    walk = GroupAnnealing(point, sides, schedule.hot * scale, schedule.cold * scale, restarts)
+    walk.run(int(work), round_.seed, deadline)
+    if model is landscape.true and None not in sides:
+        return Candidate(np.concatenate([point.x, point.y]), point.value), work
+    return landscape.polish(point.x, point.y, deadline), work

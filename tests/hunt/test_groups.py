@@ -1,0 +1,145 @@
+"""No false proof under groups: against the enumeration of every admitted solution."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import bbqp
+from bbqp.exact import group_plan
+from tests.hunt.cases import generators
+
+KINDS = "small", "wide", "huge", "game", "tenths", "floats", "penalties", "costs"
+kinds = pytest.mark.parametrize("kind", KINDS)
+
+
+def draw_numbers(rng, kind, shape):
+    if kind in ("small", "wide", "huge"):
+        top = {"small": 9, "wide": 10**4, "huge": 2**49}[kind]
+        return rng.integers(-top, top + 1, shape)
+    if kind in ("game", "tenths"):
+        return (rng.random(shape) < 0.3) * (
+            1 if kind == "game" else rng.integers(-3, 4, shape) / 10
+        )
+    numbers = rng.normal(size=shape)
+    if kind == "penalties":
+        numbers[rng.random(shape) < 0.05] = -(10.0 ** rng.integers(3, 18))
+    return numbers - 5 * (kind == "costs")
+
+
+def draw_labels(rng, most):
+    """Groups of mixed sizes and free variables, shuffled, with at most so many vectors."""
+    labels, vectors = [], 1
+    while vectors * (size := int(rng.choice([0, 1, 2, 3, 3, 4, 7, 35]))) <= most or not labels:
+        labels += [3 * len(labels)] * size or [-1]
+        vectors *= size or 2
+        if 2 * vectors > most:
+            break
+    return rng.permutation(labels)
+
+
+def every_vector(labels):
+    groups = [list(np.flatnonzero(labels == k)) for k in set(labels) - {-1}]
+    groups += [[i, len(labels)] for i in np.flatnonzero(labels == -1)]
+    ones = np.array(list(itertools.product(*groups)))
+    vectors = np.zeros((len(ones), len(labels) + 1), np.int64)
+    np.put_along_axis(vectors, ones, 1, 1)
+    return vectors[:, :-1]
+
+
+class Case:
+    """A problem with the value of each solution. One side may have sizes in place of groups."""
+
+    def __init__(self, rng, kind, most):
+        self.options, sides = {}, []
+        plain = rng.choice([0, 1, 2, 2, 2])
+        for k, name in enumerate(("row", "col")):
+            labels = draw_labels(rng, most[k]) if k != plain else np.full(rng.integers(1, 7), -1)
+            vectors = every_vector(labels)
+            if k != plain:
+                self.options[f"{name}_groups"] = labels
+            elif rng.random() < 0.7:
+                low, high = sorted(rng.integers(len(labels) + 1, size=2).tolist())
+                self.options[f"n_{name}s"] = low, high
+                vectors = vectors[(low <= vectors.sum(1)) & (vectors.sum(1) <= high)]
+            sides.append(vectors)
+        (X, Y), self.sign = sides, int(rng.choice([1, -1]))
+        m, n = X.shape[1], Y.shape[1]
+        Q, c, d = (draw_numbers(rng, kind, shape) for shape in ((m, n), m, n))
+        Q = Q * (rng.random((m, n)) < rng.choice([0.3, 1]))
+        self.values = X @ Q @ Y.T + (X @ c)[:, None] + Y @ d
+        self.best, self.X, self.Y = np.sort(self.values, None)[::-1], X, Y
+        self.whole = self.values.dtype.kind == "i"
+        self.p = bbqp.Problem(
+            (sparse.csr_array if rng.random() < 0.3 else np.array)(self.sign * Q),
+            *(self.sign * c, self.sign * d),
+            sense="max" if self.sign > 0 else "min",
+        )
+
+    def slack(self, value):
+        return 0 if self.whole else 1e-9 * (1 + abs(value))
+
+    def nearly(self):
+        """The best start that is not optimal, so that a search cannot hide a fault of the tree."""
+        worse = np.where(self.values < self.best[0], self.values, self.best[-1])
+        i, j = np.unravel_index(worse.argmax(), worse.shape)
+        return self.X[i], self.Y[j]
+
+    def check(self, result):
+        best = self.best[0].item()
+        assert self.sign * result.bound >= best - self.slack(best)
+        assert not result.optimal or self.sign * result.value >= best - self.slack(best)
+        for each in result.solutions:
+            (i,), (j,) = (
+                np.flatnonzero((v == S).all(1)) for S, v in ((self.X, each.x), (self.Y, each.y))
+            )
+            assert abs(self.values[i, j] - self.sign * each.value) <= self.slack(each.value)
+
+
+@kinds
+@pytest.mark.parametrize("cyclic", [False, True], ids=["positive part", "cyclic"])
+@pytest.mark.usefixtures("trees_alone", "no_presolve")
+def test_the_trees_find_the_last_unit(kind, cyclic, tasks, monkeypatch):
+    whole = group_plan.group_plan
+    small_blocks = group_plan.GroupTuning(full_block=3)
+    for k, rng in enumerate(generators(8, kind, cyclic)):
+        tuning = small_blocks if k % 2 else group_plan.GroupTuning()
+        monkeypatch.setattr(group_plan, "group_plan", lambda *a, t=tuning: whole(*a[:3], cyclic, t))
+        case, tasks.budget = Case(rng, kind, (500, 500)), [None, None, 5][k % 3]
+        options = {"method": "exact", "start": case.nearly(), "rng": rng, **case.options}
+        case.check(bbqp.solve(case.p, max_rounds=2, **options))
+        case.check(result := bbqp.solve(case.p, **options))
+        assert result.optimal or result.status == "precision" and kind == "penalties"
+    assert tasks
+
+
+@kinds
+def test_each_method_as_a_user_runs_it(kind):
+    for rng in generators(6, kind):
+        case, keep = Case(rng, kind, rng.permutation([200, 30])), int(rng.integers(2, 12))
+        case.check(bbqp.solve(case.p, rng=rng, **case.options))
+        case.check(
+            bbqp.solve(case.p, method="search", max_rounds=3, keep=2, rng=rng, **case.options)
+        )
+        case.check(ranked := bbqp.solve(case.p, method="exact", keep=keep, rng=rng, **case.options))
+        assert len({(*each.x, *each.y) for each in ranked.solutions}) == len(case.best[:keep])
+        if ranked.status == "optimal":
+            values = [case.sign * each.value for each in ranked.solutions]
+            assert values == pytest.approx(case.best[:keep], 0 if case.whole else 1e-9, 1e-9)
+        else:
+            assert ranked.status == "precision" and not case.whole
+
+
+@kinds
+def test_the_bound_and_the_average(kind):
+    for rng in generators(8, kind):
+        case = Case(rng, kind, (100, 100))
+        best, p, options = case.best[0].item(), case.p, case.options
+        assert case.sign * bbqp.bound(p, **options) >= best - case.slack(best)
+        mean = sum(map(Fraction, case.best.tolist())) / len(case.best)
+        error = 1e-12 * (1 + np.abs(case.best).max())
+        assert case.sign * p.average(**options) == pytest.approx(float(mean), abs=error)
+        case.check(first := bbqp.solve(p, time_limit=0, **options))
+        assert case.sign * first.value >= mean - error * (not case.whole)
