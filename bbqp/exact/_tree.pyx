@@ -66,8 +66,8 @@ cdef class Tree:
     cdef Py_ssize_t m, width, size, batch, tail, reach
     cdef uint8_t[:, ::1] steps, sums
     cdef const uint8_t[::1] start, ones
-    cdef const int64_t[:, ::1] gains
-    cdef const int64_t[::1] targets, shares
+    cdef const int64_t[:, ::1] gains, routes, floors
+    cdef const int64_t[::1] shares
     cdef int64_t[:, :, ::1] scalars
     cdef Endings endings
     cdef tuple owners
@@ -90,7 +90,7 @@ cdef class Tree:
         self.steps, self.gains = steps, plan.gains
         self.start = plan.start.view(np.uint8)
         self.ones = np.ones(self.width, plan.steps.dtype).view(np.uint8)
-        self.targets = np.cumsum(np.concatenate([[0], plan.targets, plan.targets]))
+        self.routes, self.floors = plan.routes
         if self.tail:
             self.hold_endings(plan.endings)
             self.sifting = round(plan.sift_cost / plan.node_cost)
@@ -123,13 +123,12 @@ cdef class Tree:
         return 0
 
     cdef inline Step step(self, Py_ssize_t rotation, Py_ssize_t depth) noexcept nogil:
-        cdef Py_ssize_t row = rotation + depth
-        row -= self.m if row >= self.m else 0
+        cdef Py_ssize_t row = self.routes[rotation, depth]
         return Step(<char*>&self.steps[2 * row, 0], &self.gains[row, 0], <char*>&self.ones[0],
                     self.width, self.lane_bytes)
 
     cdef inline int64_t need(self, Py_ssize_t rotation, Py_ssize_t depth) noexcept nogil:
-        return self.targets[rotation + depth] - self.targets[rotation] + self.shares[depth]
+        return self.floors[rotation, depth] + self.shares[depth]
 
     cdef inline void grow(self, Py_ssize_t rotation, Py_ssize_t depth, Level* parents, int count,
                           Level* children) noexcept nogil:

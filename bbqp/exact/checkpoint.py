@@ -67,9 +67,8 @@ def _stored(plan: Plan | GroupPlan) -> tuple[dict[str, Any], dict[str, Vector]]:
         saved = {"shape": shape, "scale": [str(plan.constant), str(plan.unit)]}
         return saved, {name: getattr(plan, name) for name in GROUP_PLAN_ARRAYS}
     saved = {"shape": [plan.cyclic, plan.tail, plan.rounded], **plan.scale._asdict()}
-    return saved | {"unit": str(plan.scale.unit)}, {
-        name: getattr(plan, name) for name in PLAN_ARRAYS
-    }
+    names = PLAN_ARRAYS if plan.prefixes is None else (*PLAN_ARRAYS, "prefixes")
+    return saved | {"unit": str(plan.scale.unit)}, {name: getattr(plan, name) for name in names}
 
 
 def _restored(model: Model, saved: dict[str, Any], arrays: dict[str, Any]) -> Plan | GroupPlan:
@@ -79,6 +78,7 @@ def _restored(model: Model, saved: dict[str, Any], arrays: dict[str, Any]) -> Pl
     scale = Scale(Fraction(saved["unit"]), saved["shift"], saved["offset"])
     ones = model.sizes and model.sizes[saved["transposed"]]
     parts = [*(arrays[name] for name in PLAN_ARRAYS), *saved["shape"], scale, ones]
+    parts.append(arrays.get("prefixes"))
     return Plan(*parts)
 
 

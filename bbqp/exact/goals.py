@@ -9,6 +9,7 @@ from functools import partial
 from bbqp._core import Deadline
 from bbqp.exact.frontier import DenseFrontier
 from bbqp.exact.group_plan import plan_groups
+from bbqp.exact.symmetry import Symmetry
 from bbqp.exact.tuning import choose
 from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Bits, Model, Vector, pick_sum
@@ -31,6 +32,7 @@ class Goal:
     """The solutions of a model above a cutoff. Subclasses say what the cutoff is."""
 
     margin: float = 0  # how far below the optimum the cutoff may be
+    symmetry: Symmetry | None = None  # only for a goal that wants a single solution
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -89,7 +91,9 @@ class Goal:
         for transposed in (model.m > model.n, model.m <= model.n):
             side = model.transposed() if transposed else model
             own = multipliers[::-1] if transposed else multipliers
-            seconds, plan = choose(side, self.cutoff, margin, lane_bytes, deadline, own)
+            seconds, plan = choose(
+                side, self.cutoff, margin, lane_bytes, deadline, own, self.symmetry
+            )
             if seconds < best or best == math.inf:
                 best, self.frontier = seconds, DenseFrontier(plan, transposed, plan.roots(True))
             lopsided = side.n > (LONGEST_SIZED_SIDE if model.sizes else 1.2 * side.m)

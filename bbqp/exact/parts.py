@@ -11,6 +11,7 @@ from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.goals import Optimum, fits_a_tree
 from bbqp.exact.group_plan import fits_a_group_tree, short_side
+from bbqp.exact.symmetry import Symmetry, SymmetryTuning
 from bbqp.presolve import Presolved, is_top_of_lattice
 from bbqp.presolve.components import Components, Part
 from bbqp.problem.groups import has_groups
@@ -103,6 +104,7 @@ def _prepare(
         return True
     if not allowed or deadline.expired() or PLAN_SECONDS * model.m * model.n > deadline.remaining():
         return False
+    goal.symmetry = Symmetry(model, run.tuning(SymmetryTuning))
     seconds = goal.plan(Deadline(PLAN_SHARE * deadline.remaining(), deadline))
     if budgeted and seconds > FIRST_HOPE * deadline.remaining() * run.workers.count:
         return False

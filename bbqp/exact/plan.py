@@ -10,6 +10,13 @@ put the rows on a circle. By the cycle lemma, there is a row from which every wi
 g_i - target_i is at least k/m of the whole sum. So m trees, one from each row, may each demand the
 share k/m and between them miss nothing. That holds for any drifts and targets: `tuning` picks them.
 
+**Cyclic, with symmetry.** Let the problem's symmetries permute the rows in some orbits, with equal
+targets within each, and pick a few *lead* rows in each orbit. Some orbit holds its share of a
+solution's value. On average over the solution's images its lead holds its own share, so in some
+image it does. The symmetries that keep the lead as a set keep that sum, so the lead's spins may be
+taken to be one of a few `prefixes`. Then the cycle lemma turns the other rows, so that the lead
+with each window of them holds its share too. These trees find only an image of each solution.
+
 **Positive part.** One tree, in which each free row adds its positive entries to every column. A
 row's target is the most that its g_i can be, so a node needs the whole surplus.
 
@@ -35,6 +42,8 @@ NODE_BYTES, ENDING_BYTES = 128, 0.3  # what a node, and one entry of an ending, 
 BATCH_BYTES = 2**13  # of nodes expanded together, so that they and their children stay in cache
 
 Nodes = tuple[Vector, Bits]  # for each node: (its tree, its depth, its value), and its choices
+
+NO_FLOOR = -(2**62)  # no value is below it, and no share makes it overflow
 
 GROUP = 8  # columns of endings that the kernel sums in int16
 
@@ -68,6 +77,7 @@ class Plan:
     rounded: bool  # have digits of the data been given up to fit the lanes?
     scale: Scale
     ones: Range | None = None  # a node dies once its choices rule out all these counts of +1
+    prefixes: Vector | None = None  # a row for each: 0 or 1 at the places of its lead, else -1
 
     @property
     def m(self) -> int:
@@ -76,6 +86,32 @@ class Plan:
     @property
     def rotations(self) -> int:
         return self.m if self.cyclic else 1
+
+    @cached_property
+    def leads(self) -> list[Vector]:
+        """The places of each lead."""
+        masks = () if self.prefixes is None else np.unique(self.prefixes >= 0, axis=0)
+        return [np.flatnonzero(mask) for mask in masks]
+
+    @cached_property
+    def routes(self) -> tuple[Vector, Vector]:
+        """For each tree: its places in turn, and what a node needs at each depth beside its share.
+
+        Nothing is pruned within a lead. The average over images holds for drifts of exactly v/m, so
+        what rounding them can take from the lead is allowed for, less and less with the depth.
+        """
+        m, routes, floors = self.m, [], []
+        for lead in self.leads or [np.zeros(0, np.int64)]:
+            rest, k = np.delete(np.arange(m), lead), len(lead)
+            turns = np.arange(m - k if self.cyclic else 1)[:, None] + np.arange(m - k)
+            routes.append(np.hstack([np.tile(lead, (len(turns), 1)), rest[turns % (m - k)]]))
+            floors.append(np.pad(self.targets[routes[-1]].cumsum(1), [(0, 0), (1, 0)]))
+            if k:
+                drifts = self.steps.sum(1, dtype=np.int64) // 2
+                errors = m * drifts[lead].sum(0).astype(object) - k * drifts.sum(0).astype(object)
+                floors[-1] += np.abs(errors).sum() * np.arange(m, -1, -1) // -(m * (m - k))
+                floors[-1][:, :k] = NO_FLOOR
+        return np.vstack(routes), np.vstack(floors)
 
     @property
     def batch(self) -> int:
@@ -130,6 +166,8 @@ class Plan:
         A leaf of a symmetric plan survives just if its mirror image would. The data may still
         tell them apart, in digits that the lanes lack, so whoever halves must value both.
         """
+        if self.prefixes is not None:
+            return self._prefixed_roots(self.prefixes)
         bits = [1] if halve and self.symmetric else [0, 1]
         sums = self.start.astype(np.int64) + self.steps[: self.rotations, bits]
         values = (np.abs(sums).sum(2) + self.gains[: self.rotations, bits]).ravel()
@@ -139,11 +177,22 @@ class Plan:
         choices[:, 0] = bits * self.rotations
         return heads, choices
 
+    def _prefixed_roots(self, prefixes: Vector) -> Nodes:
+        """Each prefix, in each tree of its lead."""
+        heads, choices, first = [], [], 0
+        for lead in self.leads:
+            bits, k = prefixes[prefixes[:, lead[0]] >= 0][:, lead], len(lead)
+            sums = self.steps[lead, bits].sum(1, dtype=np.int64)
+            values = np.abs(sums).sum(1) + self.gains[lead, bits].sum(1)
+            trees, first = np.arange(first, first + self.m - k), first + self.m - k
+            heads.append(np.stack(np.broadcast_arrays(trees, k, values[:, None]), 2).reshape(-1, 3))
+            choices.append(np.pad(bits, [(0, 0), (0, self.m - k)]).repeat(len(trees), 0))
+        return np.vstack(heads), np.vstack(choices).astype(np.uint8)
+
     def bound(self, heads: Vector) -> Fraction:
         """The most that any solution left to these nodes is worth."""
         rotations, depths, values = heads.T
-        before = np.cumsum(np.concatenate([[0], self.targets, self.targets]))
-        surpluses = values - (before[rotations + depths] - before[rotations])
+        surpluses = values - self.routes[1][rotations, depths]
         if self.cyclic:
             surpluses = surpluses.astype(object) * self.m // depths.astype(object)
         return self.scale.bound(int(self.targets.sum()) + int(surpluses.max()))
@@ -151,8 +200,7 @@ class Plan:
     def solutions(self, heads: Vector, choices: Bits) -> Bits:
         """The distinct x of some leaves."""
         X = np.empty_like(choices)
-        places = (heads[:, :1] + np.arange(self.m)) % self.m
-        np.put_along_axis(X, self.order[places], choices, axis=1)
+        np.put_along_axis(X, self.order[self.routes[0][heads[:, 0]]], choices, axis=1)
         return np.array(list({row.tobytes(): row for row in X}.values()))
 
 

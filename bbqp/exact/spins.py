@@ -82,8 +82,8 @@ def to_spins(
     exact = Q, u, v
     if shift <= 0:
         rounded, error = [part << -shift for part in exact], 0
-    else:
-        rounded = [(part + (1 << (shift - 1))) >> shift for part in exact]
+    else:  # halves go away from zero, which keeps any symmetry that changes signs
+        rounded = [np.sign(part) * (abs(part) + (1 << shift - 1) >> shift) for part in exact]
         E, *rest = (a - (b << shift) for a, b in zip(exact, rounded, strict=True))
         error = _most_between_spins(E) + sum(int(np.abs(part).sum()) for part in rest)
     M, u, v = rounded

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from bbqp._core import Deadline
 from bbqp.exact._tree import Tree
 from bbqp.exact.plan import Plan, cyclic_plan, positive_part_plan
 from bbqp.exact.spins import Spins, to_spins
+from bbqp.exact.symmetry import Symmetry
 from bbqp.problem.model import Model, Vector
 
 # Set on benchmarks/frontier.py and benchmarks/test_proofs.py.
@@ -25,6 +27,7 @@ CHAIN_MEMORY = 0.9  # how far back the order keeps rows from being parallel
 MOST_STEPS, TILTING_SHARE, TARGETS_SHARE = 200, 1 / 5, 1 / 40  # of the proof's time, for descent
 STEP_SECONDS = 3e-4  # of a step, beside its sampling
 BATCHES = 32, 128  # of sampled nodes, for a proof of under and of over a second: noise against time
+SAMPLED_ROOTS = 256  # of a plan with prefixes
 STRIDE, STRIDE_DECAY, TILT_STRIDE = 0.04, 8, 0.8  # in row norms; steps to halve it; for the drifts
 
 
@@ -55,9 +58,15 @@ def estimate(
     if plan is None:
         return math.inf
     tree = Tree(plan, batch * (1 if plan.cyclic else 8))
-    return (
-        tree.sample(plan.rotations, plan.shares(cutoff), 1, deadline, pull) * plan.node_cost / RATE
-    )
+    if plan.prefixes is None:
+        nodes = tree.sample(plan.rotations, plan.shares(cutoff), 1, deadline, pull)
+    else:
+        heads, choices = plan.roots(True)
+        some = np.random.default_rng(0).permutation(len(heads))[:SAMPLED_ROOTS]
+        nodes = tree.sample_below(heads[some], choices[some], plan.shares(cutoff), 1, deadline)
+        # Other plans are sampled with both mirror images, and RATE is set for that.
+        nodes = (nodes / len(some) + heads[0, 1]) * len(heads) * (1 + plan.symmetric)
+    return nodes * plan.node_cost / RATE
 
 
 def _chain(spins: Spins, norms: Vector) -> Vector:
@@ -70,6 +79,28 @@ def _chain(spins: Spins, norms: Vector) -> Vector:
         recent[order[-1]] = math.inf
         order.append(int(recent.argmin()))
     return np.array(order)
+
+
+def _with_symmetry(
+    model: Model,
+    spins: Spins,
+    targets: Vector,
+    symmetry: Symmetry,
+    seconds: float,
+    deadline: Deadline,
+) -> Plan | None:
+    """For a proof that would otherwise take so many seconds."""
+    if (found := symmetry.reduce(model, spins, seconds, deadline)) is None:
+        return None
+    orbits, prefixes = found
+    leading = (prefixes >= 0).any(0)
+    order = np.flatnonzero(~leading)
+    if len(order):
+        rest = spins._replace(M=spins.M[order])
+        order = order[_chain(rest, _norms(rest))]
+    order = np.r_[order, np.flatnonzero(leading)]
+    plan = cyclic_plan(spins, order, np.zeros(spins.M.shape), targets[orbits[order]])
+    return plan and replace(plan, prefixes=prefixes[:, order])
 
 
 def _descend(spins: Spins, best: Choice, cutoff: float, deadline: Deadline) -> Choice:
@@ -107,8 +138,12 @@ def choose(
     lane_bytes: int,
     deadline: Deadline,
     multipliers: tuple[float, float] = (0, 0),
+    symmetry: Symmetry | None = None,
 ) -> Choice:
-    """A plan that branches on x, for the solutions above `cutoff`."""
+    """A plan that branches on x, for the solutions above `cutoff`.
+
+    With `symmetry` it may find only one image of each, so that is for when one solution is wanted.
+    """
     spins = _narrowest(model, margin, lane_bytes, multipliers)
     m, norms = model.m, _norms(spins)
     falling = np.argsort(-norms, kind="stable")
@@ -140,6 +175,11 @@ def choose(
     assert best is not None
     if best.seconds > TRIFLE and not lopsided and ENUMERABLE_ROWS[0] < m <= ENUMERABLE_ROWS[1]:
         consider(enumeration())
+    if symmetry is not None and m <= CYCLIC_ROWS:
+        plan = _with_symmetry(model, spins, targets, symmetry, best.seconds, deadline)
+        seconds = estimate(plan, cutoff, deadline)
+        if plan is not None and seconds * symmetry.tuning.least_gain < best.seconds:
+            return Choice(seconds, plan)
     if best.plan.cyclic and best.seconds > WORTH_TUNING:
         consider(cyclic(_chain(spins, norms)))
         if best.seconds < HOPELESS:

@@ -1,0 +1,21 @@
+"""Problems with structure, for the tests and the benchmarks that exploit it."""
+
+import itertools
+
+import numpy as np
+
+from tests.oracles import all_vectors
+
+
+def root_system(name, seed):
+    """3VV' - tI, where V holds the positive roots of D_n, E7 or E8, in shuffled rows and signs."""
+    rank, rng = int(name[1:]), np.random.default_rng(seed)
+    axes = 2 * np.eye(8 if name[0] == "E" else rank, dtype=int)
+    V = np.array([a + sign * b for a, b in itertools.combinations(axes, 2) for sign in (1, -1)])
+    if name[0] == "E":
+        halves = 1 - 2 * all_vectors(8)
+        V = np.vstack([V, halves[(halves[:, 0] > 0) & (halves.prod(1) > 0)]])
+        V = V[V.sum(1) == 0] if rank == 7 else V
+    M = 3 * (V @ V.T // 4) - {"E7": 7, "E8": 13}.get(name, 4) * np.eye(len(V), dtype=int)
+    M *= np.outer(*rng.choice([-1, 1], (2, len(M))))
+    return M[rng.permutation(len(M))][:, rng.permutation(len(M))]
