@@ -31,7 +31,7 @@ from bbqp.problem.state import State
 from bbqp.relaxation import IntegerProgram, Relaxation, linearize, relax
 from bbqp.results import Interrupted, Result, ResultList, Solution
 from bbqp.runtime.workers import threads
-from bbqp.solver import Batch, bound, solve, solve_many
+from bbqp.solver import Batch, bound, iter_solutions, solve, solve_many
 from bbqp.tables.remarks import DataWarning
 
 __version__: str
@@ -44,6 +44,7 @@ __all__ = [
     "instances", "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix",
     "maximal_bicliques", "median", "read", "read_matrix", "relax", "rxoy", "ryox", "simd", "solve",
     "solve_many", "starting_point", "threads", "write",
+    "iter_solutions",
 ]  # fmt: skip
 
 def get_include() -> str: ...

@@ -69,6 +69,7 @@ NAMES = {
         "solve_sparse": "solve_biclique", "completed": "biclique.penalties.completed",
         "PATIENCE": "biclique.search.PATIENCE", "ROUND": "biclique.search.ROUND",
     },
+    "exact.parts": {"LONG": "exact.parameters.ProofParameters.long_seconds"},
     "exact.proof": {"prove_tiny": "exact.prove_tiny"},
     "exact.runners_up": {"replies": "problem.sizes.best_responses"},
     "factorization._factors": {"wander": "anneal"},
@@ -101,6 +102,10 @@ NAMES = {
     },
     "search.walks": {"perform": "run_round"},
     "solver": {"check_method": "solver.solving.check_method", "drive": "solver.solving.run_engine"},
+    "solver.methods": {
+        name: f"solver.methods.MethodParameters.{name.lower()}"
+        for name in ("BOUND", "EASY_PRESOLVE", "PRESOLVE", "PROOF", "PROVABLE")
+    },
     "solver.sparse_threshold": {"solve_in_windows": "solve_sparse_threshold"},
 }  # fmt: skip
 
@@ -120,6 +125,9 @@ class _Forwarding(ModuleType):
         path = _path(self.__name__)
         if name in NAMES.get(path, ()):
             home, _, new = NAMES[path][name].rpartition(".")
+            module, _, owner = home.rpartition(".")
+            if owner[:1].isupper():  # a constant that is now a field of a parameter object
+                return getattr(getattr(import_module(f"bbqp.{module}"), owner), new)
             return getattr(import_module(f"bbqp.{home or path}"), new)
         if _path(f"{self.__name__}.{name}") in MODULES:
             return import_module(f"{self.__name__}.{name}")

@@ -1,11 +1,14 @@
 """Brute force in plain NumPy, and seeded problems to try it on."""
 
+import math
 import os
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 import bbqp
+from bbqp.exact.parameters import ProofParameters
 
 # The step between the seeds of the heaviest loops. It stays odd, so that both senses are tried.
 STRIDE = 5 if os.environ.get("BBQP_TEST_BRIEF") == "1" else 1
@@ -131,3 +134,8 @@ def allowance(p):
     sign = 1 if p.sense == "max" else -1
     gains = sum(np.maximum(sign * part, 0).sum() for part in (dense(p.Q), p.c, p.d))
     return 0 if p.c.dtype.kind == "i" else 2e-13 * gains
+
+
+# Neither enumeration nor the search helps: the trees must find the optimum themselves.
+TREES_ALONE = ProofParameters(enumerates=False, first_rounds=((math.inf, 0),), more_rounds=0)
+BARE_TREES = replace(TREES_ALONE, presolves=False)

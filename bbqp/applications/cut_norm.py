@@ -8,12 +8,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
+
 from bbqp.applications.posing import Request, interruptible
 from bbqp.problem import Problem, derive, model_of
 from bbqp.problem.model import Model
 from bbqp.problem.storage import store
 from bbqp.problem.types import LabelsLike, MatrixLike, Size
-from bbqp.results import Result
+from bbqp.results import Result, Solution
+from bbqp.runtime.run import distance
 from bbqp.solver import solve
 from bbqp.solver.options import SolveOptions
 
@@ -33,6 +36,10 @@ def _records(events: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return records
 
 
+def _key(solution: Solution) -> bytes:
+    return np.packbits(np.concatenate([solution.x, solution.y])).tobytes()
+
+
 class _Both:
     """The latest result for each sign, on one clock."""
 
@@ -47,9 +54,24 @@ class _Both:
         self.history = [(request.elapsed(), each.value) for each in self.results.values()]
         self.bounds: list[tuple[float, float]] = []
 
+    def _apart(self, solutions: list[Solution]) -> list[Solution]:
+        """The best of both signs, which must be distinct and as far apart as was asked."""
+        options, kept = self.request.options, solutions[:1]
+        least, cutoff = options.get("min_distance", 1), options.get("cutoff")
+        keys = [_key(solutions[0])]
+        for each in solutions[1:]:
+            if len(kept) == self.keep or (cutoff is not None and each.value < cutoff):
+                break
+            key = _key(each)
+            if key not in keys and (least == 1 or all(distance(key, k) >= least for k in keys)):
+                kept.append(each)
+                keys.append(key)
+        return kept
+
     def update(self, sign: int, result: Result) -> CutNormResult:
         now, other = self.request.elapsed(), self.results[-sign]
-        self.results[sign] = result
+        earlier = max(self.results[sign].bound, result.value)
+        result = self.results[sign] = replace(result, bound=min(result.bound, earlier))
         self.history = _records(self.history + result.history[1:])
         for when, bound in result.bounds:
             if not self.bounds or max(bound, other.bound) < self.bounds[-1][1]:
@@ -57,7 +79,6 @@ class _Both:
         leader = max(self.results, key=lambda each: self.results[each].value)
         best, bound = self.results[leader], max(result.bound, other.bound)
         solutions = sorted(best.solutions + self.results[-leader].solutions, key=lambda s: -s.value)
-        distinct = {(s.x.tobytes(), s.y.tobytes()): s for s in reversed(solutions)}
         merged = replace(
             best,
             bound=bound,
@@ -70,7 +91,7 @@ class _Both:
             rounds=result.rounds + other.rounds,
             history=self.history,
             bounds=list(self.bounds),
-            solutions=[s for s in solutions if s in distinct.values()][: self.keep],
+            solutions=self._apart(solutions),
         )
         return CutNormResult(**vars(merged), sign=leader)
 
@@ -103,7 +124,7 @@ def cut_norm(
     model = model_of(plus)
     negated = Model(store("A", request.matrix, negate=True), model.c, model.d, model.exact)
     problems = {1: plus, -1: derive(plus, negated, 0, plus.labels)}
-    both, statuses = _Both(request, problems), []
+    both, statuses = _Both(request, problems), dict[int, str]()
     shown, callback = [-math.inf], request.callback
     wants_progress = getattr(callback, "wants_progress", False)
 
@@ -114,20 +135,30 @@ def cut_norm(
 
     vars(show_improvements)["wants_progress"] = wants_progress
     request.callback = callback and show_improvements
-    for share, sign in zip(
-        (0.5, 1), sorted(problems, key=lambda s: -both.results[s].value), strict=True
-    ):
+    first, second = sorted(problems, key=lambda sign: -both.results[sign].value)
+    target, cutoff = options.get("target"), options.get("cutoff")
+    for share, sign in (0.5, first), (1, second), (1, first):
         changes: dict[str, Any] = {"time_limit": request.clock.share(share)}
+        if sign in statuses:  # the first sign may use the time that the second has left
+            if statuses[sign] != "time_limit" or not request.remaining():
+                break
+            changes["start"] = both.results[sign]
+        if statuses and both.keep == 1:  # this sign matters only if it reaches the other's value
+            changes["cutoff"] = max(
+                both.results[-sign].value, -math.inf if cutoff is None else cutoff
+            )
         if sign < 0 and (path := options.get("checkpoint")) is not None:
             changes["checkpoint"] = os.fspath(path) + ".negative"
         result = request.solve(problems[sign], partial(both.update, sign), **changes)
-        statuses.append(result.status)
-        if result.status in ("callback", "target") or (result.optimal and both.keep == 1):
+        statuses[sign] = result.status
+        if result.status == "callback":
+            return result
+        if result.optimal and both.keep == 1:
             break
-        target = options.get("target")
         if target is not None and result.value >= target:
-            return replace(result, status="target")
-    if result.status == "callback":
-        return result
-    unproven = [status for status in statuses if status != "optimal"]
-    return replace(result, status="optimal" if result.optimal else unproven[-1])
+            return replace(result, status="optimal" if result.optimal else "target")
+    if cutoff is not None and result.bound < cutoff:
+        return replace(result, status="cutoff")
+    unproven = [status for status in statuses.values() if status not in ("optimal", "cutoff")]
+    settled = result.optimal and (both.keep == 1 or not unproven)
+    return replace(result, status="optimal" if settled else [*unproven, "precision"][0])

@@ -25,7 +25,8 @@ def take(run: Run, layout: Layout, found: Found) -> None:
     seen = set()
     for value, side, members in sorted(found, key=lambda each: -each[0]):
         key = side, np.sort(members).tobytes()
-        if value > threshold(run, layout) and key not in seen:
+        wanted = value > threshold(run, layout) or value * layout.unit > run.value
+        if wanted and key not in seen:
             seen.add(key)
             pair = layout.model.completed(side, layout.names[side][members])
             assert pair is not None

@@ -92,9 +92,13 @@ class Proof:
             share = self.main.spent / (self.main.spent + self.work_left or 1)
             run.report_progress(max(share, run.share_done or 0), self.time_left)
 
+    def _settled(self) -> int:
+        """No biclique up to this weight need be looked for, as the best."""
+        return int(max(self.run.value, self.run.floor)) // self.layout.unit
+
     def tighten(self) -> None:
         """What a tree has closed weighs no more than its threshold, or than a solution in hand."""
-        value = int(self.run.value) // self.layout.unit
+        value = self._settled()
         self.run.tighten(min(self.main.bound(value), self.trials.bound(value)) * self.layout.unit)
 
     def _launch(self) -> bool:
@@ -103,7 +107,7 @@ class Proof:
         behind = self.trials.spent < self.trial_share * (self.work - self.trials.spent)
         if self.work > WARM_UP and behind:
             self.tighten()
-            value, bound = (int(each) // layout.unit for each in (run.value, run.bound))
+            value, bound = self._settled(), int(run.bound) // layout.unit
             if (trial := self.trials.current(value, bound)) is not None and trial.idle:
                 frontier, least, keep = trial, max(self.trials.cutoff, value), 1
         if not frontier.idle:

@@ -14,6 +14,7 @@ from bbqp.problem.types import Vector
 from bbqp.runtime.run import Run
 
 SECTION = "biclique 1"  # a new numbering of the vertices, or form of a node, needs a new name
+NO_FLOOR = -(2**63)
 
 
 def holds_another_proof(path: str | PathLike[str]) -> bool:
@@ -44,13 +45,18 @@ class Saving:
                 run.offer(x, y, halt=False)
             run.tighten(int(saved["bound"]), halt=False)
             self.relaxed = bool(saved["relaxed"])
-            # A larger `keep` starts again, since runners-up were pruned.
-            if "heads" in saved and run.keep <= saved["keep"]:
+            # A larger `keep` or a lower cutoff starts again, since what it wants was pruned.
+            needless = max(run.floor, run.value if run.keep == 1 else NO_FLOOR)
+            sound = (
+                run.keep <= saved.get("keep", 0) and int(saved.get("floor", NO_FLOOR)) <= needless
+            )
+            if "heads" in saved and sound:
                 self.frontier = BicliqueFrontier.from_arrays(saved)
 
     def _arrays(self) -> dict[str, Vector]:
         arrays = {} if self.frontier is None else self.frontier.arrays()
         arrays |= self.checkpoint.kept() | {"keep": np.array(self.run.keep), "limits": self.limits}
+        arrays["floor"] = np.array(max(self.run.floor, NO_FLOOR), np.int64)
         return arrays | {
             "bound": np.array(self.run.bound, np.int64),
             "relaxed": np.array(self.relaxed),

@@ -6,13 +6,15 @@ under the digest of its own model, with its whole plan, so a file stays valid ho
 presolve or planner would have begun. Its open nodes mean something only beside the solutions that
 closed the others, so those are filed with it.
 
-Version 1 has the same members, but not all of its progress is sound: see `_is_sound`.
+A tree is filed with the cutoff under which it was pruned, and starts again under a lower one.
+Versions 1 and 2 knew no cutoff. Not all of the progress in version 1 is sound: see `_is_sound`.
 """
 
 from __future__ import annotations
 
 import hashlib
 import json
+import math
 import os
 import time
 import warnings
@@ -33,7 +35,7 @@ from bbqp.problem.model import Model, Vector
 from bbqp.runtime import archives, atomic
 from bbqp.runtime.run import Run
 
-FORMAT, VERSION = "bbqp checkpoint", 2
+FORMAT, VERSION = "bbqp checkpoint", 3
 INTERVAL = 1.0  # seconds between saves, or more if saving is slow
 PLAN_ARRAYS = ("order", "steps", "gains", "start", "targets")
 GROUP_PLAN_ARRAYS = ("steps", "start", "starts", "ends", "members", "weights")
@@ -139,9 +141,15 @@ class Checkpoint:
             raise ValueError(f"{path} is the checkpoint of another problem")
         if header["version"] == 1:  # its margins were measured from an optimum that may be false
             header = self.header | {"goals": header["goals"]}
-        self.header, self.arrays = header, members
+        self.header, self.arrays = header | {"version": VERSION}, members
         for x, y in zip(members["x"], members["y"], strict=True):
             self.run.offer(x, y, halt=False)
+
+    @property
+    def wanted(self) -> str:
+        """Which runners-up the run wants, as a part of a name."""
+        run = self.run
+        return str(run.keep) + ("" if run.floor == -math.inf else f" above {run.floor!r}")
 
     def remember(self, name: str, value: Any) -> Any:
         """The value that was first given for this name, by this run or the one it resumes."""
@@ -162,8 +170,8 @@ class Checkpoint:
         """Give a goal its saved progress, and save it from now on."""
         if self.path is None:
             return
-        key = _name(goal.model) + ("" if isinstance(goal, Optimum) else f" keep {self.run.keep}")
-        self.goals[key] = goal
+        key = _name(goal.model) + ("" if isinstance(goal, Optimum) else f" keep {self.wanted}")
+        self.goals[key], goal.saved = goal, True
         saved = self.header["goals"].get(key)
         if saved is None:
             return
@@ -180,6 +188,8 @@ class Checkpoint:
                 self.run.offer(x, y, halt=False)
         elif "version" in saved:
             goal.known_bound = min(goal.known_bound, saved["bound"])
+            if saved.get("floor", -math.inf) > goal.cutoff:
+                return
         goal.frontier = DenseFrontier(
             plan, saved["transposed"], (arrays["heads"], arrays["choices"])
         )
@@ -191,6 +201,7 @@ class Checkpoint:
         saved |= {"transposed": frontier.transposed, "version": VERSION, "expanded": frontier.spent}
         if isinstance(goal, Optimum):
             arrays["x"], arrays["y"], saved["bound"] = *goal.best[:2], goal.known_bound
+            saved |= {"floor": goal.floor} if goal.cut_off else {}
         else:
             arrays |= self.kept()
         self._replace(key, arrays)

@@ -22,7 +22,9 @@ class Forecast:
         if now < self.due and self.start is not None:
             return False
         trees = [(goal, goal.frontier) for goal in goals if goal.frontier is not None]
+        trials = [(goal.trials, tree.plan.node_cost) for goal, tree in trees if goal.trials]
         done = sum(tree.spent * tree.plan.node_cost for _, tree in trees)
+        done += sum(each.spent * cost for each, cost in trials)
         if not done:
             return False
         began, before = self.start = self.start or (now, done)
@@ -32,6 +34,7 @@ class Forecast:
         left = sum(
             tree.nodes_left(goal.cutoff, deadline) * tree.plan.node_cost for goal, tree in trees
         )
+        left += sum(each.nodes_left * cost for each, cost in trials)
         self.due = now + max(min(now / 8, 0.5), (run.elapsed() - now) / ESTIMATES)
         if not deadline.expired():
             # Components that have no tree yet are no smaller than those that have.

@@ -13,6 +13,7 @@ from bbqp._core import Deadline
 from bbqp.exact._group_tree import GroupTree
 from bbqp.exact._tree import Tree
 from bbqp.exact.group_plan import GroupPlan
+from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.plan import Nodes, Plan
 from bbqp.exact.tuning import RATE
 from bbqp.problem.model import Bits, Vector
@@ -36,9 +37,9 @@ def _tree(plan: Plan | GroupPlan, batch: int | None = None) -> Tree | GroupTree:
 
 def explore(
     plan: Plan | GroupPlan, deadline: Deadline, nodes: Nodes, shares: Vector, budget: int
-) -> tuple[Nodes, Nodes]:
-    """One task: the nodes that are left, and the leaves that survived."""
-    return _tree(plan).search(*nodes, shares, budget, deadline)[:2]
+) -> tuple[Nodes, Nodes, int]:
+    """One task: the nodes that are left, the leaves that survived, and the nodes expanded."""
+    return _tree(plan).search(*nodes, shares, budget, deadline)
 
 
 class DenseFrontier(Frontier[Nodes]):
@@ -48,6 +49,10 @@ class DenseFrontier(Frontier[Nodes]):
         super().__init__([nodes] if len(nodes[0]) else [])
         self.plan, self.transposed = plan, transposed
         self._empty = nodes[0][:0], nodes[1][:0]
+
+    def restarted(self) -> DenseFrontier:
+        """The whole tree of the same plan."""
+        return type(self)(self.plan, self.transposed, self.plan.roots(True))
 
     def joined(self) -> Nodes:
         heads, choices = zip(self._empty, *self.nodes(), strict=True)
@@ -59,14 +64,14 @@ class DenseFrontier(Frontier[Nodes]):
             bound = int(bound) if bound.denominator == 1 else math.nextafter(bound, math.inf)
         return max(bound, cutoff)
 
-    def nodes_left(self, cutoff: float, deadline: Deadline) -> float:
+    def nodes_left(self, cutoff: float, deadline: Deadline, count: int = SAMPLED_NODES) -> float:
         """An estimate, from an even sample of the open nodes at each depth."""
         (heads, choices), rng = self.joined(), np.random.default_rng(self.spent)
         tree, shares, total = _tree(self.plan, SAMPLE_BATCH), self.plan.shares(cutoff), 0.0
         for depth in np.unique(heads[:, 1]):
             level = np.flatnonzero(heads[:, 1] == depth)
             some, seed = (
-                rng.permutation(level)[: max(SAMPLED_NODES // max(depth, 1), 2)],
+                rng.permutation(level)[: max(count // max(depth, 1), 2)],
                 int(rng.integers(2**63)),
             )
             total += (
@@ -90,17 +95,15 @@ class DenseFrontier(Frontier[Nodes]):
         bundle = self.lend(tasks.room - 1)
         # A task must also repay its work space, and the way back down to its nodes.
         budget = max(int(seconds * RATE / self.plan.node_cost), LEAST_NODES)
-        take = partial(self._take, target, bundle, budget)
+        budget = tasks.run.tuning(ProofParameters).task_nodes or budget
+        take = partial(self._take, target, bundle)
         tasks.submit(explore, bundle[0], self.plan.shares(cutoff), budget, then=take)
         return True
 
-    def _take(
-        self, target: Target, bundle: list[Nodes], budget: int, outcome: tuple[Nodes, Nodes]
-    ) -> None:
-        left, leaves = outcome
+    def _take(self, target: Target, bundle: list[Nodes], outcome: tuple[Nodes, Nodes, int]) -> None:
+        left, leaves, spent = outcome
         for bits in self.plan.solutions(*leaves) if len(leaves[0]) else ():
             target.take_leaf(bits, self.transposed)
             if self.plan.symmetric:  # see Plan.roots
                 target.take_leaf(1 - bits, self.transposed)
-        spent = budget if len(left[0]) and not len(leaves[0]) else 0
         self.settle(bundle, [left] if len(left[0]) else [], spent)

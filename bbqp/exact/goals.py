@@ -9,7 +9,9 @@ from functools import partial
 from bbqp._core import Deadline
 from bbqp.exact.frontier import DenseFrontier
 from bbqp.exact.group_plan import plan_groups
+from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.symmetry import Symmetry
+from bbqp.exact.trials import DenseTrials
 from bbqp.exact.tuning import choose
 from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Bits, Model, Vector, pick_sum
@@ -31,6 +33,8 @@ def fits_a_tree(short: int, long: int) -> bool:
 class Goal:
     """The solutions of a model above a cutoff. Subclasses say what the cutoff is."""
 
+    trials: DenseTrials | None = None
+    saved = False  # does a checkpoint follow it?
     margin: float = 0  # how far below the optimum the cutoff may be
     symmetry: Symmetry | None = None  # only for a goal that wants a single solution
 
@@ -101,7 +105,7 @@ class Goal:
                 break
         return best
 
-    def launch(self, tasks: Tasks) -> bool:
+    def launch(self, tasks: Tasks, deadline: Deadline) -> bool:
         """Submit the next task, if there is one."""
         assert self.frontier is not None
         return self.frontier.launch(tasks, self, self.cutoff, self._task_seconds(tasks))
@@ -117,7 +121,7 @@ class Goal:
             tasks, lane_bytes = Tasks(run, plan), plan.steps.itemsize
             try:
                 while not (self.finished or deadline.expired()):
-                    tasks.step(partial(self.launch, tasks))
+                    tasks.step(partial(self.launch, tasks, deadline))
                     yield
                     if self.false_leaves > FALSE_LEAVES and plan.rounded and lane_bytes < 8:
                         self.plan(deadline, 2 * lane_bytes)
@@ -139,11 +143,34 @@ class Optimum(Goal):
             x, y = model.best_response(0, model.c), model.best_response(1, model.d)
         self.best = x, y, model.value(x, y)
         self.known_bound = model.simple_bound()
+        self.floor = -math.inf  # no solution that is worth at most this matters
 
     @property
     def cutoff(self) -> float:
         """On floats, a solution whose true value is below this may compute as no better."""
-        return self.best[2] + 2 * self.model.slack
+        return max(self.best[2] + 2 * self.model.slack, self.floor)
+
+    @property
+    def cut_off(self) -> bool:
+        """Does the floor hide solutions that are better than the best in hand?"""
+        return self.floor > self.best[2] + 2 * self.model.slack
+
+    def plan(self, deadline: Deadline, lane_bytes: int = 2) -> float:
+        self.trials = None  # their nodes belong to the old plan
+        return super().plan(deadline, lane_bytes)
+
+    def launch(self, tasks: Tasks, deadline: Deadline) -> bool:
+        assert self.frontier is not None
+        if self.trials is None or self.trials.deadline is not deadline:
+            tuning = tasks.run.tuning(ProofParameters)
+            self.trials = DenseTrials(self.frontier, tuning, deadline, self.saved)
+        if self.trials.frontier is not None and self.trials.frontier.finished:
+            self.known_bound = self.bound()
+        trial = self.trials.current(self.cutoff, self.known_bound) if self.trials.due else None
+        if trial is None or not trial.idle:
+            return super().launch(tasks, deadline)
+        cutoff = max(self.trials.cutoff, self.cutoff)
+        return trial.launch(tasks, self, cutoff, self._task_seconds(tasks))
 
     def incumbent(self) -> tuple[Vector, Vector]:
         return self.best[:2]
@@ -165,6 +192,10 @@ class Optimum(Goal):
         return alone or self.known_bound <= self.cutoff or super().finished
 
     def bound(self) -> float:
-        if self.frontier is None:
-            return self.known_bound
-        return min(self.known_bound, self.frontier.bound(self.cutoff + self.model.slack))
+        """A tree has discarded only what is worth at most its cutoff, give or take rounding."""
+        bound, slack = self.known_bound, self.model.slack
+        if self.trials is not None:
+            bound = min(bound, self.trials.bound(self.cutoff) + slack)
+        return (
+            bound if self.frontier is None else min(bound, self.frontier.bound(self.cutoff + slack))
+        )

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterator
+import sys
+from collections.abc import Callable, Generator, Iterator
+from enum import Enum
+from functools import cache
 
 import numpy as np
 
@@ -11,24 +14,26 @@ from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.goals import Optimum, fits_a_tree
 from bbqp.exact.group_plan import fits_a_group_tree, short_side
+from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.symmetry import Symmetry, SymmetryTuning
 from bbqp.presolve import Presolved, is_top_of_lattice
 from bbqp.presolve.components import Components, Part
 from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Bits, Vector
 from bbqp.relaxation import semidefinite_bound
-from bbqp.relaxation.groups import centred_bound
 from bbqp.runtime.run import Run
 from bbqp.search import improvements
 
-# Set on benchmarks/test_proofs.py.
-LONG = 0.02  # seconds of branching that repay a longer search and a semidefinite bound
-FIRST_ROUNDS = (28, 1), (40, 3), (math.inf, 10)  # of search before a plan, up to each short side
-LATTICE_FROM = 40  # the short side from which a bound is tried before a tree is planned
-MORE_ROUNDS, SEARCH_SHARE = 200, 1 / 20  # before a long proof, within this share of its time
-PLAN_SHARE, BOUND_SHARE = 1 / 4, 1 / 4  # the most of the time left, and of the proof's time
+MANY = 100  # components, from which each is too small for a floor or a forecast to repay its cost
 PLAN_SECONDS = 1e-7  # for each cell: a few passes over a dense int64 copy, which nothing interrupts
-FIRST_HOPE, LAST_HOPE = 20, 1.5  # times the time left: longer estimates end a budgeted proof
+
+
+class Aim(Enum):
+    """When the trees are given up."""
+
+    PROOF = "only at the deadline"
+    PROOF_IN_TIME = "as soon as they seem too long for the deadline"
+    BOUND = "when they seem so, and no trial can lower the bound any more"
 
 
 class Parts:
@@ -61,15 +66,39 @@ class Parts:
 
     @property
     def finished(self) -> bool:
+        """Is the optimum proven?"""
         begun = self.components is not None and len(self.goals) == self.components.count
-        return begun and all(goal.finished for _, goal in self.goals)
+        return begun and all(goal.finished and not goal.cut_off for _, goal in self.goals)
+
+    def _floor_of(self, goal: Optimum, floor: float) -> float:
+        """If this component is worth no more, the original is worth at most `floor`."""
+        others = sum(other.bound() for _, other in self.goals if other is not goal)
+        return self.presolved.reduced_value(floor) - others - self._rounding(floor, others)
+
+    def _rounding(self, *terms: float) -> float:
+        original = self.presolved.original
+        return 0 if original.exact else 4 * original.tolerance + 2.0**-40 * sum(map(abs, terms))
+
+    def _limit(self, goal: Optimum, bound: float) -> None:
+        """Pass a bound on the original to its only component, whose trials must then beat it."""
+        if len(self.goals) == 1 and math.isfinite(bound):
+            constant = self.presolved.constant
+            own = bound - constant + self._rounding(bound, constant)
+            goal.known_bound = min(goal.known_bound, own)
 
     def work(
-        self, run: Run, deadline: Deadline, checkpoint: Checkpoint, budgeted: bool
+        self,
+        run: Run,
+        deadline: Deadline,
+        checkpoint: Checkpoint,
+        aim: Aim = Aim.PROOF,
+        floor: float = -math.inf,
+        relax: Callable[[], float] | None = None,
     ) -> Iterator[bool]:
         """Yields often, True when the solution has improved.
 
-        If `budgeted`, it gives up as soon as the proof seems too long for the deadline.
+        It stops once it is proven that the original is worth at most `floor`. Before a long tree,
+        it calls `relax` for a bound on the original.
         """
         assert self.components is not None
         for k in np.argsort(self.components.short, kind="stable").tolist():
@@ -77,49 +106,64 @@ class Parts:
                 return
             part = self.components.part(k)
             self.goals.append((part, Optimum(part.model, self.x[part.rows], self.y[part.cols])))
+        tuning, relax = run.tuning(ProofParameters), relax and cache(relax)
         for _, goal in self.goals:
+            if floor > -math.inf and len(self.goals) < MANY:
+                goal.floor = self._floor_of(goal, floor)
             checkpoint.follow(goal)
+            seconds = 0.0
             if goal.frontier is None and not goal.finished:
-                hopeful = yield from _prepare(goal, run, deadline, budgeted)
-                if not hopeful:
+                seconds = yield from _prepare(goal, run, deadline, aim)
+                if seconds == math.inf:
                     return
             yield True
+            hopeless = seconds > deadline.remaining() * run.workers.count
+            if relax is not None and (hopeless or seconds > tuning.bounded_seconds):
+                self._limit(goal, relax())
             cutoff = goal.cutoff
             for _ in goal.work(run, deadline):
                 improved, cutoff = goal.cutoff > cutoff, goal.cutoff
                 yield improved
+                if aim is Aim.BOUND and hopeless and goal.trials and goal.trials.ended:
+                    return
+            if goal.cut_off:
+                return
 
 
-def _prepare(
-    goal: Optimum, run: Run, deadline: Deadline, budgeted: bool
-) -> Generator[bool, None, bool]:
-    """Seed the goal by a search and plan its trees. Is it worth going on?"""
-    model, short = goal.model, short_side(goal.model)
+def _prepare(goal: Optimum, run: Run, deadline: Deadline, aim: Aim) -> Generator[bool, None, float]:
+    """Seed the goal by a search and plan its trees. Their seconds, or infinity to give them up."""
+    model, short, tuning = goal.model, short_side(goal.model), run.tuning(ProofParameters)
     allowed = run.rounds_left() * run.workers.task_seconds  # what a round limit leaves
-    rounds = next(count for longest, count in FIRST_ROUNDS if short <= longest)
-    for found in improvements(model, rounds, run.rng, deadline):
+
+    def too_long(doubt: float) -> bool:
+        in_reach = doubt * deadline.remaining() * run.workers.count
+        return aim is Aim.PROOF_IN_TIME and seconds > in_reach
+
+    rounds = next(count for longest, count in tuning.first_rounds if short <= longest)
+    rounds = min(rounds, tuning.cutoff_rounds) if goal.cut_off else rounds
+    for found in improvements(model, rounds, run.rng, deadline) if rounds else ():
         yield goal.take(*found)
-    if short > LATTICE_FROM and is_top_of_lattice(model, deadline, goal.best[2]):
+    if short > tuning.lattice_from and is_top_of_lattice(model, deadline, goal.best[2]):
         goal.known_bound = goal.best[2]
-        return True
+        return 0
     if not allowed or deadline.expired() or PLAN_SECONDS * model.m * model.n > deadline.remaining():
-        return False
+        return math.inf
     goal.symmetry = Symmetry(model, run.tuning(SymmetryTuning))
-    seconds = goal.plan(Deadline(PLAN_SHARE * deadline.remaining(), deadline))
-    if budgeted and seconds > FIRST_HOPE * deadline.remaining() * run.workers.count:
-        return False
-    if seconds > LONG:
+    seconds = goal.plan(deadline.share(tuning.plan_share))
+    if seconds > tuning.long_seconds and goal.cut_off:
+        # It gives up within a few steps if it cannot get below the floor.
+        spell = tuning.search_share * min(seconds, deadline.remaining())
+        bound = semidefinite_bound(model, Deadline(spell, deadline), goal.floor)
+        if bound < goal.floor:
+            goal.known_bound = bound
+            return 0
+    if too_long(tuning.first_doubt):
+        return math.inf
+    if seconds > tuning.long_seconds and tuning.more_rounds and aim is not Aim.BOUND:
         cutoff = goal.cutoff
-        longer = Deadline(min(SEARCH_SHARE * seconds, deadline.remaining() / 2, allowed), deadline)
-        for found in improvements(model, MORE_ROUNDS, run.rng, longer):
+        spell = min(tuning.search_share * seconds, deadline.remaining() / 10, allowed)
+        for found in improvements(model, tuning.more_rounds, run.rng, Deadline(spell, deadline)):
             yield goal.take(*found)
         if goal.cutoff > cutoff:
-            seconds = goal.plan(Deadline(PLAN_SHARE * deadline.remaining(), deadline))
-        if budgeted:
-            return seconds < LAST_HOPE * deadline.remaining() * run.workers.count
-        spell = Deadline(min(BOUND_SHARE * seconds, deadline.remaining() / 2, allowed), deadline)
-        if model.constraints is None:
-            goal.known_bound = semidefinite_bound(model, spell, goal.known_bound)
-        elif has_groups(model.constraints):
-            goal.known_bound = min(goal.known_bound, centred_bound(model, spell))
-    return True
+            seconds = goal.plan(deadline.share(tuning.plan_share))
+    return math.inf if too_long(tuning.last_doubt) else min(seconds, sys.float_info.max)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+
 from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.forecast import Forecast
 from bbqp.exact.goals import fits_a_tree
 from bbqp.exact.group_plan import fits_a_group_tree
-from bbqp.exact.parts import Parts
+from bbqp.exact.listing import choose_apart
+from bbqp.exact.parameters import ProofParameters
+from bbqp.exact.parts import MANY, Aim, Parts
 from bbqp.exact.runners_up import RunnersUp, partition
 from bbqp.exact.tiny import enumerate_runners_up, is_tiny
 from bbqp.presolve import Presolved, fix_by_sign
@@ -18,16 +23,19 @@ from bbqp.results import Halt
 from bbqp.runtime.run import Run
 from bbqp.search import keep_neighbours
 
-PARTITION_FROM = 32  # the short side from which many easy optima may be cheaper than one tree
-
 
 def prove_optimum(
-    run: Run, parts: Parts, deadline: Deadline, checkpoint: Checkpoint, budgeted: bool = False
+    run: Run,
+    parts: Parts,
+    deadline: Deadline,
+    checkpoint: Checkpoint,
+    aim: Aim = Aim.PROOF,
+    relax: Callable[[], float] | None = None,
 ) -> bool:
     """Was it proven before the deadline ended? Either way, the run gets the best and the bound."""
-    due, unseen, forecast = 0.0, False, Forecast(run)
+    due, unseen, known, forecast = 0.0, False, math.inf, Forecast(run)
     try:
-        for improved in parts.work(run, deadline, checkpoint, budgeted):
+        for improved in parts.work(run, deadline, checkpoint, aim, run.floor, relax):
             unseen |= improved
             began = run.elapsed()
             if unseen and (began >= due or len(parts.goals) == 1):
@@ -35,14 +43,18 @@ def prove_optimum(
                 run.offer(*parts.solution())
                 due, unseen = began + 10 * (run.elapsed() - began), False
             checkpoint.save()
-            if len(parts.goals) < 100 and forecast.update([goal for _, goal in parts.goals]):
-                run.tighten(max(parts.bound(), run.value))
+            if len(parts.goals) < MANY:
+                goals = [goal for _, goal in parts.goals]
+                known, before = sum(goal.known_bound for goal in goals), known
+                if forecast.update(goals) or known < before:
+                    run.tighten(max(parts.bound(), run.value))
         run.offer(*parts.solution())
     finally:
         run.offer(*parts.solution(), halt=False)
         run.tighten(
             run.value + 4 * run.model.slack if parts.finished else parts.bound(), halt=False
         )
+    run.tighten(math.inf)  # which halts if that was enough
     return parts.finished or run.optimal
 
 
@@ -52,18 +64,22 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
     The worst kept solution is `margin` below the optimum, so whatever costs more than that to
     change may be fixed. Presolve keeps just one optimum, and is of no use here.
     """
-    model, deadline = run.model, run.deadline()
+    model, deadline, tuning = run.model, run.deadline(), run.tuning(ProofParameters)
     keep_neighbours(run, set())
+    if run.min_distance > 1:
+        return choose_apart(run)
     threshold = run.threshold()
     if threshold is None or threshold >= run.value:  # they are all there are, or all optimal
         return
-    margin = checkpoint.remember(f"margin {run.keep}", run.value - threshold + model.tolerance)
+    margin = checkpoint.remember(
+        f"margin {checkpoint.wanted}", run.value - threshold + model.tolerance
+    )
     goal = RunnersUp(run, restrict(model, *fix_by_sign(model, deadline, margin)), margin)
     short, long = sorted((goal.model.m, goal.model.n))
     fits = fits_a_group_tree(model) if has_groups(model.constraints) else fits_a_tree(short, long)
-    if is_tiny(goal.model):
+    if not short or (tuning.enumerates and is_tiny(goal.model)):
         enumerate_runners_up(goal)
-    elif short > PARTITION_FROM and (easy or not fits):
+    elif short > tuning.partition_from and (easy or tuning.partitions_always or not fits):
         partition(run, lambda rest: _optimum(run, rest))
     else:
         checkpoint.follow(goal)
@@ -81,7 +97,7 @@ def _optimum(run: Run, model: Model) -> tuple[Bits, Bits]:
     deadline = run.deadline()
     parts = Parts(Presolved(model, deadline), *model.above_average()[:2], deadline)
     if parts.within():
-        for _ in parts.work(run, deadline, Checkpoint(run), False):
+        for _ in parts.work(run, deadline, Checkpoint(run)):
             pass
     elif not deadline.expired():
         raise ValueError(f"the {run.keep} best solutions of this problem are too large to prove")

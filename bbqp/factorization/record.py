@@ -39,6 +39,7 @@ class FactorRun(BaseRun[Outcome]):
         method: str = "auto",
         time_limit: float | Deadline | None = None,
         workers: Any = 1,
+        min_distance: int = 1,  # of no effect, since one solution is kept
         **limits: Any,
     ) -> None:
         check_method(method)
@@ -58,6 +59,8 @@ class FactorRun(BaseRun[Outcome]):
             self.value, self.product = value, product
             self.history.append((now, value))
         self.call_back() if better else self.report_progress()
+        if self.cutoff is not None and self.bound > self.cutoff:
+            raise Halt("cutoff")
         if self.value <= max(self.bound, self.target or 0):
             raise Halt("optimal" if self.value == self.bound else "target")
         return better

@@ -51,7 +51,9 @@ class Presolved:
         deadline: Deadline,
         sizes: Constraints | None = None,
         patience: Deadline | None = None,
+        solves_parts: bool = True,
     ) -> None:
+        self.solves_parts = solves_parts  # those that are tiny or thin
         self.original = self.model = original.within(sizes or original.constraints)
         self.steps = list[Reduction]()
         self.constant: float = 0
@@ -139,7 +141,7 @@ class Presolved:
             patience if self.model.matrix.sparse else deadline
         ):
             self.components = Components.of(self.model, patience)
-        if self.components is not None:
+        if self.components is not None and self.solves_parts:
             self._fix(patience, *solve_thin(self.components, patience))
         self.tighten(self.model.simple_bound())
 
@@ -151,7 +153,9 @@ class Presolved:
         if model.matrix.largest == 0:  # the sides do not depend on each other
             optimum = model.best_response(0, model.c), model.best_response(1, model.d)
         elif _is_mild(model):
-            relaxed = self.relaxed = Presolved(model.within(None), deadline, None, patience)
+            relaxed = self.relaxed = Presolved(
+                model.within(None), deadline, None, patience, self.solves_parts
+            )
             self.tighten(relaxed.bound)
             if relaxed.model.m + relaxed.model.n == 0:
                 optimum = relaxed.lift(np.zeros(0, np.uint8), np.zeros(0, np.uint8))
@@ -195,7 +199,7 @@ class Presolved:
             self._take(folding)
         if self._has_time(deadline):
             self.components = Components.of(self.model, deadline)
-        if self.components is not None:
+        if self.components is not None and self.solves_parts:
             self._fix(deadline, *self.components.solve_tiny(deadline))
 
     def lift(self, x: Vector, y: Vector) -> tuple[Bits, Bits]:

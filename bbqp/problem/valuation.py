@@ -17,6 +17,8 @@ from bbqp.problem.problem import (
     signed,
     to_user,
 )
+from bbqp.problem.storage import FLOAT_LIMIT
+from bbqp.problem.validation import INTEGER_LIMIT
 
 # A proof whose tolerance is more than this share of its value says too little to be called one.
 RESOLUTION = 2.0**-20
@@ -48,6 +50,27 @@ class Valuation:
 
     def user_bound(self, bound: float) -> float:
         return user_bound(self.problem, bound)
+
+    def below(self, cutoff: float, bound: float) -> float:
+        """The highest value of the model, up to `bound`, that is surely worse than the cutoff.
+
+        `user_bound` is monotone, so bisection inverts it whatever the subclass does.
+        """
+        p, model = self.problem, self.model
+
+        def worse(value: float) -> bool:
+            return bool(signed(p, self.user_bound(value)) < signed(p, cutoff))
+
+        if worse(bound):
+            return bound
+        span = 2 * (abs(bound) + abs(p.offset) + min(abs(cutoff), FLOAT_LIMIT))
+        low, high = -INTEGER_LIMIT if model.exact else -span, bound
+        if not worse(low):
+            return -math.inf
+        for _ in range(64):
+            middle = (low + high) // 2 if model.exact else (low + high) / 2
+            low, high = (middle, high) if worse(middle) else (low, middle)
+        return low if model.exact else low - 4 * model.slack - 2.0**-40 * abs(low)
 
     def tolerance(self, x: Vector, y: Vector, value: float) -> float:
         tolerance, model = original_terms_of(self.problem).tolerance, self.model

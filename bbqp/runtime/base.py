@@ -62,6 +62,7 @@ class BaseRun(Generic[R]):
         *,
         max_rounds: int | None = None,
         target: float | None = None,
+        cutoff: float | None = None,
         rng: Seed | None = None,
         callback: Callable[[R], object] | None = None,
         parameters: object = (),
@@ -70,6 +71,7 @@ class BaseRun(Generic[R]):
         self.started = self.root.elapsed()
         self.max_rounds = None if max_rounds is None else count("max_rounds", max_rounds)
         self.target = None if target is None else number("target", target, finite=False)
+        self.cutoff = None if cutoff is None else number("cutoff", cutoff, finite=False)
         self.callback, self.rng = function("callback", callback), np.random.default_rng(rng)
         self.unlimited = max_rounds is None and self.root.time_limit() is None
         self.parameters = parameters if isinstance(parameters, tuple | list) else (parameters,)

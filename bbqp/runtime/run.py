@@ -40,12 +40,29 @@ class Kept(NamedTuple):
         return np.unpackbits(np.frombuffer(self.key, np.uint8)[(self.m + 7) // 8 :], count=self.n)
 
 
-class Run(BaseRun[Result]):
-    """The best solutions and the bound, in the terms of the model that is being solved."""
+def distance(key: bytes, other: bytes) -> int:
+    """In how many variables two kept solutions differ."""
+    return (int.from_bytes(key) ^ int.from_bytes(other)).bit_count()
 
-    def __init__(self, problem: Problem, workers: Workers, *, keep: int = 1, **limits: Any) -> None:
+
+class Run(BaseRun[Result]):
+    """The best solutions and the bound, in the terms of the model that is being solved.
+
+    `floor` is the user's cutoff in those terms: no solution that is worth at most this matters.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        workers: Workers,
+        *,
+        keep: int = 1,
+        min_distance: int = 1,
+        **limits: Any,
+    ) -> None:
         super().__init__(workers, **limits)
         self.problem, self.keep = problem, count("keep", keep, 1)
+        self.min_distance = count("min_distance", min_distance, 1)
         self.kept: list[Kept] = []
         self._formulate: Callable[[], Formulation] | None = None
         self.adopt(Valuation(problem))
@@ -80,6 +97,7 @@ class Run(BaseRun[Result]):
         self.valuation, self.model, self.kept, self.bound = valuation, model, kept, bound
         self._keys = {each.key for each in kept}
         self._lattice: int | None = None
+        self.floor = -math.inf if self.cutoff is None else valuation.below(self.cutoff, bound)
         self.bounds = [(self.root.elapsed(), valuation.user_bound(bound))]
 
     @property
@@ -106,7 +124,8 @@ class Run(BaseRun[Result]):
 
     def threshold(self) -> float | None:
         """What a solution must beat to be kept; None while there is room."""
-        return self.kept[-1].value if len(self.kept) == self.keep else None
+        worst = self.kept[-1].value if len(self.kept) == self.keep else -math.inf
+        return None if worst == self.floor == -math.inf else max(worst, self.floor)
 
     def offer(self, x: Vector, y: Vector, *, halt: bool = True) -> None:
         """Value a solution on the true data, and keep it if it is among the best."""
@@ -115,21 +134,30 @@ class Run(BaseRun[Result]):
         if key in self._keys or not self.model.admits(x, y):
             return
         value, threshold = self.model.value(x, y), self.threshold()
-        if threshold is not None and value <= threshold:
-            return
         improved = not self.kept or value > self.value
+        if not improved and threshold is not None and value <= threshold:
+            return
         shown = self.valuation.user_value(x, y, value) if improved else 0
         gained = improved and (not self.history or self._beats(shown, self.history[-1][1]))
         if improved and not gained and self.valuation.overrates(x, y):
             return
+        if self.min_distance > 1:
+            near = [each for each in self.kept if distance(each.key, key) < self.min_distance]
+            if near and near[0].value >= value:
+                return
+            self.forget(near)
         bisect.insort(self.kept, Kept(value, key, len(x), len(y)), key=lambda kept: -kept.value)
         if gained:
             self.history.append((self.root.elapsed(), shown))
         self._keys.add(key)
-        if len(self.kept) > self.keep:
+        if len(self.kept) > self.keep or (len(self.kept) > 1 and self.kept[-1].value <= self.floor):
             self._keys.discard(self.kept.pop().key)
         if improved and halt:
             self.announce()
+
+    def forget(self, solutions: list[Kept]) -> None:
+        self._keys -= {each.key for each in solutions}
+        self.kept = [each for each in self.kept if each.key in self._keys]
 
     def _beats(self, value: float, other: float) -> bool:
         return bool(signed(self.problem, value) > signed(self.problem, other))
@@ -158,6 +186,8 @@ class Run(BaseRun[Result]):
             self._halt_if_proven()
 
     def _halt_if_proven(self) -> None:
+        if self.bound <= self.floor:
+            raise Halt("cutoff")
         if self.keep == 1 and self.optimal:
             raise Halt("optimal")
 
@@ -177,7 +207,15 @@ class Run(BaseRun[Result]):
         if status == "optimal" and self.optimal:
             ranked = all(valuation.ranks(each.x, each.y, each.value) for each in self.kept[1:])
             status = status if proven and ranked else "precision"
-        finished = proven and (self.keep == 1 or status == "optimal")
+        if self.cutoff is not None:
+            solutions[1:] = [s for s in solutions[1:] if not self._beats(self.cutoff, s.value)]
+            if self._beats(self.cutoff, bound) and status not in (
+                "running",
+                "interrupted",
+                "error",
+            ):
+                status = "cutoff"
+        finished = status == "cutoff" or (proven and (self.keep == 1 or status == "optimal"))
         return Result(
             best.x,
             best.y,

@@ -1,10 +1,54 @@
-"""Fill `keep` with the best neighbours of the solutions that are kept."""
+"""Fill `keep` from the solutions that are kept: with their neighbours, or with others apart."""
 
 from __future__ import annotations
 
+import numpy as np
+
 from bbqp.problem.constraints import valid_for_all
 from bbqp.problem.model import pick_sum
-from bbqp.runtime.run import Run
+from bbqp.runtime.run import Kept, Run
+
+# The walk that looks for a solution at a distance from the others.
+MOST_STEPS, MOST_FINDS = 60, 4
+RAISE, LOWER = (
+    1.3,
+    0.7,
+)  # the factors on a multiplier whose distance is too short, and on all if none
+
+
+def _walk_away(run: Run, held: list[Kept]) -> None:
+    """Alternate from the last of these, with a Lagrange multiplier on the distance from each."""
+    model, m, least = run.model, run.model.m, run.min_distance
+    points = np.array([np.concatenate([each.x, each.y]) for each in held])
+    x, y, multipliers, finds = held[-1].x, held[-1].y, np.zeros(len(held)), 0
+    costs = np.sort(np.abs(np.concatenate([model.gradient_x(y), model.gradient_y(x)]), dtype=float))
+    step = (costs[: least + 1].mean() or costs.mean() or 1) / 2
+    # Unequal weights keep tied variables from all flipping at once.
+    weights = np.random.default_rng(len(held)).uniform(0.7, 1.3, len(costs))
+    for _ in range(MOST_STEPS):
+        run.check()
+        near = np.count_nonzero(points != np.concatenate([x, y]), axis=1) < least
+        if near.any():
+            multipliers[near] = RAISE * multipliers[near] + step
+        else:
+            run.offer(x, y)
+            multipliers, finds = LOWER * multipliers, finds + 1
+            if finds == MOST_FINDS:
+                return
+        active = multipliers > 0
+        pull = weights * (multipliers[active] @ (2.0 * points[active] - 1))
+        x = model.best_response(0, model.gradient_x(y) - pull[:m])
+        y = model.best_response(1, model.gradient_y(x) - pull[m:])
+
+
+def _keep_apart(run: Run, visited: set[bytes]) -> None:
+    """For each place in turn, look for a solution that keeps `min_distance` to those before it."""
+    for place in range(1, run.keep):
+        if place > len(run.kept) or run.min_distance > run.model.m + run.model.n:
+            return
+        if (last := run.kept[place - 1]).key not in visited:
+            visited.add(last.key)
+            _walk_away(run, run.kept[:place])
 
 
 @valid_for_all
@@ -14,6 +58,8 @@ def keep_neighbours(run: Run, visited: set[bytes]) -> None:
     If there is still room after that, every solution of the model is kept.
     """
     model = run.model
+    if run.min_distance > 1:
+        return _keep_apart(run, visited)
     while run.keep > 1:
         source = next((kept for kept in run.kept if kept.key not in visited), None)
         if source is None:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from bbqp import exact
 from bbqp._core import Deadline
 from bbqp.exact.group_plan import short_side
+from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.tiny import fits_lanes
 from bbqp.presolve import Presolved
 from bbqp.problem.groups import has_groups
@@ -18,14 +21,48 @@ from bbqp.search import PortfolioSearch, keep_neighbours
 from bbqp.search.opening import open_search
 from bbqp.solver.bounding import tightened, wants_a_small_block
 
-# The most that "auto" spends, as a share of the time limit, and in seconds without one.
-PRESOLVE = 0.1, math.inf
-EASY_PRESOLVE = 0.8, math.inf  # where presolve is likely to be the whole proof
-PROOF = 0.5, 2.0
-BOUND = 0.1, 1.0
-SMALL_BLOCK_BOUND = 0.3  # the share for a small block, within the same seconds
-BEFORE_A_TREE = 3.0  # the seconds for which "exact" bounds a large small-block problem first
-PROVABLE = 128  # the longest short side of a component on which "auto" considers a proof
+
+class Budget(NamedTuple):
+    """The most that a step of "auto" spends."""
+
+    share: float  # of the time limit
+    seconds: float  # without one
+
+
+@dataclass(frozen=True)
+class MethodParameters:
+    """How "auto" and "exact" share their time among presolve, search, bounds and trees.
+
+    Attributes
+    ----------
+    presolve, easy_presolve : Budget
+        The second is for a problem that presolve is likely to settle.
+    proof, bound : Budget
+        For a tree that is expected to finish, and for the relaxations.
+    small_block_bound : float
+        The relaxations' share where the best block is small, within the same seconds.
+    trials : float
+        The share of the time left for a tree's trials, after the relaxations.
+    provable : int
+        The longest short side of a component on which "auto" considers a tree.
+    first_search, first_search_share, search_share
+        The rounds of search before presolve on a larger problem, the most of the time limit that
+        they take, and the share by which the search has to make way for the bounds.
+    before_a_tree : float
+        The most seconds for which "exact" works on the relaxations before a tree.
+    """
+
+    presolve: Budget = Budget(share=0.1, seconds=math.inf)
+    easy_presolve: Budget = Budget(share=0.8, seconds=math.inf)
+    proof: Budget = Budget(share=0.5, seconds=2.0)
+    bound: Budget = Budget(share=0.1, seconds=1.0)
+    small_block_bound: float = 0.3
+    trials: float = 0.95
+    provable: int = 128
+    first_search: int = 16
+    first_search_share: float = 0.2
+    search_share: float = 0.45
+    before_a_tree: float = 3.0
 
 
 def _search_to_the_end(run: Run, search: PortfolioSearch) -> str:
@@ -53,6 +90,8 @@ def search(run: Run) -> str:
 
 def _is_tiny(run: Run, in_steps: bool = False) -> bool:
     """Should it be enumerated? If not, open the search. Only a tree can be done `in_steps`."""
+    if not run.tuning(ProofParameters).enumerates:
+        return False
     in_steps = in_steps or run.max_rounds is not None or run.callback is not None
     tiny = exact.is_tiny(run.model) or (fits_lanes(run) and not in_steps)
     if not (tiny and run.remaining()):
@@ -70,7 +109,9 @@ def _parts(run: Run, presolved: Presolved, deadline: Deadline) -> exact.Parts:
 
 
 def _presolve(run: Run, deadline: Deadline, patience: Deadline | None = None) -> exact.Parts:
-    return _parts(run, Presolved(run.model, deadline, None, patience), deadline)
+    tuning = run.tuning(ProofParameters)
+    allowed = deadline if tuning.presolves else Deadline(0)
+    return _parts(run, Presolved(run.model, allowed, None, patience, tuning.enumerates), deadline)
 
 
 def _bound(
@@ -89,24 +130,33 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
         exact.prove_tiny(run)
         return "optimal"
     keep_neighbours(run, set())  # so that a proof that is cut short still has `keep` solutions
-    parts = _presolve(run, run.deadline(run.remaining() / 2))
-    model = parts.presolved.model
-    if parts.within() and min(model.m, model.n) > PROVABLE and wants_a_small_block(model):
+    parts, tuning = _presolve(run, run.deadline(run.remaining() / 2)), run.tuning(MethodParameters)
+    model, rounds = parts.presolved.model, tuning.first_search
+
+    def relax() -> float:
+        """So that a tree that is stopped leaves no looser a bound than "auto" does."""
+        seconds = tuning.before_a_tree if run.remaining() == math.inf else run.remaining() / 3
+        run.tighten(tightened(parts.presolved, run.deadline(seconds), run.value).bound)
+        return run.bound
+
+    large = min(model.m, model.n) > tuning.provable
+    if bounded := parts.within() and large and wants_a_small_block(model):
         # A tree's own bound says little about a small block. What this one fixes depends on the
         # time that it had, so a tree that may be resumed must do without.
-        PortfolioSearch(run).advance(rounds=16, until=run.elapsed() + run.remaining() / 8)
-        fewer = _bound(run, parts, run.deadline(min(run.remaining() / 3, BEFORE_A_TREE)))
+        PortfolioSearch(run).advance(rounds=rounds, until=run.elapsed() + run.remaining() / 8)
+        fewer = _bound(run, parts, run.deadline(min(run.remaining() / 3, tuning.before_a_tree)))
         parts = parts if fewer is None or checkpoint.path is not None else fewer
     if parts.within() and not run.optimal:
-        exact.prove_optimum(run, parts, run.deadline(), checkpoint)
+        first = (lambda: run.bound) if bounded else relax
+        exact.prove_optimum(run, parts, run.deadline(), checkpoint, relax=first)
     if not run.optimal:  # too large for a tree, or for the time: only a bound can still prove it
         search = PortfolioSearch(run)
-        search.advance(rounds=16, until=run.elapsed() + run.remaining() / 4)
+        search.advance(rounds=rounds, until=run.elapsed() + run.remaining() / 4)
         fewer = _bound(run, parts, run.deadline(run.remaining() / 2))
         if fewer is not None and fewer.within() and not run.optimal:
             exact.prove_optimum(run, fewer, run.deadline(), checkpoint)
         while not run.optimal:
-            search.advance(rounds=16)
+            search.advance(rounds=rounds)
             checkpoint.save()
     exact.prove_runners_up(run, not (parts.goals or run.model.constraints), checkpoint)
     return "optimal"
@@ -117,50 +167,62 @@ class _Auto:
 
     def __init__(self, run: Run) -> None:
         self.run, self.limit = run, run.elapsed() + run.remaining()
+        self.tuning = run.tuning(MethodParameters)
         self.parts: exact.Parts | None = None
         Q = run.model.matrix
         self.easy = Q.data.size < Q.m + Q.n or not (run.model.constraints or Q.row_negative.any())
 
-    def deadline(self, allowance: tuple[float, float]) -> Deadline:
-        share, seconds = allowance
+    def deadline(self, budget: Budget) -> Deadline:
+        share, seconds = budget
         return self.run.deadline(seconds if self.limit == math.inf else share * self.limit)
 
     def presolve(self) -> exact.Parts:
         if self.parts is None:
-            deadline = self.deadline(EASY_PRESOLVE if self.easy else PRESOLVE)
-            patience = deadline if self.easy else self.deadline(PROOF)  # an elimination is a proof
+            deadline = self.deadline(
+                self.tuning.easy_presolve if self.easy else self.tuning.presolve
+            )
+            # An elimination is a proof, and has a proof's time.
+            patience = deadline if self.easy else self.deadline(self.tuning.proof)
             self.parts = _presolve(self.run, deadline, patience)
         return self.parts
 
+    def prove(self, parts: exact.Parts, deadline: Deadline, aim: exact.Aim) -> None:
+        run = self.run
+        if parts.within(self.tuning.provable) and not run.optimal:
+            known = (lambda: run.bound) if aim is exact.Aim.BOUND else None
+            exact.prove_optimum(run, parts, deadline, exact.Checkpoint(run), aim, known)
+
     def bound(self) -> None:
-        run, parts, (share, seconds) = self.run, self.presolve(), BOUND
+        run, parts, tuning, budget = self.run, self.presolve(), self.tuning, self.tuning.bound
         if self.limit and wants_a_small_block(parts.presolved.model):
-            share = max(share, min(SMALL_BLOCK_BOUND, seconds / self.limit))
-        fewer = _bound(run, parts, self.deadline((share, seconds)), quick=self.limit == math.inf)
-        if fewer is not None:
-            self.parts = fewer
-            if fewer.within(PROVABLE) and not run.optimal and run.rounds_left() > 0:
-                exact.prove_optimum(run, fewer, self.deadline(BOUND), exact.Checkpoint(run), True)
+            share = min(tuning.small_block_bound, budget.seconds / self.limit)
+            budget = budget._replace(share=max(budget.share, share))
+        fewer = _bound(run, parts, self.deadline(budget), quick=self.limit == math.inf)
+        self.parts = fewer or parts
+        if run.rounds_left() <= 0:
+            return
+        if self.limit < math.inf and self.parts.within(tuning.provable):
+            deadline = run.root.share(tuning.trials)
+            self.prove(_parts(run, self.parts.presolved, deadline), deadline, exact.Aim.BOUND)
+        elif fewer is not None:
+            self.prove(fewer, self.deadline(tuning.bound), exact.Aim.PROOF_IN_TIME)
 
     def work(self) -> str:
-        run, search = self.run, None
-        if short_side(run.model) > PROVABLE and not self.easy:
+        run, tuning, search = self.run, self.tuning, None
+        small = short_side(run.model) <= tuning.provable
+        if not (small or self.easy):
             _tighten_cheaply(run)
             search = PortfolioSearch(run)
-            search.advance(rounds=16, until=0.2 * self.limit)
-        parts = self.presolve()
-        if parts.within(PROVABLE) and not run.optimal:
-            exact.prove_optimum(
-                run, parts, self.deadline(PROOF), exact.Checkpoint(run), budgeted=True
-            )
+            search.advance(rounds=tuning.first_search, until=tuning.first_search_share * self.limit)
+        self.prove(self.presolve(), self.deadline(tuning.proof), exact.Aim.PROOF_IN_TIME)
         if run.optimal and run.keep == 1:
             return "optimal"
         search = search or PortfolioSearch(run)
         if run.optimal:  # only the runners-up are still to be found
-            search.advance(rounds=16)
+            search.advance(rounds=tuning.first_search)
             return "optimal"
         if self.limit < math.inf:
-            search.advance(until=0.45 * self.limit)
+            search.advance(until=tuning.search_share * self.limit, stall=small)
             self.bound()
             search.advance()
         status = _search_to_the_end(run, search)

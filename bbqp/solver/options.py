@@ -17,8 +17,10 @@ class SolveOptions(TypedDict, total=False):
     time_limit: float | None
     max_rounds: int | None
     target: float | None
+    cutoff: float | None
     start: Start | HasFactors | None
     keep: int
+    min_distance: int
     rng: Seed | None
     workers: int | Executor
     callback: Callable[[Any], object] | None

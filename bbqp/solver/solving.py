@@ -17,7 +17,7 @@ from bbqp.problem import Problem, model_of, signed
 from bbqp.problem.groups import side_constraints
 from bbqp.problem.problem import small_of
 from bbqp.problem.types import Seed, Size, Start
-from bbqp.problem.validation import choose
+from bbqp.problem.validation import choose, number
 from bbqp.problem.valuation import FloatValuation, IntegerValuation, first_valuation
 from bbqp.results import Halt, Result
 from bbqp.runtime.choice import make_workers
@@ -38,8 +38,10 @@ def solve(
     time_limit: float | None = None,
     max_rounds: int | None = None,
     target: float | None = None,
+    cutoff: float | None = None,
     start: Start | None = None,
     keep: int = 1,
+    min_distance: int = 1,
     rng: Seed | None = None,
     workers: int | Executor = 1,
     callback: Callable[[Result], object] | None = None,
@@ -70,10 +72,17 @@ def solve(
         `max_rounds` give the same answer whatever `workers` is.
     target : real, optional
         Stop at a value this good.
+    cutoff : real, optional
+        Only solutions at least this good matter, which can make a proof far cheaper. Once it is
+        proven that there is none, the status is "cutoff" and the bound lies beyond it. Otherwise
+        the solve goes on to the optimum; add `target=cutoff` to stop at the first that reaches it.
     start : optional
         A kind that `starting_point` takes, a pair (x, y), or anything with .x and .y.
     keep : int
-        How many of the best distinct solutions to return.
+        How many of the best distinct solutions to return, less runners-up that miss `cutoff`.
+    min_distance : int
+        Any two kept solutions differ in at least so many variables of x and y together. Each is
+        the best that was found at that distance from those before it; only the first is proven.
     rng : optional
         Whatever `numpy.random.default_rng` takes.
     workers : int or concurrent.futures.Executor
@@ -102,11 +111,14 @@ def solve(
     if (
         n_rows is n_cols is row_groups is col_groups is start is callback is checkpoint is None
         and not parameters
-        and type(keep) is type(workers) is int
-        and keep == 1 <= workers
+        and type(keep) is type(workers) is type(min_distance) is int
+        and keep == min_distance == 1 <= workers
         and (small := small_of(p))
         and (result := solve_small(p, small, method, limit, max_rounds, target, rng))
     ):
+        if cutoff is not None:
+            least = signed(p, number("cutoff", cutoff, finite=False))
+            vars(result)["status"] = "cutoff" if signed(p, result.bound) < least else result.status
         return result
     model = model_of(p)
     sizes = side_constraints(
@@ -121,7 +133,9 @@ def solve(
         time_limit=time_limit,
         max_rounds=max_rounds,
         target=target,
+        cutoff=cutoff,
         keep=keep,
+        min_distance=min_distance,
         rng=rng,
         workers=workers,
         callback=callback,

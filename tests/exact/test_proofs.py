@@ -1,5 +1,7 @@
 """No false `optimal` and no invalid bound, against brute force and HiGHS."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -23,11 +25,11 @@ def check(p, result, best):
 
 
 @kinds
-@pytest.mark.usefixtures("trees_alone", "simd")
+@pytest.mark.usefixtures("simd")
 def test_trees_against_brute_force(kind):
     for seed in range(0, 60, oracles.STRIDE):
         p = oracles.awkward_problem(kind, seed, 2 + seed % 11, 12 + seed)
-        result = bbqp.solve(p, method="exact", rng=seed)
+        result = bbqp.solve(p, method="exact", rng=seed, parameters=oracles.TREES_ALONE)
         assert result.optimal and result.status == "optimal"
         check(p, result, oracles.optimum(p))
 
@@ -58,35 +60,41 @@ def test_every_plan_keeps_every_good_solution(kind, lane_bytes):
             nodes, found = plan.roots(False), set()
             assert plan.bound(nodes[0]) >= values.max() - oracles.allowance(p)
             while len(nodes[0]):
-                nodes, leaves = frontier.explore(plan, Deadline(), nodes, plan.shares(cutoff), 50)
+                nodes, leaves, _ = frontier.explore(
+                    plan, Deadline(), nodes, plan.shares(cutoff), 50
+                )
                 found |= {int(x @ 2 ** np.arange(model.m)) for x in plan.solutions(*leaves)}
             assert found >= set(np.flatnonzero(values > cutoff + oracles.allowance(p)).tolist())
 
 
 @kinds
-@pytest.mark.usefixtures("trees_alone")
-def test_stopped_at_each_round_limit(kind, monkeypatch):
-    whole = frontier.explore
-    monkeypatch.setattr(frontier, "explore", lambda *order: whole(*order[:-1], 300))
+def test_stopped_at_each_round_limit(kind):
+    short_tasks = replace(oracles.TREES_ALONE, task_nodes=300)
     for seed in range(2):
         p = oracles.awkward_problem(kind, seed, 14, 20)
         best = oracles.optimum(p)
         for rounds in range(0, 12, oracles.STRIDE):
-            result = bbqp.solve(p, method="exact", max_rounds=rounds, rng=0, workers=1 + seed)
+            result = bbqp.solve(
+                p,
+                method="exact",
+                max_rounds=rounds,
+                rng=0,
+                workers=1 + seed,
+                parameters=short_tasks,
+            )
             assert result.status == ("optimal" if result.optimal else "max_rounds")
             check(p, result, best)
 
 
 @kinds
 @pytest.mark.parametrize("path", ["enumeration", "trees"])
-def test_keep_gives_the_true_best(kind, path, request):
-    if path == "trees":
-        request.getfixturevalue("trees_alone")
+def test_keep_gives_the_true_best(kind, path):
+    parameters = oracles.TREES_ALONE if path == "trees" else ()
     for seed in range(10):
         p, keep = oracles.awkward_problem(kind, seed, 1 + seed % 7, 9), 2 + 3 * seed
         sign = 1 if p.sense == "max" else -1
         best = sign * np.sort(sign * oracles.all_values(p), axis=None)[::-1][:keep]
-        kept = bbqp.solve(p, method="exact", keep=keep, rng=seed).solutions
+        kept = bbqp.solve(p, method="exact", keep=keep, rng=seed, parameters=parameters).solutions
         assert len({(*each.x, *each.y) for each in kept}) == len(best)
         assert np.allclose([s.value for s in kept], best, rtol=1e-15, atol=oracles.allowance(p))
 
@@ -125,7 +133,7 @@ def test_a_tree_deeper_than_a_machine_word(m):
     nodes, found = plan.roots(False), []
     assert tuning.estimate(plan, best - 1, Deadline()) > 0
     while len(nodes[0]):
-        nodes, leaves = frontier.explore(plan, Deadline(), nodes, plan.shares(best - 1), 10**4)
+        nodes, leaves, _ = frontier.explore(plan, Deadline(), nodes, plan.shares(best - 1), 10**4)
         found += plan.solutions(*leaves).tolist()
     assert found == [(s > 0).tolist()]
 
@@ -206,7 +214,9 @@ def test_the_look_ahead_keeps_a_solution_that_just_passes(lane_bytes, n):
         plan = positive_part_plan(to_spins(p._model, 2, lane_bytes), np.arange(10), 5)
         nodes, found = plan.roots(False), []
         while len(nodes[0]):
-            nodes, leaves = frontier.explore(plan, Deadline(), nodes, plan.shares(best - 1), 10**4)
+            nodes, leaves, _ = frontier.explore(
+                plan, Deadline(), nodes, plan.shares(best - 1), 10**4
+            )
             found += [p.c @ x + p.gradient_y(x).clip(0).sum() for x in plan.solutions(*leaves)]
         assert max(found) == best
 

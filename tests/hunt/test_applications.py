@@ -13,7 +13,7 @@ from bbqp.applications import submatrix
 from bbqp.dimod import BipartiteSampler
 from bbqp.solver import sparse_threshold
 from tests.hunt.cases import STRUCTURES, Case, check, generators
-from tests.oracles import all_vectors
+from tests.oracles import TREES_ALONE, all_vectors
 
 pytestmark = pytest.mark.parametrize("structure", STRUCTURES)
 
@@ -27,23 +27,29 @@ def stored(rng, W):
     return sparse.csr_array(W) if rng.random() < 0.5 else W
 
 
-@pytest.mark.usefixtures("trees_alone")
 def test_cuts_and_bell_bounds(structure):
     for rng in generators(8, structure):
         case = draw(rng, structure, "cut")
-        result = bbqp.max_cut(stored(rng, case.given()[0]), rng=rng, **case.sizes)
+        result = bbqp.max_cut(
+            stored(rng, case.given()[0]), rng=rng, parameters=TREES_ALONE, **case.sizes
+        )
         check(case, result, case.best()[0][0])
         case = draw(rng, structure, "spins", sized=False)
-        check(case, bbqp.local_bound(stored(rng, case.given()[0]), rng=rng), case.best()[0][0])
+        check(
+            case,
+            bbqp.local_bound(stored(rng, case.given()[0]), rng=rng, parameters=TREES_ALONE),
+            case.best()[0][0],
+        )
 
 
-@pytest.mark.usefixtures("trees_alone")
 def test_cut_norms(structure):
     for rng in generators(8, structure):
         case = draw(rng, structure, "binary")
         case = replace(case, penalty=0, marked=case.marked & False)
         signed = {1: case, -1: replace(case, W=-case.W)}
-        result = bbqp.cut_norm(stored(rng, case.given()[0]), rng=rng, **case.sizes)
+        result = bbqp.cut_norm(
+            stored(rng, case.given()[0]), rng=rng, parameters=TREES_ALONE, **case.sizes
+        )
         check(signed[result.sign], result, max(each.best()[0][0] for each in signed.values()))
 
 
@@ -75,7 +81,6 @@ def test_thresholds(structure, implicit, monkeypatch):
         assert implicit or values == [value for value, _, _ in ranking]
 
 
-@pytest.mark.usefixtures("trees_alone")
 @pytest.mark.parametrize("vartype", ["BINARY", "SPIN"])
 def test_general_quadratic_models(structure, vartype):
     for rng in generators(8, structure, vartype):
@@ -86,7 +91,12 @@ def test_general_quadratic_models(structure, vartype):
         Z = all_vectors(size) if vartype == "BINARY" else 2 * all_vectors(size) - 1
         values = ((Z @ (case.W - case.stand_in * case.marked)) * Z).sum(1) + Z @ case.a
         if vartype == "BINARY" and rng.random() < 0.5:
-            result = bbqp.solve(bbqp.Problem.from_qubo(stored(rng, W), a), method="exact", rng=rng)
+            result = bbqp.solve(
+                bbqp.Problem.from_qubo(stored(rng, W), a),
+                method="exact",
+                rng=rng,
+                parameters=TREES_ALONE,
+            )
             bits, info = result.x, vars(result)
         else:
             bqm = dimod.BQM(-a.astype(float), -W.astype(float), 0, vartype)

@@ -8,6 +8,7 @@ import pytest
 
 import bbqp
 from tests import oracles
+from tests.oracles import TREES_ALONE
 
 g = np.random.default_rng
 NEARLY_SYMMETRIC = bbqp.Problem.from_spins(
@@ -27,11 +28,10 @@ def test_a_term_too_small_for_the_lanes_breaks_the_symmetry(seed, callback):
     )
 
 
-@pytest.mark.usefixtures("trees_alone")
 def test_a_checkpoint_with_half_its_tree_dropped(tmp_path):
     stored = Path(__file__).parent.parent / "formats" / "checkpoint-1-halved.npz"
     (path := tmp_path / "proof").write_bytes(stored.read_bytes())
-    options = {"method": "exact", "checkpoint": path, "rng": 0}
+    options = {"method": "exact", "checkpoint": path, "rng": 0, "parameters": TREES_ALONE}
     opened = bbqp.solve(NEARLY_SYMMETRIC, time_limit=0, **options)
     assert (opened.value, opened.optimal) == (678201, False)
     assert bbqp.solve(NEARLY_SYMMETRIC, **options).value == 678203

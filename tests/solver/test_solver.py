@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -41,7 +42,11 @@ def test_no_limit_is_too_short_for_the_guarantees(method, sense, limit):
 @methods
 def test_a_large_problem_meets_a_short_limit(method):
     p = bbqp.Problem(np.random.default_rng(0).integers(-99, 100, (3000, 3000), np.int8))
+    began = time.thread_time()  # which other programs cannot lengthen, unlike the wall clock
     result = bbqp.solve(p, method=method, time_limit=0.05)
+    spent, began = time.thread_time() - began, time.thread_time()
+    bbqp.solve(p, method="search", max_rounds=12)
+    assert spent < 0.05 + (time.thread_time() - began) / 2
     assert (result.status, result.optimal) == ("time_limit", False)
     assert p.average() <= result.value == p.value(result.x, result.y) < result.bound
 

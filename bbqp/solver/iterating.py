@@ -1,0 +1,65 @@
+"""iter_solutions(): every solution that reaches a cutoff."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bbqp._core import Deadline
+from bbqp.exact.listing import solutions_above
+from bbqp.presolve import Presolved
+from bbqp.problem import Problem, model_of, signed
+from bbqp.problem.sizes import Sizes
+from bbqp.problem.types import Size
+from bbqp.problem.validation import number
+from bbqp.problem.valuation import first_valuation
+from bbqp.results import Solution
+
+
+def iter_solutions(
+    p: Problem, cutoff: float, *, n_rows: Size | None = None, n_cols: Size | None = None
+) -> Iterator[Solution]:
+    """Yield each solution that is at least as good as `cutoff`, once, in no particular order.
+
+    It is lazy, and its memory does not grow with the number of solutions. Listing them all takes
+    at least as long as a proof with that cutoff, and has no time limit.
+
+    Parameters
+    ----------
+    p : Problem
+    cutoff : real
+        In the problem's own sense, with its offset.
+    n_rows, n_cols : int or (low, high), optional
+        As in `solve`.
+
+    Returns
+    -------
+    iterator of Solution
+
+    Raises
+    ------
+    ValueError
+        If too many variables are undecided for a tree: more than 64 on both sides, and more than
+        2^20 cells.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> p = bbqp.Problem([[3, -2], [-1, 5]])
+    >>> sorted((s.value, s.x.tolist(), s.y.tolist()) for s in bbqp.iter_solutions(p, 5))
+    [(5, [0, 1], [0, 1]), (5, [1, 1], [1, 1])]
+    """
+    sizes = Sizes.of((model_of(p).m, model_of(p).n), n_rows, n_cols)
+    cutoff, valuation = number("cutoff", cutoff, finite=False), first_valuation(p, cap=False)
+    model = valuation.model.within(sizes)
+
+    def solutions() -> Iterator[Solution]:
+        bound, least = Presolved(model, Deadline()).bound, signed(p, cutoff)
+        floor = valuation.below(cutoff, bound)
+        for value, x, y in solutions_above(model, floor, bound, Deadline()):
+            shown = valuation.user_value(x, y, value if model.exact else model.value(x, y))
+            if signed(p, shown) >= least:
+                yield Solution(x.astype(np.int64), y.astype(np.int64), shown)
+
+    return solutions()
