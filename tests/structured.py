@@ -19,3 +19,11 @@ def root_system(name, seed):
     M = 3 * (V @ V.T // 4) - {"E7": 7, "E8": 13}.get(name, 4) * np.eye(len(V), dtype=int)
     M *= np.outer(*rng.choice([-1, 1], (2, len(M))))
     return M[rng.permutation(len(M))][:, rng.permutation(len(M))]
+
+
+def low_rank(rng, shape, rank, top=9, linear=True):
+    """Q of at most this rank, with c and d of the size of its gradients."""
+    m, n = shape
+    Q = rng.integers(-top, top + 1, (m, rank)) @ rng.integers(-top, top + 1, (rank, n))
+    reach = int(linear * top * top * max(shape) ** 0.5)
+    return Q, rng.integers(-reach, reach + 1, m), rng.integers(-reach, reach + 1, n)

@@ -16,6 +16,7 @@ import numpy as np
 from bbqp._core import Deadline
 from bbqp.presolve._graph import peel, unpeel
 from bbqp.presolve.components import Components
+from bbqp.presolve.low_rank import solve_low_rank
 from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, all_free, restrict
@@ -24,6 +25,7 @@ from bbqp.relaxation._tables import maximize
 from bbqp.relaxation.buckets import MEMORY, Graph, Plan
 
 WIDEST = 26  # variables in a message: one such table takes half of MEMORY
+LOW_RANK_FROM = 24  # the short side from which a component's rank is worth finding
 
 # Set on the tori and the chimera graphs of benchmarks/test_bounds.py.
 ENTRY_SECONDS, EDGE_SECONDS = 1.5e-9, 3e-7  # for an entry of a message, and for the quickest plan
@@ -149,13 +151,16 @@ def eliminate(model: Model, deadline: Deadline, most_entries: float = math.inf) 
 
 @valid_for(otherwise=lambda components, _: all_free(components.model))
 def solve_thin(components: Components, deadline: Deadline) -> tuple[Vector, Vector]:
-    """An optimum of each component that is quicker to eliminate than to branch on, else FREE."""
+    """An optimum of each thin or low-rank component, if that is quicker than a tree, else FREE."""
     x, y = (np.full(size, FREE, np.int8) for size in (components.model.m, components.model.n))
     for k in np.argsort(components.short, kind="stable").tolist():
         if deadline.expired():
             break
         part, short = components.part(k), int(components.short[k])
         branching = max(2**20, int(components.long[k]) << min(short // 2, 40))
-        if (bits := eliminate(part.model, deadline, branching)) is not None:
+        bits = eliminate(part.model, deadline, branching)
+        if bits is None and short >= LOW_RANK_FROM:
+            bits = solve_low_rank(part.model, deadline)
+        if bits is not None:
             x[part.rows], y[part.cols] = bits[: part.model.m], bits[part.model.m :]
     return x, y
