@@ -190,12 +190,16 @@ cdef class Network:
         self.g.flow_bytes = self.flows.itemsize
         self.g.flows = address(self.flows, 2 * Q.data.size, self.g.flow_bytes)
 
-    def solve(self):
-        """Return twice the optimal LP point, rows then columns, or None if the deadline ran out."""
-        cdef int8_t[::1] doubled = np.ones(self.size // 2, np.int8)
-        cdef int32_t[::1] component = np.empty(self.size, np.int32)
+    def source_side(self):
+        """Move the excess, and return which nodes can reach no deficit; None at the deadline.
+
+        It may be called again after `excess` has changed, and then goes on from the flow so far.
+        """
         cdef bint finished
-        if self.g.sparse:
+        self.label[:] = 0
+        if not self.g.sparse:
+            self.rank_by_urgency()
+        elif self.transpose is None:
             Q = self.matrix
             self.transpose = by_column(Q.indptr, Q.indices, Q.n, self.deadline)
             if self.transpose is None:
@@ -203,11 +207,20 @@ cdef class Network:
             self.g.column_starts = <const int64_t*>address(self.transpose[0], Q.n + 1, 8)
             self.g.rows = <const int32_t*>address(self.transpose[1], Q.data.size, 4)
             self.g.positions = <const int64_t*>address(self.transpose[2], Q.data.size, 8)
-        else:
-            self.rank_by_urgency()
         with nogil:
-            finished = self.g.sparse or self.size == 0 or self.sweep()
-            finished = finished and self.maximize() and self.read_cut(doubled, component)
+            finished = (self.g.sparse or self.size == 0 or self.sweep()) and self.maximize()
+        self.deadline.reraise()
+        return np.asarray(self.label[:self.size]) == CUT_OFF if finished else None
+
+    def solve(self):
+        """Return twice the optimal LP point, rows then columns, or None if the deadline ran out."""
+        cdef int8_t[::1] doubled = np.ones(self.size // 2, np.int8)
+        cdef int32_t[::1] component = np.empty(self.size, np.int32)
+        cdef bint finished
+        if self.source_side() is None:
+            return None
+        with nogil:
+            finished = self.read_cut(doubled, component)
         self.deadline.reraise()
         return np.asarray(doubled) if finished else None
 
