@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
@@ -18,12 +18,16 @@ from bbqp.applications.binary_input import (
     dense,
     first_factors,
 )
+from bbqp.applications.own_run import data_frame
 from bbqp.applications.posing import Request, interruptible
+from bbqp.factorization.cells import FREE, ONE, Cells
+from bbqp.factorization.description import search_rank
+from bbqp.factorization.placement import place
 from bbqp.factorization.record import Outcome
 from bbqp.factorization.search import search_factors
 from bbqp.problem import Problem
 from bbqp.problem.types import LabelsLike, MatrixLike, Vector
-from bbqp.problem.validation import Labels, count, is_sparse
+from bbqp.problem.validation import Labels, as_matrix, choose, count, is_sparse
 from bbqp.problem.valuation import RESOLUTION
 from bbqp.results import Indices, Report, Result
 from bbqp.solver.options import SolveOptions
@@ -84,6 +88,108 @@ class Factorization(Report, _Factors):
         """Each factor's rows and columns, by label, or by index if there are no labels."""
         rows, cols = self.labels or (range(self.left.shape[0]), range(self.right.shape[1]))
         return list(zip(_members(self.left.T, rows), _members(self.right, cols), strict=True))
+
+    def reconstruct(self, left: MatrixLike | None = None) -> Any:
+        """The Boolean product, as 0 and 1. It is sparse if a factor is.
+
+        Parameters
+        ----------
+        left : array_like, optional
+            The factors of other rows, as `transform` gives them.
+        """
+        sides = self.left if left is None else as_matrix("left", left)[0], self.right
+        product = sides[0].astype(np.float32) @ sides[1].astype(np.float32)
+        return (product > 0).astype(np.int64)
+
+    def transform(self, H: MatrixLike, *, labels: LabelsLike | None = None) -> Indices:
+        """Give each new row the factors that get the fewest of its cells wrong.
+
+        That is exact up to rank 12, and a local search above it, which also finds any exact fit.
+
+        Parameters
+        ----------
+        H : array_like, SciPy sparse matrix or DataFrame
+            0, 1 or NaN. If both it and the factorisation have labels, columns are matched by them.
+        labels : pair of sequences, optional
+            Names for the rows and the columns of `H`.
+
+        Returns
+        -------
+        ndarray of 0 and 1, shape (rows of H, rank)
+
+        Examples
+        --------
+        >>> f = factorize([[1, 1, 0], [1, 1, 1], [0, 1, 1]], 2)
+        >>> f.reconstruct(f.transform([[0, np.nan, 1]])).tolist()
+        [[0, 1, 1]]
+        """
+        request, right = binary_request("transform", H, labels, {}), dense(self.right)
+        cells = cells_of(request.matrix)
+        if self.labels and request.labels and self.labels[1] != request.labels[1]:
+            ours, theirs = self.labels[1], request.labels[1]
+            places = {name: j for j, name in enumerate(ours)}
+            order = [places.setdefault(name, len(places)) for name in theirs]
+            # A list of pairs names only the columns in which it has a one. No factor has a new one.
+            if (
+                len(set(ours)) < len(ours)
+                or len(set(order)) < len(order)
+                or not (
+                    set(ours) == set(theirs)
+                    or (is_sparse(request.matrix) and min(order, default=0) < len(ours))
+                )
+            ):
+                raise ValueError("H's column labels must be those that were factorised")
+            A, right = cells.marks, np.pad(right, [(0, 0), (0, len(places) - len(ours))])
+            cells = Cells.of(
+                type(A)(
+                    (A.data, np.array(order, int)[A.indices], A.indptr), (A.shape[0], len(places))
+                )
+            )
+        if cells.marks.shape[1] != right.shape[1]:
+            raise ValueError(f"H must have {right.shape[1]} columns, not {cells.marks.shape[1]}")
+        return place(cells, right, self.left)
+
+    def wrong_cells(self, H: MatrixLike) -> Any:
+        """The known cells that the product gets wrong.
+
+        Parameters
+        ----------
+        H : array_like, SciPy sparse matrix or DataFrame
+            The matrix that was factorised.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each cell's `row` and `col`, by label if there are labels, and its `value` in H: 1 if
+            no factor covers it, and 0 if a factor covers it wrongly.
+        """
+        from scipy.sparse import csr_array
+
+        request = binary_request("wrong_cells", H, None, {})
+        marks, product = (
+            cells_of(request.matrix).marks,
+            csr_array(self.left) @ csr_array(self.right),
+        )
+        if marks.shape != product.shape or (
+            self.labels and (request.labels or self.labels) != self.labels
+        ):
+            raise ValueError(
+                "H must have the shape and the labels of the matrix that was factorised"
+            )
+        excess = (marks == ONE).astype(np.int8) - ((product > 0) > (marks == FREE)).astype(np.int8)
+        wrong, (rows, cols) = (
+            excess.sorted_indices().tocoo(),
+            self.labels or map(range, marks.shape),
+        )
+        cells = zip(wrong.row.tolist(), wrong.col.tolist(), wrong.data.tolist(), strict=True)
+        return data_frame(
+            [(rows[i], cols[j], max(v, 0)) for i, j, v in cells], ["row", "col", "value"]
+        )
+
+    def summary(self) -> Any:
+        """A pandas DataFrame with a row for each factor: its size and its labels."""
+        records = [(len(rows), len(cols), rows, cols) for rows, cols in self.factors]
+        return data_frame(records, ["n_rows", "n_cols", "rows", "cols"])
 
 
 def _members(factors: Any, names: Sequence[Hashable]) -> list[list[Hashable]]:
@@ -178,10 +284,19 @@ def _rank_k(request: Request, rank: int, found: Outcome) -> Factorization:
     return Factorization(left, right, found.value, 0, *figures, request.labels, bounds=found.bounds)
 
 
+def _chosen_rank(request: Request, cells: Cells, found: Outcome) -> Factorization:
+    """The search lowers a description length, so the history has only the last error."""
+    left, right = found.product()
+    error = cells.error(left, right)
+    status = "optimal" if found.status == "stalled" and not error else found.status
+    found = found._replace(value=error, status=status, history=[(found.history[-1][0], error)])
+    return _rank_k(request, len(left), found)
+
+
 @interruptible
 def factorize(
     H: MatrixLike,
-    rank: int = 1,
+    rank: int | Literal["auto"] = 1,
     *,
     weights: MatrixLike | None = None,
     labels: LabelsLike | None = None,
@@ -193,13 +308,25 @@ def factorize(
     ----------
     H : array_like, SciPy sparse matrix or DataFrame
         0, 1, or NaN for a missing cell, which costs nothing either way.
-    rank : int
-        Rank one is proven when it is small. Higher ranks are proven only by an error of 0.
-    weights : optional
+    rank : int or "auto"
+        Rank one is proven when it is small. Higher ranks are proven only by an error of 0. "auto"
+        takes the rank with the shortest description of the factors and their wrong cells, which is
+        0 for noise. It takes no `weights`, `start` or `target`.
+    weights : array_like, optional
         The cost of getting each cell wrong, at least 0.
+    labels : pair of sequences, optional
+        Names for the rows and the columns.
     **options
         Those of `solve`, with `target` an error. Above rank one, `start` is a pair (left, right),
         and `keep`, `checkpoint` and method="exact" are refused.
+
+    Returns
+    -------
+    Factorization
+
+    References
+    ----------
+    Miettinen and Vreeken, "Model order selection for Boolean matrix factorization", KDD 2011.
 
     Examples
     --------
@@ -208,7 +335,9 @@ def factorize(
     >>> bbqp.factorize(H).error, bbqp.factorize(H, rank=2).error
     (2, 0)
     """
-    request, rank = binary_request("factorize", H, labels, options), count("rank", rank, 1)
+    request = binary_request("factorize", H, labels, options)
+    automatic = isinstance(rank, str) and bool(choose("rank", rank, ("auto",)))
+    rank = 0 if automatic else count("rank", rank, 1)
     A, W = request.matrix, None if weights is None else checked_weights(weights, request)
     if rank == 1 and not (is_sparse(A) and W is None and math.prod(A.shape) > DENSE_CELLS):
         posed = _RankOne(request, W)
@@ -219,6 +348,11 @@ def factorize(
             "method='exact', keep and checkpoint need rank 1 and a matrix held densely"
         )
     start = request.options.pop("start", None)
+    if automatic:
+        if not (W is None and start is None and options.get("target") is None):
+            raise ValueError("weights, start and target need a given rank, not 'auto'")
+        cells = cells_of(A)
+        return request.solve(cells, partial(_chosen_rank, request, cells), search_rank)
     start = None if start is None else tuple(map(dense, first_factors(start, A.shape, rank)))
     translate = partial(_rank_k, request, rank)
     return request.solve(cells_of(A, W), translate, search_factors, rank=rank, start=start)
