@@ -19,7 +19,9 @@ from bbqp.applications import (
     max_submatrix,
 )
 from bbqp.applications.biclique import maximal_bicliques
-from bbqp.applications.role_mining import BooleanRankResult, boolean_rank
+from bbqp.applications.biclustering import Bicluster, Biclusters, biclusters
+from bbqp.applications.densest import DensestSubgraph, densest_subgraph
+from bbqp.applications.role_mining import BooleanRankResult, Roles, boolean_rank, mine_roles
 from bbqp.instances import generate
 from bbqp.io import read, read_matrix, write
 from bbqp.paper.dominance import Dominance, dominance, median
@@ -36,16 +38,16 @@ from bbqp.tables.remarks import DataWarning
 
 __version__: str
 __all__ = [
-    "Batch", "BooleanRankResult", "CompleteBlock", "CutNormResult", "DataWarning", "Dominance",
-    "Factorization", "Fixed", "IntegerProgram", "Interrupted", "LocalBoundResult", "NotBipartite",
-    "Problem", "Relaxation", "Result", "ResultList", "Solution", "State", "alternate",
-    "alternate_from_corners", "best_corner", "blocks", "boolean_rank", "bound", "complete_block",
-    "cut_norm", "dominance", "factorize", "flip_search", "float_search", "generate", "get_include",
-    "instances", "linearize", "local_bound", "max_biclique", "max_cut", "max_submatrix",
-    "maximal_bicliques", "median", "read", "read_matrix", "relax", "rxoy", "ryox", "simd", "solve",
-    "solve_many", "starting_point", "threads", "write",
-    "iter_solutions",
+    "Batch", "Bicluster", "Biclusters", "BooleanRankResult", "CompleteBlock", "CutNormResult",
+    "DataWarning", "DensestSubgraph", "Dominance", "Factorization", "Fixed", "IntegerProgram",
+    "Interrupted", "LocalBoundResult", "NotBipartite", "Problem", "Relaxation", "Result",
+    "ResultList", "Roles", "Solution", "State", "alternate", "alternate_from_corners",
+    "best_corner", "biclusters", "blocks", "boolean_rank", "bound", "complete_block", "cut_norm",
+    "densest_subgraph", "dominance", "factorize", "flip_search", "float_search", "generate",
+    "get_include", "instances", "iter_solutions", "linearize", "local_bound", "max_biclique",
+    "max_cut", "max_submatrix", "maximal_bicliques", "median", "mine_roles", "read", "read_matrix",
+    "relax", "rxoy", "ryox", "simd", "solve", "solve_many", "starting_point", "threads", "write",
 ]  # fmt: skip
 
 def get_include() -> str: ...
-def __getattr__(name: str) -> ModuleType: ...  # the extras, `dimod` and `plot`
+def __getattr__(name: str) -> ModuleType: ...  # the extras, `dimod`, `plot` and `sklearn`
