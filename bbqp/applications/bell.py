@@ -204,13 +204,12 @@ class _Terms:
 
     def _allowing_for_rounding(self, result: Result, best: Strategy) -> dict[str, Any]:
         assert self.scenario is not None
-        sides = self._turned([side for side in (best.x, best.y, best.z) if side is not None])
         tolerance, bound, optimal = result.tolerance + self.rounding, result.bound, result.optimal
-        scale = float(np.abs(self.scenario.terms_of(sides)).sum())
-        allowed = MOST_ROUNDING * (sum(map(len, sides)) + 1)
+        allowed, scale = MOST_ROUNDING * (sum(self.settings) + 1), abs(best.value)
         if tolerance > allowed * scale:
+            sides = self._turned([side for side in (best.x, best.y, best.z) if side is not None])
             tops = self.scenario.best_terms()
-            scale = max(scale, float(np.abs(tops).sum()))
+            scale = max(float(abs(terms).sum()) for terms in (tops, self.scenario.terms_of(sides)))
         if tolerance > allowed * scale:  # huge penalties have drowned the rest
             bound = min(bound + tolerance, math.fsum(tops))
             optimal, tolerance = bound <= best.value, 2.0**-52 * scale

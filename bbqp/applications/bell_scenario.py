@@ -144,10 +144,10 @@ class Scenario:
         return x.ravel(), ones(self.order[2])
 
     def terms_of(self, strategies: Sequence[Indices]) -> Vector:
-        places = zip(self.firsts, strategies, strict=True)
-        return self.terms[
-            np.ix_(*(np.append(0, first + each + 1) for first, each in places))
-        ].ravel()
+        terms = self.terms
+        for axis, (firsts, outcomes) in enumerate(zip(self.firsts, strategies, strict=True)):
+            terms = terms.take(np.append(0, firsts + outcomes + 1), axis)
+        return terms.ravel()
 
     def best_terms(self) -> Vector:
         """The largest term of each choice of settings."""

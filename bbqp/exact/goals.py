@@ -8,7 +8,7 @@ from functools import partial
 
 from bbqp._core import Deadline
 from bbqp.exact.frontier import DenseFrontier
-from bbqp.exact.group_plan import plan_groups
+from bbqp.exact.group_plan import GroupTuning, plan_groups, short_side
 from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.symmetry import Symmetry
 from bbqp.exact.trials import DenseTrials
@@ -30,6 +30,13 @@ def fits_a_tree(short: int, long: int) -> bool:
     return short <= 64 or short * long <= 2**20
 
 
+def has_a_tree(model: Model) -> bool:
+    """The same, for a whole model. Under groups, few choices may span many variables."""
+    if has_groups(model.constraints):
+        return short_side(model) <= 1024 and model.m * model.n <= 2**25
+    return fits_a_tree(*sorted((model.m, model.n)))
+
+
 class Goal:
     """The solutions of a model above a cutoff. Subclasses say what the cutoff is."""
 
@@ -37,6 +44,7 @@ class Goal:
     saved = False  # does a checkpoint follow it?
     margin: float = 0  # how far below the optimum the cutoff may be
     symmetry: Symmetry | None = None  # only for a goal that wants a single solution
+    group_tuning = GroupTuning()
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -84,7 +92,7 @@ class Goal:
         model, best = self.model, math.inf
         if has_groups(model.constraints):
             best, tree, transposed = plan_groups(
-                model, self.incumbent(), self.cutoff, lane_bytes, deadline
+                model, self.incumbent(), self.cutoff, lane_bytes, deadline, self.group_tuning
             )
             self.frontier = DenseFrontier(tree, transposed, tree.roots())
             return best
@@ -148,12 +156,12 @@ class Optimum(Goal):
     @property
     def cutoff(self) -> float:
         """On floats, a solution whose true value is below this may compute as no better."""
-        return max(self.best[2] + 2 * self.model.slack, self.floor)
+        return max(self.best[2] + 2 * self.model.slack_at(self.best[2]), self.floor)
 
     @property
     def cut_off(self) -> bool:
         """Does the floor hide solutions that are better than the best in hand?"""
-        return self.floor > self.best[2] + 2 * self.model.slack
+        return self.cutoff == self.floor > self.best[2] + 2 * self.model.slack
 
     def plan(self, deadline: Deadline, lane_bytes: int = 2) -> float:
         self.trials = None  # their nodes belong to the old plan

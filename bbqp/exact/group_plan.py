@@ -18,7 +18,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,22 +32,39 @@ from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.sizes import Range
 
 LANES = 32  # options that the kernel values at once
-DEEPEST, MOST_CELLS = 1024, 2**25  # of a tree: its short side, and the cells that it holds densely
 NO_LIMIT = 2**62  # beyond any value of a node
 SNAP = 2.0**-48  # the relative error within which a float counts as a multiple of the unit
 
 
 @dataclass(frozen=True)
 class GroupTuning:
-    """How a tree under groups is planned. Set on benchmarks/groups.py."""
+    """How a tree under groups is planned. Set on benchmarks/groups.py.
 
-    full_block: int = 24  # a block with fewer options wastes lanes, and takes in another group
-    largest_block: int = 256  # unless that would give it more than these
-    cyclic_blocks: int = 64  # beyond so many, sampling a tree for each costs more than it saves
-    trifle: float = 4e-3  # seconds of enumeration, below which no better plan is looked for
-    probes: int = 512  # random paths for the estimate of a plan: noise against time
-    second_side: float = 0.3  # seconds of branching, from which the other side is tried too,
-    lopsided: float = 1.2  # unless it is this many times as long
+    Attributes
+    ----------
+    full_block, largest_block : int
+        A block with fewer options than the first wastes lanes, and takes in another group unless
+        that gives it more than the second.
+    cyclic : tuple of bool
+        The bounds to try, in turn: False is the positive part.
+    cyclic_blocks : int
+        Beyond so many blocks, sampling a tree for each costs more than it saves.
+    trifle : float
+        The seconds of a tree below which no better plan is looked for.
+    probes : int
+        Random paths for the estimate of a plan: its noise against its time.
+    second_side, lopsided : float
+        From so many seconds the other side is tried too, unless it is so many times as long.
+    """
+
+    full_block: int = 24
+    largest_block: int = 256
+    cyclic: tuple[bool, ...] = False, True
+    cyclic_blocks: int = 64
+    trifle: float = 4e-3
+    probes: int = 512
+    second_side: float = 0.3
+    lopsided: float = 1.2
 
 
 class Losses(NamedTuple):
@@ -60,7 +77,7 @@ class Losses(NamedTuple):
     constant: Fraction
     unit: Fraction
     reach: int  # no solution's entries sum to less than minus this
-    rounded: bool
+    lane_bytes: int  # the width that they were rounded to fit, or 2 if no digit was lost
 
 
 def to_losses(
@@ -74,12 +91,12 @@ def to_losses(
 
     def largest(entries: Vector) -> Vector:
         for side in (rows, cols):
-            entries = np.vstack([entries[0], side.best(entries[1:])]).T
+            entries = np.concatenate([entries[:1], side.best(entries[1:])]).T
         return entries
 
     tops, exact = largest(table), table.dtype.kind != "f"
     total = int(tops.sum()) if exact else math.nextafter(math.fsum(tops.ravel().tolist()), math.inf)
-    losses = tops.repeat(np.r_[1, cols.sizes], 1).repeat(np.r_[1, rows.sizes], 0) - table
+    losses = tops.repeat(np.append(1, cols.sizes), 1).repeat(np.append(1, rows.sizes), 0) - table
     most = max(total + constant - floor, 0) * 2
     if most < losses.max():
         np.minimum(losses, math.ceil(most) + 1 if exact else most, out=losses)
@@ -96,7 +113,8 @@ def to_losses(
         # The shrunk unit also covers the rounding of the subtraction and the division.
         entries = -np.floor(losses / unit * (1 + SNAP * (not rounded))).astype(np.int64)
         shrunk = Fraction(unit) * Fraction(1 - 2 * SNAP)
-    return Losses(entries, Fraction(total) + Fraction(constant), shrunk, int(reach / unit), rounded)
+    width = max(lane_bytes, 4) if rounded else 2
+    return Losses(entries, Fraction(total) + constant, shrunk, int(reach / unit), width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +147,10 @@ class GroupPlan:
         for first, end, count in zip(self.starts[:-1], self.starts[1:], chunks, strict=True):
             places.append(np.minimum(first + np.arange(count * LANES), end - 1))
         tiles = self.steps[np.concatenate(places)].reshape(-1, LANES, len(self.start))
-        tables = np.ascontiguousarray(tiles.transpose(0, 2, 1)).reshape(len(tiles), -1)
-        return tables.view(np.uint8), chunks.cumsum() - chunks
+        room = np.empty(tiles.nbytes + 64, np.uint8)  # so that no load straddles two cache lines
+        tables = room[-room.ctypes.data % 64 :][: tiles.nbytes].reshape(len(tiles), -1)
+        tables.view(tiles.dtype).reshape(len(tiles), -1, LANES)[:] = tiles.transpose(0, 2, 1)
+        return tables, chunks.cumsum() - chunks
 
     @cached_property
     def _windows(self) -> Vector:
@@ -160,6 +180,22 @@ class GroupPlan:
         most = (heads[:, 2].astype(object) * int(self.weights.sum()) // windows).max()
         return self.constant + self.unit * (min(most, 0) // self.stride)
 
+    def first_sightings(self, heads: Vector, choices: Vector) -> Nodes:
+        """Of some leaves, those in the one cyclic tree that the cycle lemma names for each."""
+        count, sizes = len(self.weights), np.append(1, np.diff(self.ends) + 1)
+        options = np.take_along_axis(choices, (np.arange(count) - heads[:, :1]) % count, 1)
+        steps = self.steps[self.starts[:-1] + options].astype(np.int64)
+        steps, cols = (
+            np.insert(steps, self.ends[:-1], 0, 2),
+            OneOfEach(np.arange(len(sizes)).repeat(sizes)),
+        )
+        terms = np.array([each @ cols.best_response(each.sum(0)) for each in steps], object)
+        surplus = terms * int(self.weights.sum()) - terms.sum(
+            1, keepdims=True
+        ) * self.weights.astype(object)
+        first = (surplus.cumsum(1).argmin(1) + 1) % count == heads[:, 0]
+        return heads[first], choices[first]
+
     def solutions(self, heads: Vector, choices: Vector) -> Bits:
         """The distinct x of some leaves."""
         blocks = (heads[:, :1] + np.arange(len(self.weights))) % len(self.weights)
@@ -186,17 +222,16 @@ def group_plan(
     losses: Losses, rows: OneOfEach, cols: OneOfEach, cyclic: bool, tuning: GroupTuning
 ) -> GroupPlan:
     stride = max(2**13 // max(losses.reach, 1), 1)  # leaves the drifts finer than the data
-    groups = np.split(losses.entries[1:] * stride, rows.starts[1:-1])
-    spreads = np.array([group.std(0).sum() for group in groups]) + 1e-9
-    blocks = _blocks(rows.sizes.tolist(), np.argsort(-spreads, kind="stable").tolist(), tuning)
+    entries, firsts, sizes = losses.entries[1:] * stride, rows.starts[:-1], rows.sizes
+    means = np.add.reduceat(entries, firsts) / sizes[:, None]
+    spreads = np.add.reduceat(abs(entries - means.repeat(sizes, 0)).sum(1), firsts) / sizes + 1e-9
+    blocks = _blocks(sizes.tolist(), np.argsort(-spreads, kind="stable").tolist(), tuning)
     steps, members, widest = [], [], max(map(len, blocks))
     for block in blocks:
-        options = np.indices(rows.sizes[block].tolist()).reshape(len(block), -1)
-        steps.append(
-            reduce(np.add, (groups[k][each] for k, each in zip(block, options, strict=True)))
-        )
+        options = np.indices(sizes[block].tolist()).reshape(len(block), -1) + firsts[block, None]
+        steps.append(entries[options].sum(0))
         members.append(np.full((options.shape[1], widest), rows.length, np.int32))
-        members[-1][:, : len(block)] = rows.variables[rows.starts[block] + options.T]
+        members[-1][:, : len(block)] = rows.variables[options.T]
     shares = np.array([spreads[block].sum() for block in blocks]) / spreads.sum()
     weights = np.rint(shares * 2**12).astype(np.int64) + 1
     drifts = np.array([step.mean(0) if cyclic else step.max(0) for step in steps], np.int64)
@@ -205,23 +240,20 @@ def group_plan(
         spread = np.rint(np.outer(weights.cumsum() / weights.sum(), start)).astype(np.int64)
         spread[-1] = start  # exactly
         drifts, start = drifts - np.diff(spread, axis=0, prepend=0), 0 * start
-    counts = [len(step) for step in steps]
-    w = np.vstack([start, *(step - drift for step, drift in zip(steps, drifts, strict=True))])
+    starts = np.cumsum([0, *map(len, steps)], dtype=np.int64)
+    w = np.concatenate([start[None], *map(np.subtract, steps, drifts)])
     # The first option of each group of columns is folded into column 0, which saves its lanes.
-    firsts = cols.starts[:-1] + 1
-    w[:, 0] += w[:, firsts].sum(1)
-    w[:, 1:] -= w[:, firsts].repeat(cols.sizes, 1)
-    w, ends = np.delete(w, firsts, 1), np.r_[0, (cols.sizes - 1).cumsum()] + 1
-    starts = np.r_[0, np.cumsum(counts)]
-    reach = np.maximum.reduceat(np.abs(w), np.r_[0, starts[:-1] + 1]).sum(0)
-    largest = np.maximum.reduceat(reach, np.append(0, ends[:-1][cols.sizes > 1])).sum()
-    w = w.astype(
-        np.int16 if largest < 2**15 - 1 else np.int32 if largest < 2**31 - 1 else np.int64, "C"
-    )
-    return GroupPlan(
-        *(w[1:], w[0], starts.astype(np.int64), ends.astype(np.int32), np.vstack(members), weights),
-        *(rows.length, cyclic, losses.rounded, stride, losses.constant, losses.unit),
-    )
+    folded = w[:, cols.starts[:-1] + 1]
+    w[:, 0] += folded.sum(1)
+    w[:, 1:] -= folded.repeat(cols.sizes, 1)
+    reach = np.maximum.reduceat(abs(w), np.append(0, starts[:-1] + 1)).sum(0)
+    largest = int(reach[0] + cols.best(reach[1:]).sum()) + 1
+    lane_bytes = max(losses.lane_bytes, 2 if largest < 2**15 else 4 if largest < 2**31 else 8)
+    w = np.delete(w, cols.starts[:-1] + 1, 1).astype(f"i{lane_bytes}", "C")
+    ends = (cols.starts - np.arange(len(cols.starts)) + 1).astype(np.int32)
+    arrays = w[1:], w[0], starts, ends, np.concatenate(members), weights
+    rounded = losses.lane_bytes > 2
+    return GroupPlan(*arrays, rows.length, cyclic, rounded, stride, losses.constant, losses.unit)
 
 
 def _branching_sides(model: Model) -> list[bool]:
@@ -246,10 +278,6 @@ def short_side(model: Model) -> float:
     return min(model.m, model.n)
 
 
-def fits_a_group_tree(model: Model) -> bool:
-    return short_side(model) <= DEEPEST and model.m * model.n <= MOST_CELLS
-
-
 def _relaxed_table(model: Model, incumbent: Vector) -> tuple[Vector, Any]:
     """The table of options, and a constant. Sizes on y are relaxed with a Lagrange multiplier."""
     table, sizes = model.option_table(), model.constraint(1)
@@ -270,7 +298,7 @@ def plan_groups(
     cutoff: float,
     lane_bytes: int,
     deadline: Deadline,
-    tuning: GroupTuning = GroupTuning(),
+    tuning: GroupTuning,
 ) -> tuple[float, GroupPlan, bool]:
     """The plan with the smallest trees: its seconds on one core, itself, and is it over y?"""
     choices: list[tuple[float, GroupPlan, bool]] = []
@@ -278,11 +306,15 @@ def plan_groups(
         side = model.transposed() if transposed else model
         table, constant = _relaxed_table(side, incumbent[transposed])
         losses = to_losses(table, *side.groups, constant, cutoff, lane_bytes)
-        for cyclic in (False, True):
+        for cyclic in tuning.cyclic:
             plan = group_plan(losses, *side.groups, cyclic, tuning)
             roots, count = plan.roots(), len(plan.weights)
-            probes = max(tuning.probes // len(roots[0]), 16) if count > 2 else 1
-            nodes = GroupTree(plan).sample_below(*roots, plan.shares(cutoff), 1, deadline, probes)
+            nodes = 2 ** min(side.groups[0].entropy, 999) / tuning.full_block  # if none is pruned
+            if nodes * plan.node_cost / RATE > tuning.trifle and count > 1:
+                probes = max(tuning.probes // len(roots[0]), 16)
+                nodes = GroupTree(plan).sample_below(
+                    *roots, plan.shares(cutoff), 1, deadline, probes
+                )
             choices.append((nodes * plan.node_cost / RATE, plan, transposed))
             if choices[-1][0] < tuning.trifle or not 1 < count <= tuning.cyclic_blocks:
                 break

@@ -9,7 +9,8 @@ import numpy as np
 
 from bbqp._core import Deadline
 from bbqp.exact import frontier
-from bbqp.exact.goals import Goal, fits_a_tree
+from bbqp.exact.goals import Goal, has_a_tree
+from bbqp.exact.group_plan import GroupPlan
 from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.plan import Nodes, Plan
 from bbqp.presolve import fix_by_sign
@@ -36,14 +37,16 @@ class _Above(Goal):
         return self.model.above_average()[:2]
 
 
-def _first_sightings(plan: Plan, leaves: Nodes) -> Nodes:
+def _first_sightings(plan: Plan | GroupPlan, leaves: Nodes) -> Nodes:
     """A solution may be a leaf of several cyclic trees. It counts in the one that cannot miss it.
 
     That is the tree that starts where the cycle lemma says: see `plan`.
     """
-    (heads, choices), m = leaves, plan.m
     if not plan.cyclic:
         return leaves
+    if isinstance(plan, GroupPlan):
+        return plan.first_sightings(*leaves)
+    (heads, choices), m = leaves, plan.m
     bits = np.take_along_axis(choices, (np.arange(m) - heads[:, :1]) % m, 1)
     dtype = object if plan.steps.itemsize == 8 else float  # either holds these sums exactly
     off, on = plan.steps.astype(dtype).transpose(1, 0, 2)
@@ -85,14 +88,14 @@ def _by_tree(model: Model, cutoff: float, margin: float, deadline: Deadline) -> 
     transposed = model.n == 0
     sides: Iterator[Bits] = iter([np.zeros((1, 0), np.uint8)])
     if model.m and model.n:
-        if not fits_a_tree(*sorted((model.m, model.n))):
+        if not has_a_tree(model):
             raise ValueError(
                 f"{model.m} x {model.n} variables are undecided at this cutoff, which is too many "
                 "to list solutions; raise the cutoff, or use solve(keep=...)"
             )
         goal = _Above(model, cutoff, margin)
         goal.plan(deadline)
-        assert goal.frontier is not None and isinstance(goal.frontier.plan, Plan)
+        assert goal.frontier is not None
         transposed, sides = goal.frontier.transposed, _leaves(goal.frontier.plan, cutoff, deadline)
     oriented = model.transposed() if transposed else model
     for X in sides:
@@ -100,7 +103,7 @@ def _by_tree(model: Model, cutoff: float, margin: float, deadline: Deadline) -> 
             yield (value, y, x) if transposed else (value, x, y)
 
 
-def _leaves(plan: Plan, cutoff: float, deadline: Deadline) -> Iterator[Bits]:
+def _leaves(plan: Plan | GroupPlan, cutoff: float, deadline: Deadline) -> Iterator[Bits]:
     nodes, shares = plan.roots(False), plan.shares(cutoff)
     while len(nodes[0]):
         if deadline.expired():
@@ -145,7 +148,7 @@ def choose_apart(run: Run) -> None:
         lowest_value(run.model),
     )
     gap = max(run.value - run.kept[-1].value, (run.value - bottom) / 2**12)
-    while run.keep > 1 and fits_a_tree(*sorted((model.m, model.n))):
+    while run.keep > 1 and has_a_tree(model):
         cutoff = max(run.value - gap - 1e-9 * gap, run.floor)
         cutoff = run.value - int(gap) - 1 if model.exact and cutoff > run.floor else cutoff
         listing = solutions_above(model, cutoff, run.bound, run.deadline())

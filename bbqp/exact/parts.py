@@ -12,8 +12,8 @@ import numpy as np
 
 from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
-from bbqp.exact.goals import Optimum, fits_a_tree
-from bbqp.exact.group_plan import fits_a_group_tree, short_side
+from bbqp.exact.goals import Optimum, fits_a_tree, has_a_tree
+from bbqp.exact.group_plan import GroupTuning, short_side
 from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.symmetry import Symmetry, SymmetryTuning
 from bbqp.presolve import Presolved, is_top_of_lattice
@@ -50,7 +50,7 @@ class Parts:
         if self.components is None:
             return False
         if has_groups((model := self.presolved.model).constraints):
-            return short_side(model) <= short and fits_a_group_tree(model)
+            return short_side(model) <= short and has_a_tree(model)
         sizes = zip(self.components.short.tolist(), self.components.long.tolist(), strict=True)
         return all(size[0] <= short and fits_a_tree(*size) for size in sizes)
 
@@ -149,6 +149,7 @@ def _prepare(goal: Optimum, run: Run, deadline: Deadline, aim: Aim) -> Generator
     if not allowed or deadline.expired() or PLAN_SECONDS * model.m * model.n > deadline.remaining():
         return math.inf
     goal.symmetry = Symmetry(model, run.tuning(SymmetryTuning))
+    goal.group_tuning = run.tuning(GroupTuning)
     seconds = goal.plan(deadline.share(tuning.plan_share))
     if seconds > tuning.long_seconds and goal.cut_off:
         # It gives up within a few steps if it cannot get below the floor.

@@ -8,15 +8,13 @@ from collections.abc import Callable
 from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.forecast import Forecast
-from bbqp.exact.goals import fits_a_tree
-from bbqp.exact.group_plan import fits_a_group_tree
+from bbqp.exact.goals import has_a_tree
 from bbqp.exact.listing import choose_apart
 from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.parts import MANY, Aim, Parts
 from bbqp.exact.runners_up import RunnersUp, partition
 from bbqp.exact.tiny import enumerate_runners_up, is_tiny
 from bbqp.presolve import Presolved, fix_by_sign
-from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Bits, Model
 from bbqp.problem.reduction import restrict
 from bbqp.results import Halt
@@ -75,8 +73,7 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
         f"margin {checkpoint.wanted}", run.value - threshold + model.tolerance
     )
     goal = RunnersUp(run, restrict(model, *fix_by_sign(model, deadline, margin)), margin)
-    short, long = sorted((goal.model.m, goal.model.n))
-    fits = fits_a_group_tree(model) if has_groups(model.constraints) else fits_a_tree(short, long)
+    short, fits = min(goal.model.m, goal.model.n), has_a_tree(goal.model)
     if not short or (tuning.enumerates and is_tiny(goal.model)):
         enumerate_runners_up(goal)
     elif short > tuning.partition_from and (easy or tuning.partitions_always or not fits):

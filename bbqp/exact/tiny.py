@@ -15,7 +15,7 @@ from bbqp.presolve.components import enumerable
 from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Model
 from bbqp.problem.reduction import Reduction, all_free
-from bbqp.problem.sizes import Range
+from bbqp.problem.sizes import Range, Sizes
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
 from bbqp.search import keep_neighbours
@@ -65,7 +65,7 @@ def is_tiny(model: Model) -> bool:
 
 def enumerate_runners_up(goal: RunnersUp) -> None:
     model, transposed = goal.model, goal.model.m > goal.model.n
-    if model.sizes:
+    if isinstance(model.constraints, Sizes):
         return _enumerate_subsets(goal)
     values = tabulate(model)[2]
     for code in np.argsort(-values, kind="stable")[: goal.run.keep].tolist():

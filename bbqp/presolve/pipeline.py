@@ -19,7 +19,6 @@ from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.relaxation import counting_bound, lp_point
 from bbqp.relaxation.counting import every_size
-from bbqp.relaxation.flow import EPSILON
 from bbqp.relaxation.groups import arg_max_bound
 
 LARGE = 2**22  # entries, from which a dense flow that can fix nothing is not worth its memory
@@ -71,11 +70,7 @@ class Presolved:
         return total + self._rounding(total) if self.steps and math.isfinite(total) else total
 
     def _rounding(self, value: float) -> float:
-        """The terms of a solution that sizes force below 0 are larger than `slack` allows for."""
-        model = self.original
-        if model.exact:
-            return 0
-        return 4 * (model.slack + (model.m + model.n + 8) * EPSILON * max(-value, 0))
+        return 4 * self.original.slack_at(value)
 
     def tighten(self, bound: float) -> None:
         """Record a bound on `model`."""

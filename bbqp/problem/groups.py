@@ -18,6 +18,7 @@ from bbqp.problem.types import Bits, Size, Vector
 
 UNGROUPED = -1
 EXCLUDED = -2  # the label of a variable that is 0, because another of its group was fixed at 1
+LARGE = 2**12  # cells, from which groups of one size repay a reduction of their own
 
 Changes = tuple[tuple[int, int], ...]  # to a best response: for some groups, the rank taken instead
 
@@ -36,6 +37,8 @@ class OneOfEach:
         The options, group by group.
     starts, sizes : ndarray
         Where each group begins in `variables`, with the end last; and its number of options.
+    entropy : float
+        How many free variables would have as many vectors.
     """
 
     def __init__(self, labels: Vector, feasible: bool = True) -> None:
@@ -47,10 +50,11 @@ class OneOfEach:
         self.variables = np.concatenate([order, pairs]).astype(np.int32)
         self.sizes = np.concatenate([np.bincount(labels[grouped]), np.full(len(free), 2)])
         self.starts = np.concatenate([[0], self.sizes.cumsum()]).astype(np.int32)
+        self.entropy = float(np.log2(np.maximum(self.sizes, 1)).sum())
 
     @classmethod
     def of(cls, name: str, groups: Any, length: int, names: Any = None) -> OneOfEach:
-        """Check a user's labels: integers, or any other hashable values."""
+        """Check a user's labels: integers, or names."""
         if names is not None and hasattr(groups, "iloc") and tuple(groups.index) != names:
             if len(groups) != length or not set(groups.index) == set(names):
                 raise ValueError(f"the index of {name} does not match the problem's labels")
@@ -61,28 +65,24 @@ class OneOfEach:
                 f"{name} needs a label for each of the {length} variables, with -1 for a free one, "
                 f"but has shape {cells.shape}{' and masked cells' * np.ma.is_masked(groups)}"
             )
-        codes: dict[Any, int] = {UNGROUPED: UNGROUPED}
-        labels = [codes.setdefault(label, len(codes) - 1) for label in cells.tolist()]
-        for label, code in codes.items():
+        if cells.dtype.kind == "i" and length and UNGROUPED <= cells.min() <= cells.max() < length:
+            used = np.bincount(cells.astype(np.intp) + 1)[1:] > 0
+            return cls(np.append(used.cumsum() - 1, UNGROUPED)[cells])
+        for k, label in enumerate(labels := cells.tolist()):
             real = isinstance(label, int | float | np.integer | np.floating)
-            unclear = label is None or isinstance(label, list | range) or str(label) == "<NA>"
-            if unclear or (real and label != UNGROUPED and not (label >= 0 and label % 1 == 0)):
+            if not (label >= UNGROUPED and label % 1 == 0 if real else isinstance(label, str)):
                 raise ValueError(
-                    f"{name}[{labels.index(code)}] is {label!r}, but must be a name, an integer "
-                    "from 0 up, or -1 for a free variable"
+                    f"{name}[{k}] is {label!r}, but must be a name, an integer from 0 up, or -1 "
+                    "for a free variable"
                 )
-        return cls(np.array(labels, np.int64))
+        codes = dict.fromkeys([UNGROUPED, "-1"], UNGROUPED)  # an array of names has it as text
+        return cls(np.array([codes.setdefault(each, len(codes) - 2) for each in labels], np.int64))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, OneOfEach) and np.array_equal(self.labels, other.labels)
 
     def __hash__(self) -> int:
         return hash(self.labels.tobytes())
-
-    @property
-    def entropy(self) -> float:
-        """How many free variables would have as many vectors."""
-        return float(np.log2(self.sizes).sum())
 
     def gains(self, gradient: Vector) -> Vector:
         """What each option is worth. The first axis of `gradient` runs over the variables."""
@@ -92,15 +92,14 @@ class OneOfEach:
 
     def best(self, gains: Vector) -> Vector:
         """The largest of each group's gains."""
-        if gains.ndim == 2 and len(self.sizes) and np.ptp(self.sizes) == 0:  # far quicker so
+        if gains.size > LARGE and gains.ndim == 2 and np.ptp(self.sizes) == 0:
             return gains.reshape(len(self.sizes), self.sizes[0], gains.shape[1]).max(1)
         return np.maximum.reduceat(gains, self.starts[:-1])
 
-    def taken(self, gradient: Vector) -> Vector:
-        """Each group's best option; the first, where several are."""
+    def losses(self, gradient: Vector) -> Vector:
+        """What each option loses against the best of its group."""
         gains = self.gains(gradient)
-        tops = (gains == self.best(gains).repeat(self.sizes)).nonzero()[0]
-        return self.variables[tops[tops.searchsorted(self.starts[:-1])]]
+        return self.best(gains).repeat(self.sizes) - gains
 
     def _bits(self, taken: Vector) -> Bits:
         bits = np.zeros(self.length + 1, np.uint8)
@@ -111,7 +110,9 @@ class OneOfEach:
         return bool((self.best_response(bits) == bits).all())
 
     def best_response(self, gradient: Vector) -> Bits:
-        return self._bits(self.taken(gradient))
+        """Each group's best option; the first, where several are."""
+        tops = (self.losses(gradient) == 0).nonzero()[0]
+        return self._bits(self.variables[tops[tops.searchsorted(self.starts[:-1])]])
 
     def best_responses(self, gradient: Vector, count: int) -> Iterator[tuple[float, Bits]]:
         return islice(self._responses(gradient, math.inf, in_order=True), min(count, 2**62))
@@ -127,8 +128,7 @@ class OneOfEach:
         Every response then comes from just one other by a step that gains nothing: its last
         change goes a rank down, or moves on to the next group, or is joined by one there.
         """
-        gains, firsts = self.gains(gradient), self.starts[:-1]
-        losses = self.best(gains).repeat(self.sizes) - gains
+        losses, firsts = self.losses(gradient), self.starts[:-1]
         ranking = np.lexsort([losses, firsts.repeat(self.sizes)])
         losses, options = losses[ranking], self.variables[ranking]
         groups = np.flatnonzero(self.sizes > 1)

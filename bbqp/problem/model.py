@@ -179,6 +179,10 @@ class Model:
         """At least the rounding error in the float value of any solution worth 0 or more."""
         return 0 if self.exact else (self.m + self.n + 8) * 2.0**-52 * self.positive_mass
 
+    def slack_at(self, value: float) -> float:
+        """The same for a solution of this value, which side constraints may force below 0."""
+        return 0 if self.exact else self.slack + (self.m + self.n + 8) * 2.0**-52 * max(-value, 0)
+
     @property
     def tolerance(self) -> float:
         """How far above the value a bound may lie and still prove it optimal."""

@@ -29,7 +29,6 @@ from bbqp.problem.validation import (
     as_vector,
     choose,
     count,
-    is_sparse,
     number,
 )
 
@@ -376,14 +375,21 @@ def divided(p: Problem, denominator: int) -> Problem:
     """An integer problem over a denominator: it is held in floats, and solved in the integers."""
     if denominator == 1:
         return p
-    share = 1 / denominator
-    terms = (
-        part * share if is_sparse(part) else part / float(denominator) for part in (p.Q, p.c, p.d)
-    )
+    terms = (part / float(denominator) for part in (p.Q, p.c, p.d))
     problem = Problem(*terms, offset=p.offset / denominator, sense=p.sense, labels=p.labels)
     vars(problem).update(_model=model_of(problem), _conversion=None, _small=None)
     vars(problem)["_scaled"] = p, denominator
     return problem
+
+
+def exact_limit(p: Problem, given: Any, checked: Any) -> Any:
+    """A target or a cutoff. Beside Fractions, a float stands for the value that rounds to it."""
+    if p._scaled is None or not isinstance(checked, float) or abs(checked) == np.inf:
+        return checked
+    nearest = Fraction(round(Fraction(checked) * p._scaled[1]), p._scaled[1])
+    return (
+        given if isinstance(given, Fraction) else nearest if float(nearest) == checked else checked
+    )
 
 
 def scaled_of(p: Problem) -> tuple[Problem, int] | None:

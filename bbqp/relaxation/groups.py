@@ -32,8 +32,7 @@ def _by_columns(model: Model) -> float:
         gains = rows.best(rows.gains(Q.data)).sum(0, dtype)
     parts = rows.best(rows.gains(model.c)), cols.best(cols.gains(model.d + gains))
     bound = sum(part.sum().item() for part in parts)
-    rounding = model.slack + (model.m + model.n + 8) * EPSILON * max(-bound, 0)
-    return bound if model.exact else bound + rounding
+    return bound + model.slack_at(bound)
 
 
 def arg_max_bound(model: Model, deadline: Deadline) -> float:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from bbqp.presolve import lattice_step, round_down
 from bbqp.problem import Problem, signed
 from bbqp.problem.constraints import Constraints
 from bbqp.problem.model import Bits, Vector
+from bbqp.problem.problem import exact_limit
 from bbqp.problem.validation import count
 from bbqp.problem.valuation import Valuation
 from bbqp.results import Halt, PackedSolution, Result, Solution
@@ -63,6 +63,8 @@ class Run(BaseRun[Result]):
         super().__init__(workers, **limits)
         self.problem, self.keep = problem, count("keep", keep, 1)
         self.min_distance = count("min_distance", min_distance, 1)
+        self.target = exact_limit(problem, limits.get("target"), self.target)
+        self.cutoff = exact_limit(problem, limits.get("cutoff"), self.cutoff)
         self.kept: list[Kept] = []
         self._formulate: Callable[[], Formulation] | None = None
         self.adopt(Valuation(problem))
@@ -166,9 +168,7 @@ class Run(BaseRun[Result]):
         """Show the best solution to the callback, and stop if it is good enough."""
         self.call_back()
         self._halt_if_proven()
-        value = self.history[-1][1]
-        value = float(value) if isinstance(value, Fraction) else value  # as the target was rounded
-        if self.target is not None and not self._beats(self.target, value):
+        if self.target is not None and not self._beats(self.target, self.history[-1][1]):
             raise Halt("target")
 
     def tighten(self, bound: float, *, halt: bool = True) -> None:

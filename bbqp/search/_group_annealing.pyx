@@ -43,6 +43,7 @@ cdef inline Py_ssize_t list_draws(
     cdef int64_t score, best
     cdef int64_t weight = 256 if whole_field is int32_t else 1  # so that noise can break ties
     cdef float multiplier
+    heat = NOISE if blind else heat
     if not options.groups:
         for k in range(side.size):
             multiplier = gumbel[(offset + k) & (NOISE - 1)] - gumbel[(offset - k) & (NOISE - 1)]
@@ -72,19 +73,18 @@ cdef inline Py_ssize_t list_draws(
 cdef class GroupAnnealing(Walk):
     """Cools from `hot` to `cold`: from the point if `restarts` is 0, or else from random points.
 
-    The point may have at most one 1 in a group. `sides` has a OneOfEach, or None for sizes.
+    The point may have at most one 1 in a group.
     """
 
     cdef Options options[2]
     cdef double hot, cold
     cdef int restarts
 
-    def __init__(self, Point point, sides, double hot, double cold, int restarts):
+    def __init__(self, Point point, double hot, double cold, int restarts):
         cdef const int32_t[::1] variables, starts
         self.hot, self.cold, self.restarts = hot, cold, restarts
-        self.owners.append(sides)
-        for s, side in enumerate(sides):
-            if side is not None:
+        for s, side in enumerate(point.model.constraints):
+            if not isinstance(side, tuple):  # a Range is one
                 variables, starts = side.variables, side.starts
                 self.options[s] = Options(&variables[0], &starts[0], len(side.sizes))
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bbqp._core import Deadline, Point
-from bbqp.problem.groups import OneOfEach
 from bbqp.search._group_annealing import GroupAnnealing
 from bbqp.search.rounds import Candidate, Landscape, Round
 
@@ -40,9 +39,8 @@ def run_round(
         bits = np.zeros(model.m + model.n, np.uint8)
         restarts = int(max(work / landscape.pass_work / schedule.quench, 1) ** parameters.shape)
     point, scale = Point(model, *landscape.split(bits)), parameters.heat * landscape.temperature
-    sides = [side if isinstance(side, OneOfEach) else None for side in model.constraints or ()]
-    walk = GroupAnnealing(point, sides, schedule.hot * scale, schedule.cold * scale, restarts)
+    walk = GroupAnnealing(point, schedule.hot * scale, schedule.cold * scale, restarts)
     walk.run(int(work), round_.seed, deadline)
-    if model is landscape.true and None not in sides:
+    if model is landscape.true and model.constraints == model.groups:
         return Candidate(np.concatenate([point.x, point.y]), point.value), work
     return landscape.polish(point.x, point.y, deadline), work

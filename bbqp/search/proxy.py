@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bbqp._core import Deadline, Matrix
+from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Model, Vector
 from bbqp.problem.storage import blocks, integer_type, store
 
@@ -104,7 +105,7 @@ def proxy_of(model: Model, deadline: Deadline) -> Model | None:
     thin = density < min(THIN * (1 / Q.m + 1 / Q.n), 0.15)
     if Q.sparse and density >= DENSE_FROM and not thin:
         matrix = Matrix((Q.m, Q.n), Q.array().toarray(), Q.largest)
-    elif not Q.sparse and (density < SPARSE_BELOW or thin):
+    elif not Q.sparse and (density < SPARSE_BELOW or thin) and not has_groups(model.constraints):
         from scipy.sparse import csr_array
 
         matrix = store("Q", csr_array(Q.data))

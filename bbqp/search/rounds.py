@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbqp._core import Deadline
+from bbqp._core import Deadline, Point
 from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Bits, Model, Vector
+from bbqp.search._group_annealing import GroupAnnealing
 from bbqp.search._walk import entry_work, row_norms
 from bbqp.search.proxy import proxy_of
 
@@ -48,19 +49,15 @@ def _middle(norms: Vector) -> float:
 
 
 def _small_loss(model: Model) -> float:
-    """The loss that the cheap changes of one option stay below, near a local optimum.
+    """The loss that the cheap changes of one option stay below, at a random local optimum.
 
     Unlike the norms of the rows, it is not swayed by penalties.
     """
-    x, y, _ = model.rxoy(model.above_average()[1])
-    losses, count = [], 0
-    for side, gradient in zip(
-        model.groups, (model.gradient_x(y), model.gradient_y(x)), strict=True
-    ):
-        gains = side.gains(gradient)
-        losses.append(side.best(gains).repeat(side.sizes) - gains)
-        count += len(side.sizes)
-    cheap = np.sort((every := np.concatenate(losses))[every > 0])[: count // 2 + 1]
+    point = Point(model, np.zeros(model.m), np.zeros(model.n))
+    GroupAnnealing(point, 1e-9, 1e-9, 1).run(0, 0, Deadline())
+    rows, cols = model.groups
+    losses = np.append(rows.losses(point.gradient_x), cols.losses(point.gradient_y))
+    cheap = np.sort(losses[losses > 0])[: (len(rows.sizes) + len(cols.sizes)) // 2 + 1]
     return float(cheap[-1]) if len(cheap) else 1.0
 
 

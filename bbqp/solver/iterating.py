@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bbqp._core import Deadline
 from bbqp.exact.listing import solutions_above
 from bbqp.presolve import Presolved
 from bbqp.problem import Problem, model_of, signed
-from bbqp.problem.sizes import Sizes
+from bbqp.problem.groups import side_constraints
+from bbqp.problem.problem import exact_limit
 from bbqp.problem.types import Size
 from bbqp.problem.validation import number
 from bbqp.problem.valuation import first_valuation
@@ -18,7 +20,13 @@ from bbqp.results import Solution
 
 
 def iter_solutions(
-    p: Problem, cutoff: float, *, n_rows: Size | None = None, n_cols: Size | None = None
+    p: Problem,
+    cutoff: float,
+    *,
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
+    row_groups: ArrayLike | None = None,
+    col_groups: ArrayLike | None = None,
 ) -> Iterator[Solution]:
     """Yield each solution that is at least as good as `cutoff`, once, in no particular order.
 
@@ -31,6 +39,7 @@ def iter_solutions(
     cutoff : real
         In the problem's own sense, with its offset.
     n_rows, n_cols : int or (low, high), optional
+    row_groups, col_groups : array_like, optional
         As in `solve`.
 
     Returns
@@ -50,8 +59,10 @@ def iter_solutions(
     >>> sorted((s.value, s.x.tolist(), s.y.tolist()) for s in bbqp.iter_solutions(p, 5))
     [(5, [0, 1], [0, 1]), (5, [1, 1], [1, 1])]
     """
-    sizes = Sizes.of((model_of(p).m, model_of(p).n), n_rows, n_cols)
-    cutoff, valuation = number("cutoff", cutoff, finite=False), first_valuation(p, cap=False)
+    shape = model_of(p).m, model_of(p).n
+    sizes = side_constraints(shape, (n_rows, n_cols), (row_groups, col_groups), p.labels)
+    cutoff = exact_limit(p, cutoff, number("cutoff", cutoff, finite=False))
+    valuation = first_valuation(p, cap=False)
     model = valuation.model.within(sizes)
 
     def solutions() -> Iterator[Solution]:

@@ -1,6 +1,7 @@
 """No false proof under groups: against the enumeration of every admitted solution."""
 
 import itertools
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -8,8 +9,10 @@ import pytest
 from scipy import sparse
 
 import bbqp
-from bbqp.exact import group_plan
+from bbqp.exact.goals import Goal
+from bbqp.exact.group_plan import GroupTuning
 from tests.hunt.cases import generators
+from tests.oracles import BARE_TREES
 
 KINDS = "small", "wide", "huge", "game", "tenths", "floats", "penalties", "costs"
 kinds = pytest.mark.parametrize("kind", KINDS)
@@ -92,27 +95,47 @@ class Case:
         assert self.sign * result.bound >= best - self.slack(best)
         assert not result.optimal or self.sign * result.value >= best - self.slack(best)
         for each in result.solutions:
-            (i,), (j,) = (
-                np.flatnonzero((v == S).all(1)) for S, v in ((self.X, each.x), (self.Y, each.y))
-            )
-            assert abs(self.values[i, j] - self.sign * each.value) <= self.slack(each.value)
+            self.place(each)
+
+    def place(self, solution):
+        """Where it is in `values`. It must be admitted, and have that value."""
+        (i,) = np.flatnonzero((solution.x == self.X).all(1))
+        (j,) = np.flatnonzero((solution.y == self.Y).all(1))
+        assert abs(self.values[i, j] - self.sign * solution.value) <= self.slack(solution.value)
+        return i, j
 
 
 @kinds
 @pytest.mark.parametrize("cyclic", [False, True], ids=["positive part", "cyclic"])
-@pytest.mark.usefixtures("trees_alone", "no_presolve")
-def test_the_trees_find_the_last_unit(kind, cyclic, tasks, monkeypatch):
-    whole = group_plan.group_plan
-    small_blocks = group_plan.GroupTuning(full_block=3)
+def test_the_trees_find_the_last_unit(kind, cyclic):
+    rounds = 0
     for k, rng in enumerate(generators(8, kind, cyclic)):
-        tuning = small_blocks if k % 2 else group_plan.GroupTuning()
-        monkeypatch.setattr(group_plan, "group_plan", lambda *a, t=tuning: whole(*a[:3], cyclic, t))
-        case, tasks.budget = Case(rng, kind, (500, 500)), [None, None, 5][k % 3]
-        options = {"method": "exact", "start": case.nearly(), "rng": rng, **case.options}
-        case.check(bbqp.solve(case.p, max_rounds=2, **options))
-        case.check(result := bbqp.solve(case.p, **options))
+        case = Case(rng, kind, (500, 500))
+        tuning = GroupTuning(full_block=[24, 3][k % 2], cyclic=(cyclic,))
+        parameters = tuning, replace(BARE_TREES, task_nodes=[None, None, 5][k % 3])
+        options = {"start": case.nearly(), "rng": rng, "parameters": parameters, **case.options}
+        case.check(bbqp.solve(case.p, method="exact", max_rounds=2, **options))
+        case.check(result := bbqp.solve(case.p, method="exact", **options))
         assert result.optimal or result.status == "precision" and kind == "penalties"
-    assert tasks
+        rounds += result.rounds
+    assert rounds
+
+
+@kinds
+@pytest.mark.parametrize("cyclic", [False, True], ids=["positive part", "cyclic"])
+def test_cutoffs_and_listing(kind, cyclic, monkeypatch):
+    monkeypatch.setattr(Goal, "group_tuning", GroupTuning(full_block=3, cyclic=(cyclic,)))
+    for rng in generators(5, kind, cyclic):
+        case = Case(rng, kind, (100, 100))
+        best, p, sign = case.best[0].item(), case.p, case.sign
+        least = case.best[:40][-1].item()
+        least -= case.slack(least)
+        listed = list(bbqp.iter_solutions(p, sign * least, **case.options))
+        assert len(set(map(case.place, listed))) == len(listed) == (case.best >= least).sum()
+        for cutoff in (best - case.slack(best), best + max(10 * case.slack(best), case.whole)):
+            result = bbqp.solve(p, method="exact", cutoff=sign * cutoff, rng=rng, **case.options)
+            case.check(result)
+            assert (result.status == "cutoff") == (cutoff > best) or result.status == "precision"
 
 
 @kinds
