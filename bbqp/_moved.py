@@ -102,6 +102,7 @@ NAMES = {
     },
     "search.walks": {"perform": "run_round"},
     "solver": {"check_method": "solver.solving.check_method", "drive": "solver.solving.run_engine"},
+    "solver.bounding": {"bound": "solver.bound_only.bound"},
     "solver.methods": {
         name: f"solver.methods.MethodParameters.{name.lower()}"
         for name in ("BOUND", "EASY_PRESOLVE", "PRESOLVE", "PROOF", "PROVABLE")

@@ -76,8 +76,10 @@ class Valuation:
         tolerance, model = original_terms_of(self.problem).tolerance, self.model
         if value < 0 and not model.exact:  # sizes can force a solution to pay more than it gains
             tolerance += 8 * (model.m + model.n + 8) * 2.0**-52 * -value
-        if tolerance and self.problem.offset:
-            tolerance += math.ulp(to_user(self.problem, value))
+        shown = to_user(self.problem, value)
+        if isinstance(shown, float) and self.problem.offset and math.isfinite(shown):
+            exact = signed(self.problem, Fraction(value)) + Fraction(self.problem.offset)
+            tolerance += math.ulp(shown) if tolerance or shown != exact else 0
         return tolerance
 
     def resolves(self, x: Vector, y: Vector, value: float) -> bool:

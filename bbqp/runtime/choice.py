@@ -5,6 +5,7 @@ from __future__ import annotations
 import concurrent.futures
 import sys
 import threading
+from contextlib import nullcontext
 from typing import Any
 
 from bbqp._core import Deadline
@@ -15,8 +16,10 @@ from bbqp.runtime.workers import Threads, Workers
 
 def _runs_on(executor: Any, client: Any) -> bool:
     """Is the caller itself one of its tasks? All its workers may then be waiting, as we would."""
-    if threading.current_thread() in (getattr(executor, "_threads", None) or ()):
-        return True
+    if isinstance(executor, concurrent.futures.ThreadPoolExecutor):
+        # A thread is at work before the pool has listed it, which it does under this lock.
+        with getattr(executor, "_shutdown_lock", nullcontext()):
+            return threading.current_thread() in getattr(executor, "_threads", ())
     dask_task = getattr(sys.modules.get("distributed.utils"), "thread_state", None)
     return hasattr(client, "scatter") and hasattr(dask_task, "execution_state")
 

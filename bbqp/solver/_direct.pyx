@@ -187,7 +187,9 @@ def solve_small(p, Small small not None, method, time_limit, max_rounds, target,
         bound, tolerance = <int64_t>(sign * outcome.bound) + offset, 0
     else:
         value, bound = 0 + sign * total, 0 + sign * add_up(outcome.bound, shift)
-        tolerance = outcome.tolerance + (ulp(total) if shift and outcome.tolerance else 0)
+        rounded = add_up(answer.value, shift) != -add_up(-answer.value, -shift)
+        rounded = rounded or (shift and outcome.tolerance)
+        tolerance = outcome.tolerance + (ulp(total) if rounded else 0)
     if outcome.optimal:
         status, bound = "optimal", value
     elif target is not None and total >= sign * <double>target:

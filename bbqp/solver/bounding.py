@@ -7,18 +7,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bbqp._core import Deadline
 from bbqp.presolve import Presolved, lattice_step, round_down
-from bbqp.problem import Problem, model_of
 from bbqp.problem.constraints import valid_for
-from bbqp.problem.groups import has_groups, side_constraints
+from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Model
 from bbqp.problem.sizes import Range, Sizes
-from bbqp.problem.types import Size
-from bbqp.problem.validation import seconds
-from bbqp.problem.valuation import first_valuation
 from bbqp.relaxation import bucket_bound, semidefinite_bound
 from bbqp.relaxation.buckets import WIDTHS
 from bbqp.relaxation.counting import every_size
@@ -151,7 +146,7 @@ def best_bound(
     return round_down(tightened(presolved, deadline, value).bound, lattice_step(presolved.original))
 
 
-def _some_value(presolved: Presolved, deadline: Deadline) -> float | None:
+def some_value(presolved: Presolved, deadline: Deadline) -> float | None:
     """A good solution lets a small block's bound fix variables. The others have no use for one."""
     model = presolved.model
     if not wants_a_small_block(model) or model.m * model.n == 0:
@@ -159,34 +154,3 @@ def _some_value(presolved: Presolved, deadline: Deadline) -> float | None:
     found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), _share(deadline, SEARCH))
     allowed = (each for each in found if model.admits(*each))
     return max((presolved.original.value(*presolved.lift(*each)) for each in allowed), default=None)
-
-
-def bound(
-    p: Problem,
-    *,
-    n_rows: Size | None = None,
-    n_cols: Size | None = None,
-    row_groups: ArrayLike | None = None,
-    col_groups: ArrayLike | None = None,
-    time_limit: float | None = None,
-) -> float:
-    """A number that no solution is better than: whole if the data is whole.
-
-    It is the tightest of several certified bounds, after presolve. It is valid however short
-    `time_limit` is, only looser. Sizes and groups are as in `solve`.
-
-    Examples
-    --------
-    >>> import bbqp
-    >>> p = bbqp.generate("random", 30, 40, rng=0)
-    >>> bbqp.solve(p).value <= bbqp.bound(p) < bbqp.relax(p).bound
-    True
-    """
-    limit = seconds("time_limit", time_limit)
-    deadline, shape = Deadline(limit), (model_of(p).m, model_of(p).n)
-    sizes = side_constraints(shape, (n_rows, n_cols), (row_groups, col_groups), p.labels)
-    valuation = first_valuation(p, cap=sizes is None)
-    model = valuation.model.within(sizes)
-    presolved = Presolved(model, Deadline(None if limit is None else limit / 2), sizes)
-    found = best_bound(presolved, deadline, _some_value(presolved, deadline))
-    return valuation.user_bound(math.floor(found) if model.exact else found)

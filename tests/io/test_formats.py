@@ -146,8 +146,8 @@ def test_a_penalty_in_a_gset_file_does_not_widen_the_tolerance():
     result = bbqp.solve(read("\n".join(["17 72", *lines]), "gset"))
     sides = (np.arange(2**17)[:, None] >> np.arange(17) & 1).astype(bool)
     best = ((sides[:, :8, None] != sides[:, None, 8:]) * W).sum((1, 2)).max()
-    assert result.value <= best + 1e-9 <= result.bound + 2e-9
-    assert not result.optimal or result.value == pytest.approx(best)
+    assert result.optimal and 0 < result.tolerance < 1e-9
+    assert result.value == result.bound == pytest.approx(best, abs=1e-9)
 
 
 def test_qbsolv_is_recognised_and_its_repeats_are_noted():

@@ -10,7 +10,7 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_client
 
 import bbqp
 from bbqp.runtime import cluster as dask
@@ -135,6 +135,22 @@ def test_a_cluster_with_no_workers_is_not_waited_for():
         assert search(connected) == search(1) and proof(connected) == proof(1)
     with pytest.warns(RuntimeWarning, match="client is closed"):
         assert search(connected) == search(1)
+
+
+def test_the_restrictions_of_a_dask_executor_are_kept():
+    with local_cluster(2) as cluster, Client(cluster) as connected:
+        free, licensed = cluster.workers.values()
+        connected.sync(licensed.set_resources, licence=1)
+        assert search(connected.get_executor(resources={"licence": 1})) == search(1)
+        assert licensed.state.executed_count > 0 == free.state.executed_count
+        before = licensed.state.executed_count
+        assert search(connected.get_executor(workers=[free.address])) == search(1)
+        assert free.state.executed_count > 0 and licensed.state.executed_count == before
+
+
+def test_a_solve_inside_a_task_of_its_own_cluster_works_locally():
+    with local_cluster(1) as cluster, Client(cluster) as connected:
+        assert connected.submit(lambda: search(get_client())).result(120) == search(1)
 
 
 def test_workers_that_join_are_used_and_sent_the_problem_once(monkeypatch):

@@ -30,7 +30,18 @@ def test_each_engine_reports_the_true_value(engine, kind):
         )
         x, y = (bits.astype(int) for bits in landscape.split(found.bits))
         assert found.value == pytest.approx(oracles.value(p, x, y), abs=oracles.allowance(p), rel=0)
-        assert found.value >= p.average()
+
+
+@pytest.mark.parametrize("engine", walks.ENGINES)
+def test_each_engine_beats_the_alternation_that_finishes_its_rounds(engine):
+    """An engine that did nothing would end at a random local optimum."""
+    p = bbqp.Problem.from_spins(np.random.default_rng(0).integers(-99, 100, (150, 170)))
+    landscape = Landscape.of(p._model, Deadline())
+    rounds = [Round(Parameters(engine, seed % 2), 4, seed) for seed in range(6)]
+    found = [portfolio.run_round(landscape, Deadline(), each)[0].value for each in rounds]
+    starts = np.random.default_rng(1).integers(2, size=(40, 150 + 170))
+    alternated = [bbqp.alternate(p, np.split(start, [150])).value for start in starts]
+    assert np.mean(found) + p.offset > np.mean(alternated) + 2 * np.std(alternated)
 
 
 @pytest.mark.parametrize("family", bbqp.instances.FAMILIES)

@@ -1,0 +1,81 @@
+"""bound(): the best proven bound on the optimum, for a caller who wants no solution."""
+
+from __future__ import annotations
+
+import math
+
+from numpy.typing import ArrayLike
+
+from bbqp import exact
+from bbqp.presolve import Presolved
+from bbqp.problem import Problem, model_of, signed
+from bbqp.problem.groups import side_constraints
+from bbqp.problem.types import Size
+from bbqp.problem.valuation import first_valuation
+from bbqp.runtime.limits import limit_by_default, start_clock
+from bbqp.runtime.run import Run
+from bbqp.solver.bounding import best_bound, some_value
+from bbqp.solver.methods import MethodParameters
+from bbqp.solver.solving import run_engine
+
+
+def bound(
+    p: Problem,
+    *,
+    n_rows: Size | None = None,
+    n_cols: Size | None = None,
+    row_groups: ArrayLike | None = None,
+    col_groups: ArrayLike | None = None,
+    time_limit: float | None = None,
+) -> float:
+    """Find a number that no solution is better than.
+
+    It is the tightest of several certified relaxations, after presolve. With a time limit, what is
+    left of it goes to branch and bound at falling cutoffs, if the problem is small enough to gain.
+
+    Parameters
+    ----------
+    p : Problem
+    n_rows, n_cols, row_groups, col_groups : optional
+        As in `solve`.
+    time_limit : float, optional
+        Wall-clock seconds. The bound is valid however short this is, only looser.
+
+    Returns
+    -------
+    int or float
+        An upper bound for a maximisation, and a lower one for a minimisation. It is an integer if
+        the data are.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> p = bbqp.generate("random", 30, 40, rng=0)
+    >>> bbqp.solve(p).value <= bbqp.bound(p) < bbqp.relax(p).bound
+    True
+    """
+    clock, Q = start_clock(time_limit), model_of(p).matrix
+    limit_by_default(clock, Q.data.size, Q.sparse)
+    constraints = side_constraints((Q.m, Q.n), (n_rows, n_cols), (row_groups, col_groups), p.labels)
+    valuation = first_valuation(p, cap=constraints is None)
+    model = valuation.model.within(constraints)
+    presolved = Presolved(model, clock.share(1 / 2))
+    found = best_bound(presolved, clock, some_value(presolved, clock))
+    relaxed = valuation.user_bound(math.floor(found) if model.exact else found)
+
+    def lower_by_trials(run: Run) -> str:
+        run.offer(*model.above_average()[:2], halt=False)
+        run.tighten(found)
+        parts = exact.Parts(presolved, run.x, run.y, run.root)
+        if parts.within(run.tuning(MethodParameters).provable):
+            checkpoint, deadline = exact.Checkpoint(run), run.deadline()
+            exact.prove_optimum(run, parts, deadline, checkpoint, exact.Aim.BOUND, lambda: found)
+        return "stalled"
+
+    if not clock.time_limit():
+        return relaxed
+    posed = valuation, constraints
+    result = run_engine(p, lower_by_trials, posed=lambda: posed, time_limit=clock, rng=0)
+    # A result's bound may be off by its tolerance, but this one may not.
+    lowered = result.bound + signed(p, result.tolerance) if result.tolerance else result.bound
+    return min(relaxed, lowered, key=lambda each: signed(p, each))
