@@ -107,3 +107,10 @@ def subtype_jaccard(column_sets, subtypes):
     groups = [set(np.flatnonzero(subtypes == name)) for name in np.unique(subtypes)]
     sets = [set(cols) for cols in column_sets]
     return np.mean([max((len(g & s) / len(g | s) for s in sets), default=0) for g in groups])
+
+
+def user_lines(path):
+    """RMPlib's format: each line has a user, and then the permissions."""
+    lines = [line.split() for line in path.read_text("utf-8-sig").splitlines() if line[:1] == "u"]
+    ends = np.array([(k, int(name[1:])) for k, line in enumerate(lines) for name in line[1:]])
+    return sparse.coo_array((np.ones(len(ends), bool), tuple(ends.T))).tocsr()

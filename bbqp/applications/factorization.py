@@ -34,6 +34,7 @@ from bbqp.solver.options import SolveOptions
 
 DENSE_CELLS = 2**22  # a sparse H larger than this is never filled in
 CAP_FROM = 2.0**10  # times the error in hand: a float weight that would waste the digits of a proof
+SAMPLE_ROWS = 64  # as a rule enough to show that no weight is that large
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,6 +200,15 @@ def _members(factors: Any, names: Sequence[Hashable]) -> list[list[Hashable]]:
     return [members[start:end] for start, end in pairwise(ends.tolist())]
 
 
+def _unavoidable(gains: Vector) -> float:
+    """A weight that every block gets wrong.
+
+    Of a zero and the heaviest ones of its row and its column, one of the three is always wrong.
+    """
+    rows, cols = gains.max(1, initial=0), gains.max(0, initial=0)
+    return float(np.minimum(np.minimum.outer(rows, cols), -gains).max(initial=0))
+
+
 class _RankOne:
     """The error is the weight of the ones, less the gains of the cells that are covered.
 
@@ -215,10 +225,12 @@ class _RankOne:
         if gains.dtype.kind != "f":
             ones: float = int(gains[gains > 0].sum())
         else:
-            block = self._heaviest_right()
-            if np.abs(gains).max(initial=0) > CAP_FROM * (error := self._error(*block)):
-                self.block, self.most = block, error
-                gains = gains.clip(-2 * error, 2 * error) if error else np.sign(gains)
+            largest = max(gains.max(initial=0), -gains.min(initial=0))
+            if largest > CAP_FROM * _unavoidable(gains[:SAMPLE_ROWS]):
+                block = self._heaviest_right()
+                if largest > CAP_FROM * (error := self._error(*block)):
+                    self.block, self.most = block, error
+                    gains = gains.clip(-2 * error, 2 * error) if error else np.sign(gains)
             ones = math.fsum(gains[gains > 0])
             self.rounding = math.ulp(ones)
         self.problem = Problem(-gains, offset=ones, sense="min", labels=request.labels)
@@ -230,11 +242,10 @@ class _RankOne:
     def _heaviest_right(self) -> tuple[Vector, Vector]:
         """The block whose heaviest wrong cell is lightest, so within a factor mn of the optimum.
 
-        For a zero and the heaviest ones of its row and its column, every block has one of the three
-        wrong. The ones that outweigh the lightest of each such three span no zero that does.
+        The ones that outweigh the unavoidable weight span no zero that does.
         """
         rows, cols = self.gains.max(1, initial=0), self.gains.max(0, initial=0)
-        least = np.minimum(np.minimum.outer(rows, cols), -self.gains).max(initial=0)
+        least = _unavoidable(self.gains)
         return (rows > least).astype(np.int64), (cols > least).astype(np.int64)
 
     def translate(self, result: Result) -> Factorization:
@@ -311,7 +322,7 @@ def factorize(
     rank : int or "auto"
         Rank one is proven when it is small. Higher ranks are proven only by an error of 0. "auto"
         takes the rank with the shortest description of the factors and their wrong cells, which is
-        0 for noise. It takes no `weights`, `start` or `target`.
+        0 for noise. It takes no `weights`, `start`, `target` or `cutoff`.
     weights : array_like, optional
         The cost of getting each cell wrong, at least 0.
     labels : pair of sequences, optional
@@ -349,8 +360,10 @@ def factorize(
         )
     start = request.options.pop("start", None)
     if automatic:
-        if not (W is None and start is None and options.get("target") is None):
-            raise ValueError("weights, start and target need a given rank, not 'auto'")
+        if not (
+            W is None and start is None and options.get("target") is options.get("cutoff") is None
+        ):
+            raise ValueError("weights, start, target and cutoff need a given rank, not 'auto'")
         cells = cells_of(A)
         return request.solve(cells, partial(_chosen_rank, request, cells), search_rank)
     start = None if start is None else tuple(map(dense, first_factors(start, A.shape, rank)))

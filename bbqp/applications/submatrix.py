@@ -50,8 +50,9 @@ def _placed(masks: list[Vector], labels: Labels | None) -> Callable[[Result], Re
         return PackedSolution(x, y, found.value)
 
     def translate(result: Result) -> Result:
-        solutions = list(map(place, result.solutions))
-        best = solutions[0]
+        first, *others = map(place, result.solutions)
+        best = Solution(first.x, first.y, first.value)
+        solutions = [best, *others]
         return replace(result, x=best.x, y=best.y, solutions=solutions, labels=labels)
 
     return translate
@@ -184,6 +185,7 @@ def blocks(
             step = partial(_best_block, request, left, threshold, **changes)
             block, changes["start"] = request.step(step, count - len(found)), None
             adds = block.value > (block.tolerance if block.optimal else 0)
+            adds = adds and block.value >= (options.get("cutoff") or 0)
             found += [block] if adds else []
             if block.status == "callback":
                 found.status = "callback"

@@ -13,7 +13,6 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
@@ -22,19 +21,9 @@ import numpy as np
 from bbqp._core import Deadline
 from bbqp.factorization.cells import ONE, Cells, Merged, merge
 from bbqp.factorization.cover import search_cover
+from bbqp.factorization.parameters import RoleParameters
 from bbqp.factorization.record import FactorRun, Outcome
 from bbqp.runtime.limits import Stall
-
-
-@dataclass(frozen=True)
-class RoleParameters:
-    """Tuned on the HP Labs data, as in benchmarks/test_roles.py."""
-
-    cover_share: float = 0.3  # of the time, and
-    cover_rounds: int = 30  # the most rounds, for the cover with the fewest roles
-    moves: int = 250  # in a round
-    temperature: float = 0.4  # in assignments: a move that adds d stands with chance exp(-d / this)
-    patience: int = 16  # rounds without a gain, before a search with no limit may stall
 
 
 class Cover:
@@ -165,6 +154,8 @@ def without_redundancy(
     whole: Cells, blocks: tuple[Any, Any], deadline: Deadline
 ) -> tuple[Any, Any]:
     """The same cover, less the redundant assignments that there is time to find."""
+    if np.diff(blocks[0].indptr).astype(np.int64) @ np.diff(blocks[1].indptr) == whole.total:
+        return blocks  # no cell is covered twice
     merged = merge(whole)
     sides = (A[:, lines] for A, lines in zip(blocks, merged.originals, strict=True))
     roles = Cover(merged.cells, sides, deadline)

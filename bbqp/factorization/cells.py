@@ -237,11 +237,11 @@ class Merged(NamedTuple):
 
 def _distinct(A: Any, weights: Vector | None) -> tuple[Vector, Vector, Vector]:
     """The `originals`, `places` and counts of the rows, the most repeated first."""
-    lines = np.unique(row_of_each(A)[A.data == ONE])
+    lines = np.flatnonzero(A @ np.ones(A.shape[1], np.int64) < FREE * np.diff(A.indptr))
     salt = np.random.default_rng(0).integers(2**64, size=A.shape[1], dtype=np.uint64)
     hashes = A @ salt
-    if weights is not None:
-        bits = np.ascontiguousarray(weights).view(np.uint64)
+    if weights is not None and len(np.unique(hashes[lines])) < len(lines):
+        bits = weights.view(np.uint64)
         hashes += (bits ^ bits >> np.uint64(32)) @ salt[::-1]
     _, first, group = np.unique(hashes[lines], return_index=True, return_inverse=True)
     models = lines[first[group]]
@@ -260,8 +260,11 @@ def merge(cells: Cells) -> Merged:
     """Of cells whose lines all count once."""
     W = cells.weights
     rows, row_places, row_counts = _distinct(cells.marks, W)
-    A, W = cells.marks[rows].T.tocsr(), None if W is None else W[rows].T
-    cols, col_places, col_counts = _distinct(A, W)
-    W = None if W is None else W[cols].T * np.outer(row_counts, col_counts)
+    A, W = cells.marks[rows].T.tocsr(), None if W is None else W[rows]
+    cols, col_places, col_counts = _distinct(A, None if W is None else W.T)
+    if W is not None and not np.array_equal(cols, np.arange(W.shape[1])):
+        W = W.take(cols, 1) * col_counts
+    if W is not None:
+        W *= row_counts[:, None]
     merged = Cells(A[cols].T.tocsr(), W, (row_counts, col_counts))
     return Merged(merged, (rows, cols), (row_places, col_places))

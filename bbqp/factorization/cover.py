@@ -17,23 +17,14 @@ from bbqp.factorization import proof
 from bbqp.factorization._cover import Grid
 from bbqp.factorization._factors import anneal
 from bbqp.factorization.cells import Cells, merge, run_starts
+from bbqp.factorization.parameters import CoverParameters
 from bbqp.factorization.record import FactorRun, Outcome
 from bbqp.factorization.style import Style
 from bbqp.problem.types import Vector
 from bbqp.runtime.limits import Stall
 from bbqp.runtime.tasks import Tasks
 
-# In words read, about 10^9 a second. They were set on benchmarks/test_factorization.py.
-REDUCE_PATIENCE = 2 * 10**9  # without a reduction: a smaller kernel, against a later start
-PROOF_WORK = 3 * 10**7  # of one round
-REGROUPED = 50_000  # ones in one round of iterated greedy, in at most
-STEPS = 20
-MOVES = 10  # for each block, in one round of annealing,
-TEMPERATURES = 0.1, 0.4  # which is drawn between these: colder keeps the cover, hotter leaves it
-PENALTIES = 2, 1000  # of a covered zero: a low one finds more ways, a high one more exact ones
-RESTARTS = 0.1  # the share of those rounds that first throw some of the blocks away
-BATCH = 6  # rounds that run side by side
-PATIENCE = 90  # rounds without progress before a part may be given up
+RADIX_FROM = 2**20  # ones, which are sorted by 16-bit keys so that a time limit holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +70,22 @@ def _regroup(
     return _numbered(labels[cells.ones])
 
 
+def _greedy_cover(cells: Cells, order: Vector, rng: Any, deadline: Deadline) -> Vector:
+    """Grow a block from each one that is still bare, and then regroup them in reverse, twice."""
+    grid = Grid(cells)
+    classes = _numbered(grid.regroup(order, np.arange(len(order) + 1), 0, deadline)[cells.ones])
+    for _ in range(2):
+        classes = _regroup(grid, cells, classes, 0, rng, deadline)
+    return classes
+
+
 def _loneliest_first(cells: Cells, noise: Vector | float = 1) -> Vector:
     """The ones, by the area within which their compatible ones lie."""
     (rows, cols), (heights, widths) = cells.lines, (np.diff(A.indptr) for A in cells.by_side)
-    return np.argsort(1.0 * heights[rows] * widths[cols] * noise, kind="stable")
+    areas = 1.0 * heights[rows] * widths[cols] * noise
+    if len(areas) > RADIX_FROM:
+        areas = (np.log(areas) * 1000).astype(np.uint16)
+    return np.argsort(areas, kind="stable")
 
 
 def _isolate(grid: Grid, cells: Cells, order: Vector, deadline: Deadline) -> Vector:
@@ -94,10 +97,14 @@ def quick_bound(cells: Cells, deadline: Deadline) -> int:
     return len(_isolate(Grid(cells), cells, _loneliest_first(cells), deadline))
 
 
-def _greedy_round(cells: Cells, part: Part, rng: Any, deadline: Deadline) -> Part:
+def _greedy_round(
+    cells: Cells, part: Part, tuning: CoverParameters, rng: Any, deadline: Deadline
+) -> Part:
     """Rebuild the cover, and a random share of the isolated ones."""
     grid, classes, isolated = Grid(cells), part.classes, part.isolated
-    for step in rng.integers(3, size=min(REGROUPED // len(classes) + 1, STEPS)).tolist():
+    for step in rng.integers(
+        3, size=min(tuning.regrouped // len(classes) + 1, tuning.steps)
+    ).tolist():
         if deadline.expired():
             break
         classes = _regroup(grid, cells, classes, step, rng, deadline)
@@ -110,15 +117,19 @@ def _greedy_round(cells: Cells, part: Part, rng: Any, deadline: Deadline) -> Par
     return replace(part, classes=classes, isolated=isolated, lower=max(part.lower, len(isolated)))
 
 
-def _annealing_round(cells: Cells, part: Part, rng: Any, deadline: Deadline) -> Part:
+def _annealing_round(
+    cells: Cells, part: Part, tuning: CoverParameters, rng: Any, deadline: Deadline
+) -> Part:
     """Try to be rid of the errors that one block fewer leaves."""
     if not cells.packable:
-        return _greedy_round(cells, part, rng, deadline)
+        return _greedy_round(cells, part, tuning, rng, deadline)
     left, right = part.attempt or (side.toarray() for side in cells.blocks(part.classes))
-    kept = rng.random(len(left)) < (rng.random() if rng.random() < RESTARTS else 1)
-    style = Style.draw(*TEMPERATURES, rng)._replace(penalty=int(rng.choice(PENALTIES)))
+    kept = rng.random(len(left)) < (rng.random() if rng.random() < tuning.restarts else 1)
+    style = Style.draw(*tuning.temperatures, rng)._replace(
+        penalty=int(rng.choice(tuning.penalties))
+    )
     rank, seed = part.upper - 1, int(rng.integers(2**63))
-    limits = rank, MOVES * rank + 200, style, cells.total, seed, deadline
+    limits = rank, tuning.moves * rank + 200, style, cells.total, seed, deadline
     best, last = anneal(cells.sides, left[kept], right[kept], *limits)
     classes = cells.classes(*best[:2]) if best[2] == cells.total else None
     if classes is None:
@@ -126,13 +137,15 @@ def _annealing_round(cells: Cells, part: Part, rng: Any, deadline: Deadline) -> 
     return replace(part, classes=_numbered(classes), attempt=None)
 
 
-def _proof_round(cells: Cells, part: Part, rng: Any, deadline: Deadline) -> Part:
+def _proof_round(
+    cells: Cells, part: Part, tuning: CoverParameters, rng: Any, deadline: Deadline
+) -> Part:
     if part.tree is None:
         part = replace(part, lower=max(part.lower, proof.antichain_bound(cells)))
     tree = part.tree or proof.begin(cells, deadline)
     if tree is None:
         return replace(part, provable=False)
-    tree = proof.advance(tree, part.lower, part.upper, PROOF_WORK, deadline)
+    tree = proof.advance(tree, part.lower, part.upper, tuning.proof_work, deadline)
     classes = part.classes if tree.classes is None else _numbered(tree.classes)
     return replace(part, classes=classes, lower=tree.bound, tree=tree)
 
@@ -140,9 +153,11 @@ def _proof_round(cells: Cells, part: Part, rng: Any, deadline: Deadline) -> Part
 ROUNDS = _greedy_round, _proof_round, _annealing_round
 
 
-def _round(kernel: Cells, deadline: Deadline, job: tuple[Vector, int, Part, int]) -> Part:
-    ones, kind, part, seed = job
-    return ROUNDS[kind](kernel.only(ones), part, np.random.default_rng(seed), deadline)
+def _round(
+    kernel: Cells, deadline: Deadline, job: tuple[Vector, int, Part, CoverParameters, int]
+) -> Part:
+    ones, kind, part, tuning, seed = job
+    return ROUNDS[kind](kernel.only(ones), part, tuning, np.random.default_rng(seed), deadline)
 
 
 def _joined(old: Part, new: Part) -> Part:
@@ -191,7 +206,7 @@ def _fewest(components: Vector, covers: list[Vector]) -> Vector:
 
 
 def _split(
-    kernel: Cells, covers: list[Vector], rng: Any, deadline: Deadline
+    kernel: Cells, covers: list[Vector], tuning: CoverParameters, rng: Any, deadline: Deadline
 ) -> tuple[Vector, int, list[_Open]]:
     """A first cover and bound, found for all the components at once, and those with a gap."""
     grid = Grid(kernel)
@@ -212,7 +227,8 @@ def _split(
             break
         ones = order[ends[c] : ends[c + 1]]
         part = Part(_numbered(classes[ones]), np.flatnonzero(isolated[ones]), int(lower[c]))
-        parts.append(_Open(ones, part, Stall(deadline, PATIENCE, ratio=1)))
+        patience = float(np.clip(tuning.patient_ones / len(ones), *tuning.patience))
+        parts.append(_Open(ones, part, Stall(deadline, patience, ratio=1)))
     return classes, int(isolated.sum()), parts
 
 
@@ -222,8 +238,8 @@ def _first(covers: list[Vector]) -> tuple[int, Vector]:
 
 
 class _CoverSearch:
-    def __init__(self, run: FactorRun, patience: int) -> None:
-        self.run, self.patience = run, patience
+    def __init__(self, run: FactorRun) -> None:
+        self.run, self.tuning = run, run.tuning(CoverParameters)
 
     def search(self, whole: Cells, start: Vector | None) -> str:
         run = self.run
@@ -237,7 +253,13 @@ class _CoverSearch:
         run.offer(rank, partial(self._expanded, classes))
         run.check()
         order = cells.ones[_loneliest_first(cells)]
-        parents = Grid(cells).reduce(order, self.patience, run.deadline())
+        run.check()
+        if len(order) <= self.tuning.greedy_ones:
+            covers.append(_greedy_cover(cells, order, run.rng, run.deadline()))
+            rank, classes = _first(covers)
+            run.offer(rank, partial(self._expanded, classes))
+        parents = Grid(cells).reduce(order, self.tuning.reduce_patience, run.deadline())
+        run.check()
         # Each one goes with its root: a one of the kernel, or one that has a class to itself.
         self.roots = np.searchsorted(cells.ones, _roots(parents)[cells.ones])
         self.kept = np.flatnonzero(parents[cells.ones] < 0)
@@ -246,7 +268,7 @@ class _CoverSearch:
             self._offer(forced, self.kept, forced)
         run.check()
         kernel, covers = cells.only(self.kept), [each[self.kept] for each in covers]
-        classes, lower, parts = _split(kernel, covers, run.rng, run.deadline())
+        classes, lower, parts = _split(kernel, covers, self.tuning, run.rng, run.deadline())
         upper, lower = forced + int(classes.max()) + 1, forced + lower
         self._offer(upper, classes, lower)
         self._close_gaps(kernel, deque(parts), classes, lower, upper)
@@ -271,11 +293,11 @@ class _CoverSearch:
             self._offer(upper, classes, lower)
 
         while waiting:
-            batch = [waiting.popleft() for _ in range(min(len(waiting), BATCH))]
+            batch = [waiting.popleft() for _ in range(min(len(waiting), self.tuning.batch))]
             jobs = [(each, kind) for each in batch for kind in each.kinds(run.method)]
             jobs.sort(key=lambda job: job[1])
             jobs = [job for job in jobs if job[1] <= job[0].stall.work]  # the cheap ones come first
-            orders = [(each.ones, kind, each.part, run.seed()) for each, kind in jobs]
+            orders = [(each.ones, kind, each.part, self.tuning, run.seed()) for each, kind in jobs]
             tasks.run_rounds(_round, orders, receive)
             for each in batch:
                 stalled = run.unlimited and each.stalled(run.method)
@@ -303,9 +325,7 @@ class _CoverSearch:
         return classes[np.searchsorted(places, rows[i].astype(np.int64) * width + cols[j])]
 
 
-def search_cover(
-    cells: Cells, *, start: Vector | None = None, patience: int = REDUCE_PATIENCE, **limits: Any
-) -> Outcome:
+def search_cover(cells: Cells, *, start: Vector | None = None, **limits: Any) -> Outcome:
     """Its product is a pair of sparse arrays. `start` gives a class for each one."""
     run = FactorRun(cells, **limits)
-    return run.execute(partial(_CoverSearch(run, patience).search, cells, start))
+    return run.execute(partial(_CoverSearch(run).search, cells, start))

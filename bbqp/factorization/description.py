@@ -7,25 +7,16 @@ and the columns of each factor, the zeros among the covered cells, and the ones 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bbqp.factorization.cells import Cells
+from bbqp.factorization.parameters import RankParameters
 from bbqp.factorization.record import FactorRun, Outcome
 from bbqp.factorization.search import search_factors
 from bbqp.problem.types import Vector
-
-
-@dataclass(frozen=True)
-class RankParameters:
-    """Tuned on the planted products of benchmarks/test_roles.py."""
-
-    first_rank: int = 4
-    rounds: int = 6  # of the search at each rank that is tried
-    steps: tuple[int, ...] = 2, -1, 0, 1, 4, 0  # from the best rank, tried in turn until none gains
 
 
 def subset_length(size: Any, chosen: Any) -> float:
@@ -72,7 +63,9 @@ def _search(run: FactorRun, cells: Cells, workers: Any) -> str:
             largest = np.argsort(-1.0 * start[0].sum(1) * start[1].sum(1))[:rank]
             start = start[0][largest], start[1][largest]
         limits = {"time_limit": run.root, "max_rounds": params.rounds, "workers": workers}
-        found = search_factors(cells, rank=rank, start=start, rng=run.seed(), **limits)
+        found = search_factors(
+            cells, rank=rank, start=start, rng=run.seed(), parameters=run.parameters, **limits
+        )
         left, right = (A if isinstance(A, np.ndarray) else A.toarray() for A in found.product())
         length, left, right = _thinned(run, cells, left, right)
         if run.offer(length, lambda: (left, right)):

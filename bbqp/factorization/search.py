@@ -20,6 +20,7 @@ from bbqp.factorization import submatrices
 from bbqp.factorization._factors import anneal
 from bbqp.factorization.cells import Cells, merge
 from bbqp.factorization.cover import quick_bound, search_cover
+from bbqp.factorization.parameters import CoverParameters, FactorParameters
 from bbqp.factorization.record import FactorRun, Outcome
 from bbqp.factorization.style import Style
 from bbqp.problem.model import Model
@@ -28,23 +29,7 @@ from bbqp.runtime.limits import Stall
 from bbqp.runtime.tasks import Tasks
 from bbqp.search import improvements
 
-# Set on benchmarks/test_factorization.py.
-CHAINS = 4  # more vary more, and each gets less time
-TEMPERATURES = 0.15, 1.2  # an epoch cools from between these many typical cells,
-TOLERANCE = 0.06  # or from up to this share of the error for each factor
-MOVES = 6  # in a round, for each factor: more hide what a round costs to set up,
-SMALL_MOVES, SMALL_WORK = 200, 10**7  # so a small matrix gets up to this many, or moves × cells
-PENALTY, STRICT_BELOW = 3, 0.1  # on zeros, in half the chains, from this share of the ones wrong
-# A low rank settles at once, and gains by many fresh starts. For each so many factors,
-RANK_STEP = 12  # an epoch may be a round longer, and a rival may go an epoch longer without a gain,
-RIVAL_PATIENCE = 4  # up to this many
-REFIT_EPOCHS = 6  # between calls of the rank-one solver
-SURPLUS = 3  # times the rank: the most blocks that a start is thinned out from
-REFITS = 8  # the most factors that a start takes from the rank-one solver
-COVER_ROUNDS, COVER_PATIENCE = 8, 10**8  # spent on an exact cover
-PATIENCE = 1.5e9  # cells times moves without progress, before a search may stall,
-SMALL_PATIENCE = 5  # or this many rounds times the square of the rank (4 at least, with weights)
-WEIGHT_COST = 16  # what a cell counts for in these, if it has a weight of its own
+CHAINS = 4  # two on the best factors, and two rivals
 CAP_FROM = 2.0**10  # times the least error: a weight that would drown the others in float sums
 
 
@@ -68,6 +53,7 @@ class Round(NamedTuple):
     style: Style
     least: float  # the error of the best solution so far
     seed: int
+    tuning: FactorParameters
 
 
 def _refit(cells: Cells, found: Factors, rng: np.random.Generator, deadline: Deadline) -> Factors:
@@ -99,11 +85,11 @@ def _round(cells: Cells, deadline: Deadline, job: Round) -> tuple[Factors, Facto
     sane = 1.0 * job.start.left.sum(1) * job.start.right.sum(1) <= 16 * cells.marks.nnz
     left, right = (np.pad(A[sane], [(0, job.rank - sane.sum()), (0, 0)]) for A in job.start[:2])
     submatrix, freed, rows, cols = submatrices.cut(
-        cells, left, right, np.random.default_rng(job.seed)
+        cells, left, right, job.tuning, np.random.default_rng(job.seed)
     )
     if submatrix.total:
         start = Factors(left[freed][:, rows], right[freed][:, cols])
-        rank, moves = len(start.left), MOVES * submatrices.FREED
+        rank, moves = len(start.left), job.tuning.moves * job.tuning.freed
         job = job._replace(start=start, rank=rank, moves=moves, refits=min(job.refits, 1))
         best, _ = _anneal(submatrix, deadline, job)
         left[np.ix_(freed, rows)], right[np.ix_(freed, cols)] = best.left, best.right
@@ -118,6 +104,7 @@ def _crossed(first: Factors, second: Factors) -> Factors:
 class _FactorSearch:
     def __init__(self, run: FactorRun, rank: int) -> None:
         self.run, self.rank, self.stall = run, rank, Stall(run.root, math.inf, ratio=1)
+        self.tuning = run.tuning(FactorParameters)
 
     def search(self, whole: Cells, start: tuple[Vector, Vector] | None) -> str:
         run, rank, (m, n) = self.run, self.rank, whole.marks.shape
@@ -136,16 +123,24 @@ class _FactorSearch:
         rows, cols = self.merged.originals
         self.best = Factors(first[0][:, rows], first[1][:, cols])
         self.tasks = Tasks(run, cells)
-        size = math.prod(cells.marks.shape) * (1 if cells.weights is None else WEIGHT_COST)
-        self.moves = max(MOVES * rank, min(SMALL_MOVES, SMALL_WORK // size))
-        settled = SMALL_PATIENCE * (rank if cells.weights is None else max(rank, 4)) ** 2
-        rounds = min(PATIENCE / (size * self.moves), size / 8, settled)
+        size = math.prod(cells.marks.shape) * (
+            1 if cells.weights is None else self.tuning.weight_cost
+        )
+        self.moves = max(
+            self.tuning.moves * rank, min(self.tuning.small_moves, self.tuning.small_work // size)
+        )
+        settled = (
+            self.tuning.small_patience * (rank if cells.weights is None else max(rank, 4)) ** 2
+        )
+        rounds = min(self.tuning.patience / (size * self.moves), size / 8, settled)
         self.stall.patience = 2 * CHAINS + (rounds if cells.packable else rank)
         starts, tried = self._first_rounds()
         if cells.packable:
             self._evolve(starts, tried)
         while not self._stalled():  # each submatrix gains in a place of its own, so they go in turn
-            self._epoch([Chain(self.best, self._style(), run.rounds % REFIT_EPOCHS == 0)], 1)
+            self._epoch(
+                [Chain(self.best, self._style(), run.rounds % self.tuning.refit_epochs == 0)], 1
+            )
         return "stalled"
 
     def _stalled(self) -> bool:
@@ -163,7 +158,7 @@ class _FactorSearch:
     def _heaviest(self, left: Any, right: Any) -> Factors:
         """Of blocks that are given sparsely."""
         a, b = self.cells.counts
-        most = self.rank * (SURPLUS if self.cells.packable else 1)
+        most = self.rank * (self.tuning.surplus if self.cells.packable else 1)
         chosen = np.argsort(-1.0 * (left @ a) * (right @ b), kind="stable")[:most]
         return Factors(left[chosen].toarray(), right[chosen].toarray())
 
@@ -176,9 +171,9 @@ class _FactorSearch:
             return []
         found = search_cover(
             cells,
-            patience=COVER_PATIENCE,
+            parameters=CoverParameters(reduce_patience=self.tuning.cover_patience),
             time_limit=run.root.share(1 / 3),
-            max_rounds=COVER_ROUNDS if bound <= self.rank else 1,
+            max_rounds=self.tuning.cover_rounds if bound <= self.rank else 1,
             target=self.rank,
             rng=run.seed(),
         )
@@ -192,11 +187,18 @@ class _FactorSearch:
         if cells.weights is not None:
             light = cells.weights[(cells.weights > 0) & (cells.weights <= error)]
             unit = float(np.quantile(light, 0.3)) if len(light) else error
-        low, high = TEMPERATURES[0], max(TEMPERATURES[1], TOLERANCE * error / unit / self.rank)
+        low, high = (
+            self.tuning.temperatures[0],
+            max(self.tuning.temperatures[1], self.tuning.tolerance * error / unit / self.rank),
+        )
         style = Style.draw(unit * low, unit * high, self.run.rng)
         # Where few errors are left, a covered zero mostly stands in the way of a better factor.
-        if cells.packable and error < STRICT_BELOW * cells.total and self.run.rng.random() < 0.5:
-            return style._replace(penalty=PENALTY, joining=1, temperature=unit * low)
+        if (
+            cells.packable
+            and error < self.tuning.strict_below * cells.total
+            and self.run.rng.random() < 0.5
+        ):
+            return style._replace(penalty=self.tuning.penalty, joining=1, temperature=unit * low)
         return style
 
     def _epoch(self, chains: list[Chain], length: int) -> list[Chain]:
@@ -215,7 +217,7 @@ class _FactorSearch:
             for (_, style, refits), state in zip(chains, states, strict=True):
                 cooled = style._replace(temperature=style.temperature * (1 - step / length))
                 figures = self.rank, 0 if step else refits, self.moves
-                jobs.append(Round(state, *figures, cooled, run.value, run.seed()))
+                jobs.append(Round(state, *figures, cooled, run.value, run.seed(), self.tuning))
             self.tasks.run_rounds(_round, jobs, receive)
         return [Chain(best, chain.style) for best, chain in zip(bests, chains, strict=True)]
 
@@ -227,7 +229,10 @@ class _FactorSearch:
         first = [self.best, few] if len(self.best.left) else [few]
         tried = self._epoch([Chain(each, self._style()) for each in first], 1)
         cover = self._cover()
-        chains = [Chain(empty, self._style(), min(self.rank, REFITS)), Chain(many, self._style())]
+        chains = [
+            Chain(empty, self._style(), min(self.rank, self.tuning.refits)),
+            Chain(many, self._style()),
+        ]
         tried += self._epoch([Chain(each, self._style()) for each in cover] + chains, 1)
         return [*cover, empty, many, empty, few, empty], tried
 
@@ -244,7 +249,7 @@ class _FactorSearch:
 
         After an epoch that improved the best, its winner takes the place of the second rival.
         """
-        run, steps = self.run, self.rank // RANK_STEP
+        run, steps = self.run, self.rank // self.tuning.rank_step
         winner, *rivals = sorted(tried, key=lambda chain: chain.factors.error)[: CHAINS - 1]
         fresh, idle, improved = itertools.cycle(starts), [0, 0], True
         for epoch in itertools.count():
@@ -252,7 +257,7 @@ class _FactorSearch:
                 return
             before, mate = run.value, rivals[epoch % 2].factors
             chains = [
-                Chain(self.best, self._style(), epoch % REFIT_EPOCHS == 0),
+                Chain(self.best, self._style(), epoch % self.tuning.refit_epochs == 0),
                 Chain(_crossed(self.best, mate), self._style()),
                 rivals[0],
                 Chain(self.best, winner.style) if improved else rivals[1],
@@ -261,7 +266,7 @@ class _FactorSearch:
             for k, chain in enumerate(found[2 : 3 if improved else 4]):
                 idle[k] = 0 if chain.factors.error < rivals[k].factors.error else idle[k] + 1
                 rivals[k] = Chain(chain.factors, self._style()) if idle[k] else chain
-                if idle[k] > min(steps, RIVAL_PATIENCE):
+                if idle[k] > min(steps, self.tuning.rival_patience):
                     rivals[k] = Chain(self._scattered(next(fresh)), self._style())
             winner = min(found, key=lambda chain: chain.factors.error)
             improved = run.value < before

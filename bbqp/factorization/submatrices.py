@@ -5,21 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from bbqp.factorization.cells import FREE, Cells
+from bbqp.factorization.parameters import FactorParameters
 from bbqp.problem.types import Vector
 
-# They trade the reach of a round against its time. Set on test_large_sparse in the benchmarks.
-SIDE = 700  # of a submatrix, unless one factor needs more
-FREED = 24  # factors in a submatrix
-SEEDS = 8  # lines whose neighbours it takes in
 
-
-def _freed(left: Vector, right: Vector, rng: np.random.Generator) -> tuple[Vector, list[Vector]]:
+def _freed(
+    left: Vector, right: Vector, tuning: FactorParameters, rng: np.random.Generator
+) -> tuple[Vector, list[Vector]]:
     """Factors that fit in half a submatrix, the small more likely; and their row, column masks."""
     areas = 1.0 * left.sum(1) * right.sum(1)
     freed, masks = np.zeros(len(left), bool), [np.zeros(A.shape[1], bool) for A in (left, right)]
-    for k in np.argsort(np.sqrt(areas) * rng.exponential(size=len(left)))[:FREED].tolist():
+    for k in np.argsort(np.sqrt(areas) * rng.exponential(size=len(left)))[: tuning.freed].tolist():
         rows, cols = masks[0] | left[k], masks[1] | right[k]
-        if not freed.any() or 2 * np.count_nonzero(rows) * np.count_nonzero(cols) <= SIDE**2:
+        if not freed.any() or 2 * np.count_nonzero(rows) * np.count_nonzero(cols) <= tuning.side**2:
             freed[k], masks = True, [rows, cols]
     return freed, masks
 
@@ -32,7 +30,7 @@ def _take(mask: Vector, scores: Vector, most: int, rng: np.random.Generator) -> 
 
 
 def cut(
-    cells: Cells, left: Vector, right: Vector, rng: np.random.Generator
+    cells: Cells, left: Vector, right: Vector, tuning: FactorParameters, rng: np.random.Generator
 ) -> tuple[Cells, Vector, Vector, Vector]:
     """A submatrix, the factors that lie wholly in it and may move, its rows and its columns.
 
@@ -40,20 +38,20 @@ def cut(
     """
     from scipy.sparse import csr_array
 
-    freed, masks = _freed(left, right, rng)
+    freed, masks = _freed(left, right, tuning, rng)
     fixed, side = (left[~freed], right[~freed]), int(rng.integers(2))
     bare = ~cells.covered(*fixed)
     own, other, worths = cells.lines[side][bare], cells.lines[1 - side][bare], cells.worths[bare]
-    budget = max(SIDE**2, 2 * int(masks[0].sum()) * int(masks[1].sum()))
+    budget = max(tuning.side**2, 2 * int(masks[0].sum()) * int(masks[1].sum()))
     if len(own):  # from the seeds to their neighbours, and on to the neighbours of those
         wave = np.zeros(len(masks[side]), bool)
         odds = np.bincount(own, worths) ** rng.integers(1, 6)  # dense blocks lie among heavy lines
-        wave[rng.choice(len(odds), rng.integers(1, SEEDS + 1), p=odds / odds.sum())] = True
+        wave[rng.choice(len(odds), rng.integers(1, tuning.seeds + 1), p=odds / odds.sum())] = True
         masks[side] |= wave
         for share in (0.5, 1, 1):
             side, own, other = 1 - side, other, own
             scores = np.bincount(own, worths * wave[other], len(masks[side]))
-            room = budget // max(int(masks[1 - side].sum()), SIDE)
+            room = budget // max(int(masks[1 - side].sum()), tuning.side)
             _take(masks[side], scores, max(int(share * room), 1), rng)
             wave = masks[side] & (scores > 0)
     rows, cols = map(np.flatnonzero, masks)

@@ -99,18 +99,34 @@ class ThresholdModel(Model):
         return subtract(self.matrix.data, self.threshold).clip(0)
 
     def simple_bound(self) -> float:
-        """Every cell that is above the threshold, or the best one as often as the sizes allow."""
+        """Every cell that is above the threshold, or those of as many lines as the sizes allow."""
+        for side, size in enumerate(self.sizes or ()):
+            if size.low == (self.m, self.n)[side]:  # that side is fixed, so a best response is best
+                sums = (self.col_sums, self.row_sums)[side]
+                total = pick_sum(sums, chosen := self.best_response(1 - side, sums))
+                surely_empty = not chosen.any() and sums.max(initial=-1) < -self.slack
+                if self.exact or abs(total) <= self.positive_mass:  # which `slack` allows for
+                    return 0 if surely_empty else total + 4 * self.slack
         gains, zeros = self.gains(), self.m * self.n - self.matrix.data.size
         total = gains.sum(dtype=self.c.dtype).item() + max(-self.threshold, 0) * zeros
         if self.sizes:
             best = max(gains.max(initial=0).item(), -self.threshold)
             total = min(total, best * self.sizes.rows.high * self.sizes.cols.high)
+        if self.sizes and self.threshold >= 0:
+            A, above = self.matrix.array(), (gains > 0).astype(self.plain.c.dtype)
+            values, counts = (
+                type(A)((v, A.indices, A.indptr), A.shape) for v in (A.data * above, above)
+            )
+            for side, size in enumerate(self.sizes):
+                lines = values.sum(1 - side) - self.threshold * counts.sum(1 - side)
+                most = np.sort(lines)[::-1][: size.high].sum().item()
+                total = min(total, most) if most > 0 else total
         return total + 4 * self.slack if total else total  # NumPy sums pairwise
 
 
 class ThresholdValuation(Valuation):
-    def __init__(self, p: Problem, threshold: float) -> None:
-        self.problem, self.model = p, ThresholdModel(model_of(p), threshold)
+    def __init__(self, p: Problem, threshold: float, sizes: Constraints | None = None) -> None:
+        self.problem, self.model = p, ThresholdModel(model_of(p), threshold, sizes)
 
     def tolerance(self, x: Vector, y: Vector, value: float) -> float:
         if self.model.exact or (value == 0 and self.model.simple_bound() == 0):

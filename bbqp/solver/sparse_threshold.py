@@ -8,6 +8,7 @@ on the whole matrix.
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,20 +25,25 @@ from bbqp.runtime.run import Run
 from bbqp.search import keep_neighbours
 from bbqp.solver.solving import check_method, run_engine, solve
 
-# Set on the graphs of benchmarks/test_blocks.py.
-PEELED_SHARE = 0.3  # of each side at a step: more is quicker, and may take the block with it
-CORE_SIDES = 256, 2048  # of the first submatrices: the small one answers at once
-LOCAL_SIDE = 256  # of the others
-SUBMATRIX_ROUNDS = 12  # of the dense search in each
-AROUND_BEST = 4  # one submatrix in so many surrounds the best block
-PATIENCE = 56  # submatrices without progress after which a search with no limit stalls
-BOUND = 0.2, 1.0  # the bound's share of the time limit, and its seconds without one
+
+@dataclass(frozen=True)
+class ThresholdParameters:
+    """Tuned on the graphs of benchmarks/test_blocks.py."""
+
+    peeled_share: float = 0.3  # of each side at a step: more is quicker, and may lose the block
+    core_sides: tuple[int, int] = 256, 2048  # of the first submatrices: the small one is quick
+    local_side: int = 256  # of the others
+    submatrix_rounds: int = 12  # of the dense search in each
+    around_best: int = 4  # one submatrix in so many surrounds the best block
+    patience: int = 56  # submatrices without progress after which a search with no limit stalls
+    bound_share: float = 0.2  # of the time limit, for the spectral bound,
+    bound_seconds: float = 1.0  # or its time without a limit
 
 
 class _SubmatrixSearch:
     def __init__(self, run: Run, model: ThresholdModel) -> None:
         self.run, self.model, self.A = run, model, model.matrix.array()
-        self.lengths = model.m, model.n
+        self.lengths, self.tuning = (model.m, model.n), run.tuning(ThresholdParameters)
         self.depths: list[Vector] = []  # how long each vertex outlasts the peeling
         self.rankings: list[Vector] = []
 
@@ -66,15 +72,15 @@ class _SubmatrixSearch:
         """Drop the vertices of least degree, again and again, which leaves the densest core."""
         alive = [np.arange(length) for length in self.lengths]
         self.depths = [np.zeros(length) for length in self.lengths]
-        while max(map(len, alive)) > CORE_SIDES[0]:
+        while max(map(len, alive)) > self.tuning.core_sides[0]:
             self.run.check()
             degrees = [
                 self.model.degrees(side, self.only(1 - side, alive[1 - side]))[alive[side]]
                 for side in (0, 1)
             ]
             for side in (0, 1):
-                if len(alive[side]) > CORE_SIDES[0]:
-                    cut = int(PEELED_SHARE * len(alive[side]))
+                if len(alive[side]) > self.tuning.core_sides[0]:
+                    cut = int(self.tuning.peeled_share * len(alive[side]))
                     alive[side] = alive[side][np.argpartition(degrees[side], cut)[cut:]]
                     self.depths[side][alive[side]] += 1
         self.rankings = [
@@ -88,7 +94,7 @@ class _SubmatrixSearch:
     def top(self, side: int, scores: Vector) -> Vector:
         """A local submatrix's lines: the best scores, with ties going to the deeper vertices."""
         ranking = self.rankings[side]
-        ranked, width = scores[ranking], self.width(side, LOCAL_SIDE)
+        ranked, width = scores[ranking], self.width(side, self.tuning.local_side)
         above = np.flatnonzero(ranked > ranked[-1])  # as a rule few, which makes this quick
         if len(above) < width:
             above = np.union1d(above, np.arange(width))
@@ -103,7 +109,7 @@ class _SubmatrixSearch:
         chosen &= model.degrees(1 - side, self.only(side, seed)) > 0
         lines = [near, near]
         lines[side] = self.top(side, model.degrees(side, chosen))
-        closest = self.only(side, lines[side][: LOCAL_SIDE // 4])
+        closest = self.only(side, lines[side][: self.tuning.local_side // 4])
         lines[1 - side] = self.top(1 - side, model.degrees(1 - side, closest))
         self.search(lines[0], lines[1])
 
@@ -127,8 +133,8 @@ class _SubmatrixSearch:
             held = int(np.count_nonzero((x, y)[side]))
             sizes[side] = Range(max(low - held, 0), high - held)
         if (
-            len(rows) * len(cols) > CORE_SIDES[1] ** 2
-        ):  # the sizes ask for more than a submatrix holds
+            len(rows) * len(cols) > self.tuning.core_sides[1] ** 2
+        ):  # the sizes ask for too large a submatrix
             return self.finish(self.only(1, cols))
         Q = subtract(self.A[rows][:, cols].toarray(), model.threshold)
         found = solve(
@@ -137,7 +143,7 @@ class _SubmatrixSearch:
             n_cols=sizes[1],
             method="search",
             time_limit=run.root,  # type: ignore[arg-type]
-            max_rounds=SUBMATRIX_ROUNDS,
+            max_rounds=self.tuning.submatrix_rounds,
             rng=int(run.rng.integers(2**63)),
             workers=run.workers.local_threads,
         )
@@ -147,7 +153,9 @@ class _SubmatrixSearch:
     def bound(self) -> None:
         run, model = self.run, self.model
         limit = run.elapsed() + run.remaining()
-        deadline = run.deadline(BOUND[1] if limit == math.inf else BOUND[0] * limit)
+        deadline = run.deadline(
+            self.tuning.bound_seconds if limit == math.inf else self.tuning.bound_share * limit
+        )
         options: dict[str, Any] = {"sizes": model.sizes, "threshold": model.threshold}
         run.tighten(spectral_bound(model.plain, deadline, run.bound, **options))
 
@@ -157,17 +165,17 @@ class _SubmatrixSearch:
         self.stars()
         keep_neighbours(run, visited)
         self.peel()
-        for least in CORE_SIDES:
+        for least in self.tuning.core_sides:
             rows, cols = (self.rankings[side][: self.width(side, least)] for side in (0, 1))
             self.search(rows, cols)
         if method != "search":
             self.bound()
-        stall, best = Stall(run.root, PATIENCE), run.value
+        stall, best = Stall(run.root, self.tuning.patience), run.value
         while method == "exact" or not (run.unlimited and stall.reached()):
             keep_neighbours(run, visited)
             if run.optimal and method != "exact":
                 return "optimal"
-            self.from_a_seed() if run.rounds % AROUND_BEST else self.around_the_best()
+            self.from_a_seed() if run.rounds % self.tuning.around_best else self.around_the_best()
             stall.work = run.rounds
             if run.value > best:
                 best = run.value
@@ -210,6 +218,6 @@ def solve_sparse_threshold(
         raise Halt(search.work(method))
 
     def posed() -> tuple[ThresholdValuation, Sizes | None]:
-        return ThresholdValuation(p, threshold), sizes
+        return ThresholdValuation(p, threshold, sizes), sizes
 
     return run_engine(p, work, posed=posed, method=method, **options)

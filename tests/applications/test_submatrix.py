@@ -103,3 +103,19 @@ def test_a_faint_block_is_found(seed):
     A[block] += 2
     found = bbqp.max_submatrix(A, threshold=1, method="search", max_rounds=8, rng=seed)
     assert found.value >= (A[block] - 1).sum() - 1e-9
+
+
+@pytest.mark.parametrize(("threshold", "size"), [(0.5, 1), (0.001, 3000), (0.5, 3000), (0.5, 0)])
+@pytest.mark.parametrize("side", ["n_rows", "n_cols"])
+def test_easy_sizes_are_proven_before_any_search(threshold, size, side):
+    ends = np.random.default_rng(0).integers(3000, size=(2, 18_000))
+    A = sparse.coo_array((np.ones(18_000, bool), tuple(ends))).tocsr()
+    best = {0: 0, 1: A.sum(1).max() / 2, 3000: (A.sum(0) - 3000 * threshold).clip(0).sum()}[size]
+    A = A if side == "n_rows" else A.T
+    found = bbqp.max_submatrix(A, threshold=threshold, max_rounds=1, **{side: size})
+    assert (found.status, found.rounds, found.value) == ("optimal", 0, pytest.approx(best))
+
+
+def test_blocks_end_at_the_cutoff():
+    found = bbqp.blocks([[9, 8, 0], [7, 9, 0], [0, 0, 6]], 3, threshold=4, cutoff=3)
+    assert ([each.value for each in found], found.status) == ([17], "complete")

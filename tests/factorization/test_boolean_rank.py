@@ -156,3 +156,10 @@ def test_ctrl_c_keeps_the_best_cover(workers):
 def test_mistakes_are_named(arguments, kind, message):
     with pytest.raises(kind, match=message):
         boolean_rank(**{"H": [[0, 1]], **arguments})
+
+
+def test_a_greedy_cover_comes_before_the_reduction():
+    rng = np.random.default_rng(0)
+    H = (rng.random((150, 40)) < 0.1) @ (rng.random((40, 200)) < 0.06)
+    found = bbqp.boolean_rank(H, target=60, rng=0)
+    assert (found.status, found.rank_bound) == ("target", 1)

@@ -9,8 +9,9 @@ from scipy import sparse
 import bbqp
 from bbqp._core import Deadline
 from bbqp.applications.binary_input import cells_of
-from bbqp.factorization import cells, submatrices
+from bbqp.factorization import cells
 from bbqp.factorization._factors import anneal
+from bbqp.factorization.parameters import FactorParameters
 from bbqp.factorization.style import Style
 from tests.factorization.oracles import error, least_error, planted
 from tests.solver.test_solver import interrupt
@@ -65,13 +66,19 @@ def test_a_large_sparse_matrix_is_not_filled_in():
 
 def test_windows_find_noisy_blocks(monkeypatch):
     monkeypatch.setattr(cells, "PACKED_CELLS", 0)
-    monkeypatch.setattr(submatrices, "SIDE", 100)
     rng = np.random.default_rng(0)
     truth = np.pad(np.kron(np.eye(4), np.ones((15, 20))), [(0, 1400), (0, 1500)]) > 0
     H = (truth & (rng.random(truth.shape) < 0.85)) | (rng.random(truth.shape) < 0.002)
     everything = np.ones((len(H), 1)), np.ones((1, H.shape[1]))
     assert not cells.merge(cells_of(H)).cells.packable
-    found = bbqp.factorize(sparse.csr_array(H), 4, rng=0, max_rounds=40, start=everything)
+    found = bbqp.factorize(
+        sparse.csr_array(H),
+        4,
+        rng=0,
+        max_rounds=40,
+        start=everything,
+        parameters=FactorParameters(side=100),
+    )
     assert found.error == error(H, found) <= (truth != H).sum()
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 import bbqp
 from bbqp.applications import submatrix
 from bbqp.dimod import BipartiteSampler
-from bbqp.solver import sparse_threshold
+from bbqp.solver.sparse_threshold import ThresholdParameters
 from tests.hunt.cases import STRUCTURES, Case, check, generators
 from tests.oracles import TREES_ALONE, all_vectors
 
@@ -58,10 +58,9 @@ def test_thresholds(structure, implicit, monkeypatch):
     if implicit:
         monkeypatch.setattr(submatrix, "DENSE_CELLS", 0)
         monkeypatch.setattr(submatrix, "CELLS_AN_ENTRY", 0)
-        monkeypatch.setattr(sparse_threshold, "CORE_SIDES", (3, 5))
-        monkeypatch.setattr(sparse_threshold, "LOCAL_SIDE", 4)
-        monkeypatch.setattr(sparse_threshold, "SUBMATRIX_ROUNDS", 1)
-        monkeypatch.setattr(sparse_threshold, "BOUND", (0.2, 0.003))
+    small = ThresholdParameters(
+        core_sides=(3, 5), local_side=4, submatrix_rounds=1, bound_seconds=0.003
+    )
     for rng in generators(12, structure, implicit):
         case = draw(rng, structure, "binary")
         unit, (m, n) = Fraction(1, int(rng.choice([1, 8]))), case.W.shape
@@ -71,7 +70,7 @@ def test_thresholds(structure, implicit, monkeypatch):
         case = replace(case, W=A - threshold, unit=unit, penalty=0, marked=case.marked & False)
         A, threshold = (A, threshold) if unit == 1 else (A / 8, threshold / 8)
         keep = int(rng.integers(1, 4))
-        options = {"max_rounds": 8} if implicit else {"method": "exact"}
+        options = {"max_rounds": 8, "parameters": small} if implicit else {"method": "exact"}
         result = bbqp.max_submatrix(
             sparse.coo_array(A), threshold=threshold, keep=keep, rng=rng, **options, **case.sizes
         )
