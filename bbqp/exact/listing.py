@@ -15,13 +15,13 @@ from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.plan import Nodes, Plan
 from bbqp.presolve import fix_by_sign
 from bbqp.problem.model import Bits, Model, Vector
-from bbqp.problem.reduction import restrict
+from bbqp.problem.reduction import FREE, restrict
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
 
-TASK_NODES = 2**18  # between two looks at the leaves: a few milliseconds
+TASK_NODES, TASK_LEAVES = 2**18, 2**10  # between two looks at the leaves: a few milliseconds
 BATCH_CELLS = 2**16  # of the gradients that are held at once
-Listed = tuple[float, Bits, Bits]
+Listed = tuple[Vector, Bits, Bits]  # some solutions: their values, and a row of x and of y for each
 
 
 class _Above(Goal):
@@ -66,22 +66,25 @@ def _wide(plan: Plan) -> type:
 def _completions(model: Model, X: Bits, cutoff: float) -> Iterator[Listed]:
     """Each of these x, with every y that takes it above the cutoff."""
     Q, allowed = model.matrix.array(model.c.dtype), model.constraint(1)
-    for batch in np.array_split(X, len(X) * model.n // BATCH_CELLS + 1):
+    length = BATCH_CELLS // (model.m + model.n + 1) + 1
+    for batch in np.array_split(X, len(X) // length + 1):
         gradients = batch @ Q + model.d
-        Y, values = (gradients > 0).view(np.uint8), batch @ model.c + gradients.clip(0).sum(1)
-        # Where every flip of y loses too much, the best response is the only one.
-        alone = (
-            values - np.abs(gradients).min(1, initial=2**62 if model.exact else np.inf) <= cutoff
-        )
-        for k in np.flatnonzero(values > cutoff).tolist():
-            x, value = batch[k], values[k].item()
-            if model.constraints is None and alone[k]:
-                yield value, x, Y[k]
-            elif model.constraint(0).admits(x):
-                value = (x @ model.c + gradients[k] @ allowed.best_response(gradients[k])).item()
-                most = value - cutoff - model.exact
-                for loss, y in allowed.responses_within(gradients[k], most) if most >= 0 else ():
-                    yield value - loss, x, y
+        values = batch @ model.c + gradients.clip(0).sum(1)
+        worthy = values > cutoff
+        if model.constraints is None and model.n:
+            # Where every flip of y loses too much, the best response is the only one.
+            alone = worthy & (values - np.abs(gradients).min(1) <= cutoff)
+            yield values[alone], batch[alone], (gradients[alone] > 0).view(np.uint8)
+            worthy &= ~alone
+        for x, gradient in zip(batch[worthy], gradients[worthy], strict=True):
+            value = (x @ model.c + gradient @ allowed.best_response(gradient)).item()
+            most = value - cutoff - model.exact
+            if most < 0 or not model.constraint(0).admits(x):
+                continue
+            responses = allowed.responses_within(gradient, most)
+            while some := list(itertools.islice(responses, length)):
+                losses, Y = map(np.array, zip(*some, strict=True))
+                yield value - losses, np.tile(x, (len(Y), 1)), Y
 
 
 def _by_tree(model: Model, cutoff: float, margin: float, deadline: Deadline) -> Iterator[Listed]:
@@ -99,8 +102,8 @@ def _by_tree(model: Model, cutoff: float, margin: float, deadline: Deadline) -> 
         transposed, sides = goal.frontier.transposed, _leaves(goal.frontier.plan, cutoff, deadline)
     oriented = model.transposed() if transposed else model
     for X in sides:
-        for value, x, y in _completions(oriented, X, cutoff):
-            yield (value, y, x) if transposed else (value, x, y)
+        for values, own, other in _completions(oriented, X, cutoff):
+            yield (values, other, own) if transposed else (values, own, other)
 
 
 def _leaves(plan: Plan | GroupPlan, cutoff: float, deadline: Deadline) -> Iterator[Bits]:
@@ -108,8 +111,13 @@ def _leaves(plan: Plan | GroupPlan, cutoff: float, deadline: Deadline) -> Iterat
     while len(nodes[0]):
         if deadline.expired():
             raise Halt("time_limit")
-        nodes, leaves, _ = frontier.explore(plan, deadline, nodes, shares, TASK_NODES)
-        if len(leaves[0]) and len((leaves := _first_sightings(plan, leaves))[0]):
+        found, spent, count = [], 0, 0
+        while len(nodes[0]) and spent < TASK_NODES and count < TASK_LEAVES:
+            nodes, leaves, work = frontier.explore(plan, deadline, nodes, shares, TASK_NODES)
+            found.append(leaves)
+            spent, count = spent + work + 1, count + len(leaves[0])
+        heads, choices = map(np.concatenate, zip(*found, strict=True))
+        if count and len((leaves := _first_sightings(plan, (heads, choices)))[0]):
             yield plan.solutions(*leaves)
 
 
@@ -122,7 +130,7 @@ def lowest_value(model: Model) -> float:
 def solutions_above(
     model: Model, cutoff: float, bound: float, deadline: Deadline
 ) -> Iterator[Listed]:
-    """(value, x, y) for all that are worth more than `cutoff`, given a `bound` on the optimum.
+    """Batches of all that are worth more than `cutoff`, given a `bound` on the optimum.
 
     On floats, the values are approximate, and some that are a rounding error short are listed too.
     """
@@ -132,11 +140,23 @@ def solutions_above(
         return
     margin = min(bound - cutoff + model.tolerance, 2**62 if model.exact else np.inf)
     rest = restrict(model, *fix_by_sign(model, deadline, margin))
-    found = _by_tree(rest.model, cutoff - rest.constant, margin, deadline)
-    if rest.model is model:
-        yield from found
-    for value, x, y in found:
-        yield value + rest.constant, *rest.lift(x, y)
+    for values, *free in _by_tree(rest.model, cutoff - rest.constant, margin, deadline):
+        X, Y = (np.tile(marks == 1, (len(values), 1)) for marks in (rest.x_fixed, rest.y_fixed))
+        X[:, rest.x_fixed == FREE], Y[:, rest.y_fixed == FREE] = free
+        yield values + rest.constant, X.view(np.uint8), Y.view(np.uint8)
+
+
+def _ranked(batches: Iterator[Listed], most: int) -> Bits | None:
+    """Each solution's x and y in a row, best first. None if there are too many, or none."""
+    found, count = [], 0
+    for batch in batches:
+        found.append(batch)
+        if (count := count + len(batch[0])) > most:
+            return None
+    if not count:
+        return None
+    values, X, Y = map(np.concatenate, zip(*found, strict=True))
+    return np.hstack([X, Y])[np.argsort(-values, kind="stable")]
 
 
 def choose_apart(run: Run) -> None:
@@ -151,11 +171,9 @@ def choose_apart(run: Run) -> None:
     while run.keep > 1 and has_a_tree(model):
         cutoff = max(run.value - gap - 1e-9 * gap, run.floor)
         cutoff = run.value - int(gap) - 1 if model.exact and cutoff > run.floor else cutoff
-        listing = solutions_above(model, cutoff, run.bound, run.deadline())
-        found = sorted(itertools.islice(listing, most + 1), key=lambda each: -each[0])
-        if not 0 < len(found) <= most:
+        points = _ranked(solutions_above(model, cutoff, run.bound, run.deadline()), most)
+        if points is None:
             return
-        points = np.array([np.concatenate(each[1:]) for each in found])
         chosen: list[Bits] = []
         last = np.concatenate([run.x, run.y])
         while len(chosen) < run.keep - 1:

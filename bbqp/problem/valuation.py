@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
+import numpy as np
+
+from bbqp.problem._small import SMALLEST_MASS
 from bbqp.problem.forms import IntegerCopy
-from bbqp.problem.model import Vector
+from bbqp.problem.model import Model, Vector
 from bbqp.problem.problem import (
     Problem,
     form_of,
@@ -17,11 +20,14 @@ from bbqp.problem.problem import (
     signed,
     to_user,
 )
-from bbqp.problem.storage import FLOAT_LIMIT
+from bbqp.problem.storage import FLOAT_LIMIT, store
 from bbqp.problem.validation import INTEGER_LIMIT
 
 # A proof whose tolerance is more than this share of its value says too little to be called one.
 RESOLUTION = 2.0**-20
+COPY_SECONDS = 6e-7  # for each entry: twice what an integer copy takes, which nothing interrupts
+LEAST_COPY_SECONDS = 0.05  # below which it is made whatever the time limit
+CAP = 4  # times the gains of any one vertex: the cost of a penalty where no copy is made
 
 
 def _outward(p: Problem, shown: float, exact: Fraction) -> float:
@@ -110,7 +116,7 @@ class FractionValuation(Valuation):
 
 
 class FloatValuation(Valuation):
-    """The same, where a IntegerValuation can take over if the digits turn out too few."""
+    """The same, where an IntegerValuation can take over if the digits turn out too few."""
 
     def resolves(self, x: Vector, y: Vector, value: float) -> bool:
         given = original_terms_of(self.problem)
@@ -161,11 +167,49 @@ class IntegerValuation(Valuation):
         return self.copy.pays(x, y) or (self.copy.form.given.tied and bool((x != y).any()))
 
 
-def first_valuation(p: Problem, *, cap: bool = True, keep: int = 1) -> Valuation:
+class CappedCutValuation(FloatValuation):
+    """For a float cut with penalties, where there is no time to make an integer copy.
+
+    Cutting the penalties back only raises values, so a bound holds. They leave the other weights
+    digits enough for a search, but not for a proof.
+    """
+
+    def __init__(self, p: Problem) -> None:
+        Q = model_of(p).matrix  # of which each entry is -2 times a weight
+        cap = -CAP * min(Q.row_negative.min(), Q.col_negative.min(), -SMALLEST_MASS)
+        capped = store("W", Q.array().minimum(cap) if Q.sparse else np.minimum(Q.data, cap))
+        c = (capped.row_positive + capped.row_negative) / -2
+        d = (capped.col_positive + capped.col_negative) / -2
+        self.problem, self.model = p, Model(capped, c, d, False)
+        self.given = Model(Q, np.zeros(Q.m), np.zeros(Q.n), False)
+        mass = float((capped.row_positive - capped.row_negative).sum())
+        self.rounding = 8 * (Q.m + Q.n + 8) * 2.0**-52 * mass
+
+    def user_value(self, x: Vector, y: Vector, value: float) -> float:
+        """Each edge of the cut is summed once, so no penalty that goes unpaid takes any digits."""
+        cut = self.given.value(x, 1 - y) + self.given.value(1 - x, y)
+        return to_user(self.problem, cut / -2)
+
+    def user_bound(self, bound: float) -> float:
+        return user_bound(self.problem, bound + self.rounding)
+
+    def resolves(self, x: Vector, y: Vector, value: float) -> bool:
+        return False
+
+    def overrates(self, x: Vector, y: Vector) -> bool:
+        return True
+
+
+def first_valuation(
+    p: Problem, *, cap: bool = True, keep: int = 1, seconds: float = math.inf
+) -> Valuation:
     """Floats are solved as they are, unless it is clear from the start that they cannot be."""
     if scaled := scaled_of(p):
         return FractionValuation(*scaled)
     given = original_terms_of(p)
     if given.needs_integer_copy:
+        needed = COPY_SECONDS * model_of(p).matrix.data.size
+        if needed > max(seconds, LEAST_COPY_SECONDS) and given.kind == "cut":
+            return CappedCutValuation(p)
         return IntegerValuation(p, cap=cap, keep=keep)
     return FloatValuation(p) if given.tolerance else Valuation(p)

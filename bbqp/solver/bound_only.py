@@ -57,7 +57,7 @@ def bound(
     clock, Q = start_clock(time_limit), model_of(p).matrix
     limit_by_default(clock, Q.data.size, Q.sparse)
     constraints = side_constraints((Q.m, Q.n), (n_rows, n_cols), (row_groups, col_groups), p.labels)
-    valuation = first_valuation(p, cap=constraints is None)
+    valuation = first_valuation(p, cap=constraints is None, seconds=clock.remaining())
     model = valuation.model.within(constraints)
     presolved = Presolved(model, clock.share(1 / 2))
     found = best_bound(presolved, clock, some_value(presolved, clock))

@@ -67,10 +67,12 @@ def iter_solutions(
 
     def solutions() -> Iterator[Solution]:
         bound, least = Presolved(model, Deadline()).bound, signed(p, cutoff)
-        floor = valuation.below(cutoff, bound)
-        for value, x, y in solutions_above(model, floor, bound, Deadline()):
-            shown = valuation.user_value(x, y, value if model.exact else model.value(x, y))
-            if signed(p, shown) >= least:
-                yield Solution(x.astype(np.int64), y.astype(np.int64), shown)
+        floor, sign = valuation.below(cutoff, bound), signed(p, 1)
+        for values, X, Y in solutions_above(model, floor, bound, Deadline()):
+            own = values.tolist() if model.exact else map(model.value, X, Y)
+            shown = map(valuation.user_value, X, Y, own)
+            for solution in map(Solution, X.astype(np.int64), Y.astype(np.int64), shown):
+                if sign * solution.value >= least:
+                    yield solution
 
     return solutions()

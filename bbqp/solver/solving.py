@@ -18,7 +18,12 @@ from bbqp.problem.groups import side_constraints
 from bbqp.problem.problem import small_of
 from bbqp.problem.types import Seed, Size, Start
 from bbqp.problem.validation import choose, number
-from bbqp.problem.valuation import FloatValuation, IntegerValuation, first_valuation
+from bbqp.problem.valuation import (
+    CappedCutValuation,
+    FloatValuation,
+    IntegerValuation,
+    first_valuation,
+)
 from bbqp.results import Halt, Result
 from bbqp.runtime.choice import make_workers
 from bbqp.runtime.limits import limit_by_default, start_clock
@@ -125,10 +130,12 @@ def solve(
         (model.m, model.n), (n_rows, n_cols), (row_groups, col_groups), p.labels
     )
     check_method(method, checkpoint)
+    # A checkpoint must meet the same model whatever the time limit.
+    left = math.inf if checkpoint is not None else start_clock(time_limit).remaining()
     return run_engine(
         p,
         lambda run: _work(run, method, start, checkpoint),
-        posed=lambda: (first_valuation(p, cap=sizes is None, keep=keep), sizes),
+        posed=lambda: (first_valuation(p, cap=sizes is None, keep=keep, seconds=left), sizes),
         method=method,
         time_limit=time_limit,
         max_rounds=max_rounds,
@@ -202,7 +209,7 @@ def _seed(run: Run, start: Start | None) -> None:
         point = resolve_start(model, start, run.rng, run.deadline(), labels=p.labels)
         x, y = binary_start(model, *point)
         seeds.insert(0, (x, y, model.value(x, y)))
-    if isinstance(run.valuation, IntegerValuation):  # the model's own values are too coarse
+    if isinstance(run.valuation, IntegerValuation | CappedCutValuation):  # those values are coarse
         seeds = [(x, y, signed(p, run.valuation.user_value(x, y, 0))) for x, y, _ in seeds]
     for x, y, _ in sorted(seeds, key=lambda seed: -seed[2])[: run.keep]:
         run.offer(x, y, halt=False)

@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import bbqp
+from bbqp.problem import valuation
 from tests import oracles
-from tests.oracles import TREES_ALONE
+from tests.oracles import TREES_ALONE, all_vectors
 
 g = np.random.default_rng
 NEARLY_SYMMETRIC = bbqp.Problem.from_spins(
@@ -78,3 +80,18 @@ def test_runners_up_that_pay_unequal_penalties():
 def test_a_series_is_aligned():
     p = bbqp.Problem(pd.DataFrame([[1, 2], [30, 40]], ["a", "b"], ["u", "v"]))
     assert p.value(pd.Series({"b": 1, "a": 0}), pd.Series({"v": 1, "u": 0})) == 40
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+def test_a_cut_with_penalties_that_has_no_time_for_an_integer_copy(layout, monkeypatch):
+    monkeypatch.setattr(valuation, "COPY_SECONDS", 1e6)
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        W = np.where(rng.random((6, 7)) < 0.1, -1e15, rng.normal(size=(6, 7)))
+        X, Y = all_vectors(6)[:, None, :, None], all_vectors(7)[None, :, None, :]
+        best = ((X != Y) * W).sum((2, 3)).max()
+        for method in "search", "auto":
+            result = bbqp.max_cut(layout(W), method=method, max_rounds=20, time_limit=1e4, rng=0)
+            assert result.value == pytest.approx(W[result.x[:, None] != result.y].sum(), abs=1e-9)
+            assert result.value == pytest.approx(best, abs=1e-9) and best <= result.bound + 1e-9
+        assert bbqp.max_cut(layout(W), time_limit=0).bound >= best
