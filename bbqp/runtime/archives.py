@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import tokenize
-import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -22,20 +21,16 @@ def load_array(file: IO[bytes], size: int) -> NDArray[Any]:
     """An npy stream of `size` bytes. Raises ValueError, before allocating what is not there."""
     start = file.tell()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            first = npy.read_magic(file) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
-                file
-            )
-            if dtype.hasobject:
-                raise ValueError("it holds pickled objects, which are never loaded")
-            claimed, held = math.prod(shape) * dtype.itemsize, size - (file.tell() - start)
-            if claimed != held or min(shape, default=0) < 0 or max(shape, default=0) >= 2**40:
-                raise ValueError(f"its header claims shape {shape}, but it holds {held} bytes")
-            file.seek(start)
-            return npy.read_array(file, allow_pickle=False)
-    except (SyntaxError, TypeError, tokenize.TokenError) as error:
+        first = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+        if dtype.hasobject:
+            raise ValueError("it holds pickled objects, which are never loaded")
+        claimed, held = math.prod(shape) * dtype.itemsize, size - (file.tell() - start)
+        if claimed != held or min(shape, default=0) < 0 or max(shape, default=0) >= 2**40:
+            raise ValueError(f"its header claims shape {shape}, but it holds {held} bytes")
+        file.seek(start)
+        return npy.read_array(file, allow_pickle=False)
+    except (SyntaxError, TypeError, tokenize.TokenError, Warning) as error:
         raise ValueError(f"its header cannot be read: {error}") from None
 
 

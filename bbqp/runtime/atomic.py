@@ -22,7 +22,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     cannot be replaced, so it is written to directly.
     """
     if os.path.exists(path) and not os.path.isfile(path):
-        with open(path, "wb") as device:
+        with _naming(path), open(path, "wb") as device:
             yield device
         return
     check_writable(path)
@@ -31,7 +31,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     draft = target.with_name(f"{prefix}{secrets.token_hex(6)}.tmp")
     _remove_abandoned(target.parent, prefix)
     try:
-        with open(draft, "xb") as file:
+        with _naming(path), open(draft, "xb") as file:
             _lock(file)
             if target.exists():
                 shutil.copymode(target, draft)
@@ -41,6 +41,17 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """An error from writing, as on a full disk, names no file of its own accord."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is not None:
+            error.filename = os.fspath(path)
+        raise
 
 
 def _lock(file: BinaryIO) -> bool:
