@@ -108,6 +108,9 @@ NAMES = {
         for name in ("BOUND", "EASY_PRESOLVE", "PRESOLVE", "PROOF", "PROVABLE")
     },
     "solver.sparse_threshold": {"solve_in_windows": "solve_sparse_threshold"},
+    "tables.lookalikes": {
+        "inner_names": "tables.evidence.giants", "of_totals": "tables.evidence.totals",
+    },
 }  # fmt: skip
 
 

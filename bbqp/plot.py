@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,21 +35,45 @@ def _axes(ax: Any) -> Any:
 
 
 def progress(result: Result | Factorization, ax: Any = None) -> Any:
-    """Draw the value and the bound against time, and return the Axes."""
+    """Draw the value and the bound against time.
+
+    Parameters
+    ----------
+    result : Result or Factorization
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> bbqp.plot.progress(bbqp.max_submatrix([[4, -9], [-8, 1]])).get_title()
+    'proven optimal'
+    """
     ax = _axes(ax)
     bounds = getattr(result, "bounds", None) or [(result.history[0][0], result.bound)]
     quantity, ends = "objective", (result.value, result.bound)
     if isinstance(result, BooleanRankResult):
         quantity, ends = "rank", (result.rank, result.rank_bound)
-    lines = ("value", result.history, ends[0], "-"), ("bound", bounds, ends[1], "--")
-    for name, events, last, style in lines:
+    lines = ("value", result.history, ends[0], ".-"), ("bound", bounds, ends[1], ".--")
+    bounded = result.optimal or isinstance(result, Result) or ends[1] > 0
+    for name, events, last, style in lines[: 1 + bounded]:
         times, values = zip(*events, (result.elapsed, last), strict=True)
         ax.step(times, np.array(values, float), style, where="post", label=f"{name} {last:.10g}")
     proof = "proven optimal" if result.optimal else f"gap {100 * relative_gap(*ends):.3g}%"
+    proof = proof if bounded else "not proven"
     scale = "log" if result.elapsed > 30 * result.history[0][0] else "linear"
     ax.set(xscale=scale, xlabel="seconds", ylabel=quantity, title=proof)
     ax.legend()
     return ax
+
+
+def _drawable(label: Any) -> str:
+    """Control characters break PDF and SVG files, so they are shown as escapes."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label)[:24])
 
 
 def _bins(chosen: Vector, size: int) -> tuple[Any, Vector]:
@@ -102,15 +127,33 @@ def _outline(ax: Any, rows: Vector, cols: Vector, color: str, label: str | None 
 
 
 def block(A: MatrixLike | Problem, result: Drawable, ax: Any = None) -> Any:
-    """Draw a matrix or a Problem with the result's rows and columns first; return the Axes.
+    """Draw a matrix with the result's rows and columns first, and outline them.
 
-    `result` may be the list that `bbqp.blocks` gives. Each block is then outlined in a colour.
+    Parameters
+    ----------
+    A : matrix, table or Problem
+        What was solved. A side longer than 300 is averaged down to about that many pixels.
+    result : Result, Factorization or list of Result
+        In a list, such as `bbqp.blocks` returns, each block gets a colour of its own.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> A = [[4, -9], [-8, 1]]
+    >>> bbqp.plot.block(A, bbqp.max_submatrix(A)).get_title()
+    '1 of 2 rows, 1 of 2 columns'
     """
     ax, several = _axes(ax), isinstance(result, Sequence)
     A, labels = (
         (signed(A, model_of(A).matrix.array()), A.labels)
         if isinstance(A, Problem)
-        else as_matrix("A", A)
+        else as_matrix("A", A, "relation")
     )
     first = next(iter(result), None) if isinstance(result, Sequence) else result
     labels = labels if first is None else first.labels
@@ -148,7 +191,7 @@ def block(A: MatrixLike | Problem, result: Drawable, ax: Any = None) -> Any:
         if size > MOST_NAMES:
             axis.set_ticks([edge - 0.5, image.shape[side] - 0.5], [len(members[side]), size])
         else:
-            names = [str(labels[side][k] if labels else k)[:24] for k in np.argsort(places[side])]
+            names = [_drawable(labels[side][k] if labels else k) for k in np.argsort(places[side])]
             axis.set_ticks(range(size), names, rotation=90 * side, parse_math=False)
     return ax
 
@@ -161,7 +204,17 @@ def _gains(results: Sequence[Result], ax: Any) -> None:
 
 
 def format_for(path: str | os.PathLike[str]) -> str:
-    """The picture format that a path's suffix names."""
+    """The picture format that a path's suffix names.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    str
+        Such as "png". A suffix that Matplotlib cannot write is a ValueError.
+    """
     known = Figure().canvas.get_supported_filetypes()
     return choose("a plot's suffix", Path(path).suffix[1:].lower(), known)
 
@@ -171,18 +224,31 @@ def save(
     result: Drawable,
     A: MatrixLike | Problem | None = None,
 ) -> None:
-    """Save `progress` to a file, beside `block` if the matrix or the Problem is given.
+    """Save `block` and `progress` side by side, or those of them that have something to show.
 
-    For a list of blocks, what each adds takes the place of `progress`.
+    Parameters
+    ----------
+    path : path
+        Its suffix gives the format, such as .png, .svg or .pdf.
+    result : Result, Factorization or list of Result
+        For a list of blocks, what each adds takes the place of `progress`.
+    A : matrix, table or Problem, optional
+        What was solved. Without it there is no picture of the block.
+
+    Examples
+    --------
+    >>> import bbqp, pathlib, tempfile
+    >>> A = [[4, -9], [-8, 1]]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bbqp.plot.save(pathlib.Path(folder, "block.png"), bbqp.max_submatrix(A), A)
     """
-    format, panels = format_for(path), 1 + (A is not None)
-    figure = Figure(figsize=(5.5 * panels, 4.4), layout="constrained")
-    axes = figure.subplots(1, panels, squeeze=False)[0]
-    if isinstance(result, Sequence):
-        _gains(result, axes[0])
-    else:
-        progress(result, axes[0])
-    if A is not None:
-        block(A, result, axes[1])
+    format, several = format_for(path), isinstance(result, Sequence)
+    panels = [] if A is None else [partial(block, A)]
+    steps = result if isinstance(result, Sequence) else result.history
+    if len(steps) > 1 + (not several) or not panels:
+        panels.append(partial(_gains if several else progress))
+    figure = Figure(figsize=(5.5 * len(panels), 4.4), layout="constrained")
+    for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+        draw(result, ax)
     with atomic.replacing(path) as file:
         figure.savefig(file, format=format, dpi=120)

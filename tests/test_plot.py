@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -53,3 +54,12 @@ def test_each_block_is_outlined(size, tmp_path):
     for name, each in {"some": found, "none": []}.items():
         bbqp.plot.save(tmp_path / f"{name}.png", each, A)
         assert (tmp_path / f"{name}.png").stat().st_size > 1000
+
+
+@pytest.mark.parametrize("name", ["a.pdf", "a.svg"])
+def test_labels_that_cannot_be_printed(tmp_path, name):
+    p = bbqp.Problem([[1, -1]], labels=(["\ufeffa"], ["b\x07", "c"]))
+    bbqp.plot.save(tmp_path / name, bbqp.solve(p), p)
+    if name == "a.svg":
+        picture = ElementTree.parse(tmp_path / name).getroot()
+        assert picture.get("width") == "396pt"  # one panel, as a solve in one step has no progress

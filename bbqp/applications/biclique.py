@@ -85,10 +85,11 @@ def max_biclique(
     p = Problem(matrix, labels=request.labels)
     solver: Callable[..., Result] = partial(solve_biclique, limits=limits)
     if not _suits_penalties(model_of(p), limits, options.get("checkpoint")):
-        return request.solve(p, unchanged, solver)
+        return request.checked(request.solve(p, unchanged, solver), edges=True)
     # With no time, that gives the better of the start and the best star.
     start = solver(p, time_limit=0, **{key: request.options.get(key) for key in ("start", "rng")})
-    return request.solve(with_penalties(p), partial(only_bicliques, p), start=start)
+    found = request.solve(with_penalties(p), partial(only_bicliques, p), start=start)
+    return request.checked(found, edges=True)
 
 
 def maximal_bicliques(

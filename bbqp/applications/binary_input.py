@@ -9,6 +9,7 @@ import numpy as np
 from bbqp.applications.posing import Request
 from bbqp.factorization.cells import FREE, ONE, Cells
 from bbqp.problem import Problem
+from bbqp.problem.arrays import with_masks
 from bbqp.problem.types import LabelsLike, MatrixLike, Vector
 from bbqp.problem.validation import as_matrix, is_sparse, require_finite
 from bbqp.solver.options import SolveOptions
@@ -22,11 +23,9 @@ def require_cells(name: str, A: Any, wrong: Vector, allowed: str) -> None:
 
 
 def with_nan(H: Any) -> Any:
-    """Masked cells, None and pandas' NA all become NaN."""
-    if isinstance(H, np.ma.MaskedArray):
+    """Masked cells and None become NaN."""
+    if isinstance(H := with_masks(H), np.ma.MaskedArray):
         return np.ma.filled(H.astype(float), np.nan)
-    if hasattr(H, "isna") and H.isna().to_numpy().any():
-        return H.astype(object).where(H.notna(), np.nan)
     if isinstance(H, list | tuple) and all(isinstance(row, list | tuple) for row in H):
         return [[np.nan if cell is None else cell for cell in row] for row in H]
     return H
@@ -35,7 +34,7 @@ def with_nan(H: Any) -> Any:
 def binary_request(
     caller: str, H: MatrixLike, labels: LabelsLike | None, options: SolveOptions
 ) -> Request:
-    request = Request(caller, "H", with_nan(H), labels, options, finite=False)
+    request = Request(caller, "H", with_nan(H), labels, options, finite=False, task="relation")
     A = request.matrix
     known = A.data if is_sparse(A) else A
     if known.dtype != bool:

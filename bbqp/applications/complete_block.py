@@ -12,7 +12,7 @@ import numpy as np
 from bbqp.applications.posing import Request, interruptible
 from bbqp.biclique import Limits, solve_biclique
 from bbqp.problem import Problem
-from bbqp.problem.arrays import is_sparse
+from bbqp.problem.arrays import is_sparse, with_masks
 from bbqp.problem.labels import Labels, brought
 from bbqp.problem.types import LabelsLike, MatrixLike, Size, Vector
 from bbqp.results import Result
@@ -60,7 +60,7 @@ def _present(cells: Any) -> Vector:
         missing = stored.data != stored.data
         present[stored.row[missing], stored.col[missing]] = False
         return present
-    if np.ma.isMaskedArray(cells):
+    if np.ma.isMaskedArray(cells := with_masks(cells)):
         return _present(cells.data) & ~np.ma.getmaskarray(cells)
     # NumPy would make text of a list's NaN, if there were text beside it.
     array = np.array(cells, object) if isinstance(cells, list | tuple) else np.asarray(cells)
@@ -74,11 +74,10 @@ def _present(cells: Any) -> Vector:
 def _presence(table: Any) -> tuple[Vector, Labels | None]:
     """Which cells are there. In a frame every column counts, whatever it holds."""
     if isinstance(table, str | os.PathLike):
-        raise TypeError("table is a path; pass read_matrix(path, missing=True)")
+        raise TypeError("table is a path; pass read_matrix(path, task='records')")
     if Frame.accepts(table):
         frame = Frame(table)
-        rows = range(len(table)) if frame.index is None else frame.index
-        labels = brought(rows), brought(frame.header)
+        labels = frame.labels(), brought(frame.header)
         if frame.pandas:
             return table.notna().to_numpy(bool), labels
         columns = [_present(frame.column(k)) for k in range(len(frame.header))]

@@ -23,6 +23,7 @@ from bbqp.runtime.base import translate_salvaged
 from bbqp.runtime.limits import limit_by_default, start_clock
 from bbqp.solver import solve
 from bbqp.solver.options import SolveOptions, check_options
+from bbqp.tables.review import doubt_answer
 
 T = TypeVar("T")
 Solver = TypeVar("Solver", bound=Callable[..., Any])
@@ -88,10 +89,17 @@ class Request:
         self.callback = function("callback", self.options.pop("callback", None))
         self.matrix, own = as_matrix(name, A, task)
         self.labels: Labels | None = as_labels(own if labels is None else labels, self.matrix.shape)
+        self.name, self.is_table = name, own is not None or hasattr(A, "notes")
         if finite:
             require_finite(name, self.matrix)
         limits = options.get("method", "auto"), options.get("max_rounds")
         limit_by_default(self.clock, self.matrix.size, is_sparse(self.matrix), *limits)
+
+    def checked(self, result: Result, threshold: float = 0, edges: bool = False) -> Result:
+        """Warn if a table's block is trivial, or rests on one odd row or column."""
+        if self.is_table:
+            doubt_answer(self.name, self.matrix, result, threshold, edges)
+        return result
 
     def elapsed(self) -> float:
         return self.clock.elapsed()

@@ -115,7 +115,8 @@ def max_submatrix(
         Request("max_submatrix", "A", A, labels, options),
         number("threshold", threshold),
     )
-    return _best_block(request, request.matrix, threshold, n_rows=n_rows, n_cols=n_cols)
+    found = _best_block(request, request.matrix, threshold, n_rows=n_rows, n_cols=n_cols)
+    return request.checked(found, threshold)
 
 
 def _covered(A: Any, found: Result, threshold: float) -> Any:
@@ -174,7 +175,7 @@ def blocks(
     count, threshold = validation.count("count", count, 1), number("threshold", threshold)
     if options.get("checkpoint") is not None:
         raise ValueError("a checkpoint holds the proof of one block; use max_submatrix for that")
-    left, found = request.matrix, ResultList[Result]()
+    left, found, given = request.matrix, ResultList[Result](), threshold
     if not is_sparse(left):
         left, threshold = subtract(left, threshold), 0
     rng = np.random.default_rng(options.get("rng"))
@@ -199,4 +200,6 @@ def blocks(
             raise Interrupted(ResultList(found + last, "interrupted")) from None
         vars(error)["result"] = ResultList(found + last, "error")
         raise
+    if found:
+        request.checked(found[0], given)
     return found

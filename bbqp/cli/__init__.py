@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import sys
 import warnings
@@ -31,13 +32,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python flushes stdout again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
-    except (OSError, ValueError, TypeError, ImportError, MemoryError) as error:
+    except (OSError, ValueError, TypeError, OverflowError, ImportError, MemoryError) as error:
         say(f"bbqp: error: {_explain(error)}")
         return FAILED
     return code
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, OSError) and error.filename is not None:
-        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, OSError) and (error.filename is not None or error.errno == errno.ENOSPC):
+        return f"{error.filename or 'standard output'}: {error.strerror}"
     return f"out of memory. {error}" if isinstance(error, MemoryError) else str(error)

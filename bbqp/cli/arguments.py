@@ -108,7 +108,11 @@ def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
         metavar="ROW,COLUMN[,WEIGHT]",
         help="of a list of pairs: names, or numbers from 1",
     )
-    add("--ignore", metavar="COLUMNS", help="of a table: those that are no data, likewise")
+    add("--separator", metavar="TEXT", help="stands between several names in one cell of a list")
+    add("--ignore", metavar="COLUMNS", help="columns that are no data: names, or numbers from 1")
+    add("--ignore-rows", metavar="ROWS", help="rows that are no data, likewise")
+    add("--present", metavar="MARKS", help="the marks that mean present; all others mean absent")
+    add("--na", metavar="TEXTS", help="further ways to write a missing cell")
     add("--fill", type=_number, metavar="VALUE", help="for missing cells")
     add("--unweighted", action="store_true", help="every listed pair, or every nonzero, is 1")
     for flag, value, summary in (
@@ -117,7 +121,7 @@ def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
     ):
         add(flag, dest="undirected", action="store_const", const=value, help=summary)
     add("--sheet", help="of a workbook: a name, or a number from 1")
-    add("--variable", help="of a MATLAB file")
+    add("--variable", help="of a MATLAB file, or a layer of an AnnData file")
     add("-q", "--quiet", action="store_true", help="show only the result, warnings and errors")
 
 
@@ -127,9 +131,12 @@ def _add_solving(parser: ArgumentParser, name: str) -> None:
     add("--time-limit", type=_at_least(0, float), metavar="SECONDS", help="not counting reading")
     add("--max-rounds", type=_at_least(0, int), metavar="N", help="a limit that is repeatable")
     add("--target", type=_number, help="stop at a value this good")
+    add("--cutoff", type=_number, help="look only for a value at least this good")
     add("--seed", type=_at_least(0, int))
     if name not in ("blocks", "boolean-rank"):
         add("--keep", type=_at_least(1, int), default=1, metavar="K", help="the K best solutions")
+        summary = "any two kept solutions differ in at least H variables"
+        add("--min-distance", type=_at_least(1, int), metavar="H", help=summary)
         add("--checkpoint", metavar="FILE", help="save and resume a proof (--method exact)")
     either = parser.add_mutually_exclusive_group().add_argument
     either("--workers", type=_at_least(1, int, -1), default=1, metavar="N", help="-1: all cores")

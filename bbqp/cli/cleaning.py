@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import csv
-import io
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from bbqp.applications.biclique import max_biclique
+from bbqp.applications.binary_input import dense
 from bbqp.applications.complete_block import complete_block
 from bbqp.io.cells import is_number
 from bbqp.io.names import escape, unescape
@@ -36,29 +37,29 @@ def pose(table: Matrix) -> tuple[Callable[..., Result], Any]:
     if is_sparse(A) and table.labels is not None:
         present = type(A)((A.data == A.data, A.indices, A.indptr), shape=A.shape)
         return partial(max_biclique, present, weighted=False, labels=table.labels), present
-    return partial(complete_block, A, labels=table.labels), None if is_sparse(A) else A == A
+    if is_sparse(A):
+        return partial(complete_block, A), None
+    present = np.not_equal(A, None) if A.dtype == object else A == A  # type: ignore[call-overload]
+    return partial(complete_block, np.where(present, 0, np.nan), labels=table.labels), present
 
 
 def _lines(source: Source, table: Matrix, result: Result) -> list[list[Any]]:
-    if source.verbatim:
-        kept = [0] * bool(source.row_names) + (result.cols + 1).tolist()
-        lines = (source.verbatim[i] for i in (0, *result.rows + 1))
-        return [[line[k] for k in kept] for line in lines if line]
-    block = table.values[result.rows][:, result.cols]
-    rows = (block.toarray() if is_sparse(block) else block) * np.int8(1)
-    if table.labels is None:
-        return list(rows.tolist())
-    named = zip(result.row_labels, rows.tolist(), strict=True)
-    return [["label", *result.col_labels], *([name, *row] for name, row in named)]
+    block, written = table.values[result.rows][:, result.cols], table.values.dtype == object
+    rows = (block if written else dense(block) * np.int8(1)).tolist()
+    headed, named = (source.header, source.row_names) if written else [table.labels] * 2
+    lines = [[name, *row] for name, row in zip(result.row_labels, rows, strict=True)]
+    lines = [[source.heading if written else "label", *result.col_labels]] * bool(headed) + lines
+    return [line[not named :] for line in lines]
 
 
 def to_table(source: Source, table: Matrix, result: Result, path: str) -> str:
     """Each cell as the file had it, unless a spreadsheet would take it for a formula."""
-    text, delimiter = io.StringIO(), SUFFIXES[Path(path).suffix.lower()]
-    if delimiter == "," and source.verbatim and source.delimiter == ";":
+    lines, delimiter = list[str](), SUFFIXES[Path(path).suffix.lower()]
+    if delimiter == "," and table.values.dtype == object and source.delimiter == ";":
         delimiter = ";"  # its decimal commas are kept
-    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(
+    # The writer quotes only the characters of its own line end, so it is given both.
+    csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter).writerows(
         [cell if is_number(str(cell)) else escape(unescape(str(cell))) for cell in line]
         for line in _lines(source, table, result)
     )
-    return text.getvalue()
+    return "".join(line.removesuffix("\r\n") + "\n" for line in lines)

@@ -16,6 +16,7 @@ from bbqp.cli.terminal import progress
 from bbqp.io.writing import format_for, render
 from bbqp.problem import model_of
 from bbqp.runtime import atomic, extras
+from bbqp.tables.review import doubt_answer
 
 CONNECT_SECONDS = 10
 NONE_EXISTS, NONE_FOUND = 3, 4  # exit codes, for a block of the size that was asked for
@@ -83,7 +84,7 @@ def _pose(args: Namespace) -> _Job:
         more["weights"] = inputs.read_weights(args, A)
     application = getattr(bbqp, args.command.replace("-", "_"))
     shown = A.values if more.get("notation") in (None, "correlators") else None
-    return _Job(partial(application, A.values, labels=A.labels, **more), shown)
+    return _Job(partial(application, A, **more), shown)
 
 
 def _saved(path: str, job: _Job, answer: report.Answer) -> str | None:
@@ -111,7 +112,9 @@ def _deliver(args: Namespace, job: _Job, answer: report.Answer) -> None:
 
 def _solve(args: Namespace) -> int:
     job = _pose(args)
-    options = _given(args, "method time_limit max_rounds target keep checkpoint")
+    options = _given(
+        args, "method time_limit max_rounds target cutoff keep min_distance checkpoint"
+    )
     with _workers(args) as workers:
         try:
             with progress(not args.quiet) as callback:
@@ -120,6 +123,9 @@ def _solve(args: Namespace) -> int:
             _deliver(args, job, stop.result)
             raise
         _deliver(args, job, answer)
+    table = args.command == "solve" and (p := job.shown).labels and p.sense == "max"
+    if table and not (p.offset or p.c.any() or p.d.any()):
+        doubt_answer(args.file, p.Q, answer)
     if isinstance(answer, bbqp.Result) and not answer.feasible:
         return NONE_EXISTS if answer.status == "infeasible" else NONE_FOUND
     return 0

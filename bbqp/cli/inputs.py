@@ -14,6 +14,11 @@ from bbqp.problem import Problem
 from bbqp.problem.model import Vector
 from bbqp.problem.validation import Labels, is_sparse
 
+# What each command needs from its file, where that is not plain numbers.
+TASKS = {"complete-block": "records", "local-bound": "bell", "max-cut": "cut"} | dict.fromkeys(
+    ["max-biclique", "densest-subgraph", "factorize", "boolean-rank", "mine-roles"], "relation"
+)
+
 
 def _options(args: Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in reading.OPTIONS if hasattr(args, name)}
@@ -87,11 +92,12 @@ def read_problem(args: Namespace) -> Problem:
 
 
 def open_matrix(args: Namespace) -> tuple[Source, reading.Matrix]:
-    missing = args.command in ("factorize", "boolean-rank", "complete-block")
-    source = reading.open_source(args.file, missing=missing, **_options(args))
+    task = TASKS.get(args.command, "numbers")
+    task = "numbers" if task == "records" and args.fill is not None else task
+    missing = args.command in ("factorize", "boolean-rank", "mine-roles", "biclusters")
+    source = reading.open_source(args.file, task=task, missing=missing, **_options(args))
     notation = getattr(args, "notation", None)
     source.corner = notation in ("marginals", "collins-gisin")
-    source.verbatim = [] if args.command == "complete-block" and args.fill is None else None
     return source, _matrix(args, source, args.format, any_shape=notation == "probabilities")
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bbqp.applications import Factorization, LocalBoundResult
-from bbqp.cli.terminal import figures, forecast, printable
+from bbqp.cli.terminal import duration, figures, forecast, has_bound, printable
 from bbqp.io.names import escape
 from bbqp.problem.labels import Repeating
 from bbqp.problem.validation import is_sparse
@@ -34,9 +34,10 @@ def _plain(value: Any) -> Any:
     """In JSON's own types. It has no NaN and no infinity, which become null."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist() if value.dtype.kind in "biu" else _plain(value.tolist())
-    if isinstance(value, Solution | dict):
-        fields = value if isinstance(value, dict) else vars(value)
-        return {name: _plain(each) for name, each in fields.items()}
+    if isinstance(value, Solution):
+        value = {name: getattr(value, name) for name in ("x", "y", "value")}
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
     if isinstance(value, float):
@@ -78,12 +79,18 @@ def _chosen(result: Result, side: int) -> str:
 
 
 def _status(answer: Result | Factorization) -> str:
-    remarks = [f"{answer.status} after {answer.elapsed:.3g} s"]
+    remarks = [f"{answer.status} after {duration(answer.elapsed)}"]
+    if answer.status == "cutoff":
+        remarks.append("it is proven that nothing reaches the cutoff")
     if answer.status == "precision":
         remarks.append("floats have too few digits for a proof: scale to whole numbers")
     if answer.tolerance:
         remarks.append(f"the bound holds to within {answer.tolerance:.2g}")
-    if not answer.optimal and answer.status != "precision" and (ahead := forecast(answer)):
+    if (
+        not answer.optimal
+        and answer.status not in ("precision", "cutoff")
+        and (ahead := forecast(answer))
+    ):
         remarks.append(ahead)
     return "; ".join(remarks)
 
@@ -94,7 +101,13 @@ def _lines(answer: Result | Factorization) -> dict[str, Any]:
         return {"value": f"none: no block of that size {exists}", "status": _status(answer)}
     name, value, bound = figures(answer)
     proof = "proven optimal" if answer.optimal else f"gap {100 * answer.gap:.3g}%, not proven"
-    lines = {name: value, "bound": f"{bound} ({proof})", "status": _status(answer)}
+    bounds = {"bound": f"{bound} ({proof})"} if has_bound(answer) else {}
+    status = _status(answer) + ("" if bounds else "; not proven")
+    return {name: value} | _members(answer) | bounds | {"status": status}
+
+
+def _members(answer: Result | Factorization) -> dict[str, Any]:
+    lines: dict[str, Any] = {}
     if isinstance(answer, Factorization):
         factors = answer.factors
         for k, (rows, cols) in enumerate(factors[:MOST_FACTORS], 1):
@@ -108,6 +121,8 @@ def _lines(answer: Result | Factorization) -> dict[str, Any]:
         lines |= {"a": listed(answer.a.tolist()), "b": listed(answer.b.tolist())}
     else:
         names = ("a = +1", "b = +1") if isinstance(answer, LocalBoundResult) else ("rows", "cols")
+        if not isinstance(answer, LocalBoundResult):
+            lines["size"] = f"{len(answer.rows)} x {len(answer.cols)}"
         lines |= {names[0]: _chosen(answer, 0), names[1]: _chosen(answer, 1)}
     if isinstance(answer, LocalBoundResult):
         lines["terms"] = f"{answer.notation} (--notation sets another)"
@@ -120,7 +135,10 @@ def to_text(answer: Answer) -> str:
     if not isinstance(answer, list):
         return aligned(_lines(answer))
     texts = (aligned({"block": k} | _lines(each)) for k, each in enumerate(answer, 1))
-    return "\n".join(texts) or "no block was found that has a positive sum\n"
+    status = getattr(answer, "status", "complete")
+    cut_short = f"\nthe list was cut short ({status}), so there may be more\n"
+    text = "\n".join(texts) or "no block was found that has a positive sum\n"
+    return text + cut_short * (status != "complete")
 
 
 def _memberships(answer: Factorization) -> Iterator[list[Any]]:

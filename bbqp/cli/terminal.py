@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import ast
 import math
 import os
 import re
+import shlex
 import sys
 import threading
 import time
@@ -16,7 +18,8 @@ from bbqp.io.reading import OPTIONS
 
 REFRESH = 0.2  # seconds
 _UNITS = ("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60)
-_OPTIONS = re.compile(f"`({'|'.join(['format', *OPTIONS])})`")
+_NAMES = "|".join(["format", *OPTIONS])
+_OPTIONS, _SETTINGS = re.compile(f"`({_NAMES})`"), re.compile(f"`((?:{_NAMES})=[^`]*)`")
 
 
 def printable(text: str) -> str:
@@ -24,10 +27,24 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def _flag(name: str | None, value: Any) -> str:
+    flag = str(name).replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{flag}" if value else f"--no-{flag}".replace("no-undirected", "two-sided")
+    return f"--{flag}{'=' if str(value).startswith('-') else ' '}{shlex.quote(str(value))}"
+
+
+def _flags(found: re.Match[str]) -> str:
+    try:
+        call: Any = ast.parse(f"read({found[1]})", mode="eval").body
+        return " ".join(_flag(each.arg, ast.literal_eval(each.value)) for each in call.keywords)
+    except (SyntaxError, ValueError):  # a name with a backtick in it has cut the options short
+        return found[0]
+
+
 def say(message: str) -> None:
-    """The library names its options as Python does; here they are flags."""
-    message = message.replace("`undirected=False`", "--two-sided")
-    message = re.sub(r"\bn_(rows|cols) asks", r"--n-\1 asks", message)
+    """Print to standard error. The library names options as Python does; here they are flags."""
+    message = re.sub(r"\bn_(rows|cols) asks", r"--n-\1 asks", _SETTINGS.sub(_flags, message))
     flagged = _OPTIONS.sub(lambda option: "--" + option[1].replace("_", "-"), message)
     print(printable(flagged), file=sys.stderr)
 
@@ -39,12 +56,26 @@ def figures(result: Any) -> tuple[str, float, float]:
     return "error" if hasattr(result, "error") else "value", result.value, result.bound
 
 
+def has_bound(result: Any) -> bool:
+    """An error is never below 0, so that bound says nothing."""
+    name, _, bound = figures(result)
+    return bool(result.optimal or (math.isfinite(bound) and (name == "value" or bound > 0)))
+
+
 def duration(seconds: float) -> str:
+    """In the unit that a person would choose."""
+    if seconds < 10:
+        unit, length = ("s", 1) if seconds >= 0.995 else ("ms", 1e-3)
+        return (
+            f"{seconds / length:.{int(seconds < 10 * length)}f} {unit}"
+            if seconds >= 1e-4
+            else "under 0.1 ms"
+        )
     for unit, length in _UNITS:
         if seconds >= 2 * length:
             count = seconds / length
             return f"{count:.0f} {unit}" if count < 1000 else f"{count:.0e} {unit}"
-    return f"{max(seconds, 1):.0f} s"
+    return f"{seconds:.0f} s"
 
 
 def forecast(result: Any) -> str:
@@ -53,7 +84,8 @@ def forecast(result: Any) -> str:
     if share is None:
         return ""
     percent = f"{math.floor(100 * share)}" if share >= 0.1 else f"{100 * share:.2g}"
-    return f"proof {percent}% done" + ("" if left is None else f", about {duration(left)} left")
+    ahead = "" if left is None else f", about {duration(max(left, 1)).replace('.0 s', ' s')} left"
+    return f"proof {percent}% done{ahead}"
 
 
 class _Line:
@@ -65,8 +97,9 @@ class _Line:
     def __call__(self, result: Any) -> None:
         name, value, bound = figures(result)
         best = f"best {value:.8g}" if name == "value" else f"best {name} {value:.8g}"
-        parts = best if getattr(result, "feasible", True) else "none yet", f"bound {bound:.8g}"
-        self.text = ", ".join(filter(None, (*parts, forecast(result))))
+        best = best if getattr(result, "feasible", True) else "none yet"
+        parts = best, f"bound {bound:.8g}" * has_bound(result), forecast(result)
+        self.text = ", ".join(filter(None, parts))
 
 
 def _columns() -> int:

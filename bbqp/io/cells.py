@@ -13,8 +13,12 @@ from bbqp.io.source import Row, Source
 from bbqp.problem.labels import brought
 from bbqp.problem.model import Vector
 from bbqp.problem.validation import as_array
+from bbqp.tables.marks import blanks_as_absent
+from bbqp.tables.roles import join_choice
 
-MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "?"])
+MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "?", "."])
+UNCOMPUTED = "#UNCOMPUTED!"  # stands for a formula that no spreadsheet has computed
+NO_VALUE = "a formula has no saved value; open the workbook and save it"
 _BOOLEANS = {"true": 1, "false": 0}
 _TIDY = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2011\uff0d", "-")
@@ -32,7 +36,8 @@ def _style(point: str, group: str) -> re.Pattern[str]:
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
 
-_BROKEN = re.compile(r"(?i)[+-]?inf(inity)?|#[A-Z/0]+[!?]")
+_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#N[/.]?[ADVB]|#Н/Д")
+_BROKEN = re.compile(rf"(?i)[+-]?inf(inity)?|{_ERROR.pattern}")
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+.*|\d+:\d\d.*|\d{4}-\d\d")
 # A number with a unit, a currency, a sign of doubt or the like.
 _DRESSED = re.compile(r"(?:[A-Z]{3} )?\W*\d[\W\d]*(?: [^\W\d]{1,4})?|[+-]?\d*[.,]\d+[a-z]{1,3}")
@@ -40,6 +45,12 @@ _DRESSED = re.compile(r"(?:[A-Z]{3} )?\W*\d[\W\d]*(?: [^\W\d]{1,4})?|[+-]?\d*[.,
 
 class Quoted(str):
     """A cell that stood in quotes."""
+
+    __slots__ = ()
+
+
+class Numeric(str):
+    """A sheet's cell that holds a number, as Python writes it, whatever the decimal mark."""
 
     __slots__ = ()
 
@@ -55,6 +66,11 @@ def is_missing(cell: str) -> bool:
 def is_number(cell: str) -> bool:
     cell = tidy(cell)
     return any(style.fullmatch(cell) for style in _STYLES.values()) or cell.lower() in _BOOLEANS
+
+
+def is_error(cell: str) -> bool:
+    """Is it a spreadsheet's error, such as #DIV/0!, in any language?"""
+    return _ERROR.fullmatch(cell) is not None
 
 
 def is_text(cell: str) -> bool:
@@ -78,6 +94,8 @@ def as_column(cells: Sequence[str], text: bool | None = None) -> Vector:
     if clean is not None and len(clean) == len(cells):
         return clean[:, 0]
     head = [cell for cell in cells[:100] if not is_missing(cell)]
+    if not text and {cell.lower() for cell in cells} <= _BOOLEANS.keys():
+        return np.array([cell.lower() == "true" for cell in cells])
     if text or (text is None and 2 * sum(map(is_words, head)) > len(head)):
         return np.array(cells, object)
     return np.array([_roughly(cell) for cell in cells])
@@ -105,7 +123,7 @@ def _decimal_mark(source: Source, rows: Sequence[Row], delimiter: str) -> str:
         return source.decimal
     doubt: dict[str, tuple[int, str]] = {}
     for line, cells in rows:
-        for cell in map(tidy, cells):
+        for cell in (tidy(cell) for cell in cells if not isinstance(cell, Numeric)):
             if "," in cell or "." in cell:
                 fits = [mark for mark, style in _STYLES.items() if style.fullmatch(cell)]
                 if len(fits) == 1:
@@ -116,14 +134,13 @@ def _decimal_mark(source: Source, rows: Sequence[Row], delimiter: str) -> str:
     usual = "," if delimiter == ";" else "."
     for mark, (line, cell) in doubt.items():
         if mark != usual:
-            raise source.error(
-                f"{cell!r} could be a fraction or thousands; set `decimal` to '.' or ','", line
-            )
+            offers = [({"decimal": m}, f"takes {m!r} for the decimal mark") for m in _STYLES]
+            raise source.error(f"{cell!r} could be a fraction or thousands", line, offers)
     return usual
 
 
 def _parse(source: Source, cell: str, mark: str, line: int, missing: bool) -> float:
-    text = tidy(cell)
+    text, mark = tidy(cell), "." if isinstance(cell, Numeric) else mark
     if _STYLES[mark].fullmatch(text):
         text = text.replace(" ", "").replace("," if mark == "." else ".", "").replace(",", ".")
         whole = text.lstrip("+-").isdigit()
@@ -136,22 +153,21 @@ def _parse(source: Source, cell: str, mark: str, line: int, missing: bool) -> fl
             return value
     if text.lower() in _BOOLEANS:
         return _BOOLEANS[text.lower()]
-    if text == "#UNCOMPUTED!":
-        raise source.error("a formula has no saved value; open the workbook and save it", line)
+    if text == UNCOMPUTED:
+        raise source.error(NO_VALUE, line)
     if not is_missing(text):
         hint = f" with the decimal mark {mark!r}" if "," in cell or "." in cell else ""
-        raise source.error(f"{cell!r:.40} is not a finite number{hint}", line)
+        offers = [({"na": join_choice([cell])}, "takes it for a missing cell")] * is_text(cell)
+        raise source.error(f"{cell!r:.40} is not a finite number{hint}", line, offers)
     if not missing:
-        raise source.error(
-            f"a number is missing ({cell!r}); write it in, or set `fill`, such as to 0",
-            line,
-        )
+        offer = {"fill": 0}, "puts 0 in each gap"
+        raise source.error(f"a number is missing ({cell!r})", line, [offer])
     return math.nan
 
 
-def _scan_cells(source: Source, rows: Sequence[Row], joined: str, width: int) -> Vector | None:
+def _scan_cells(rows: Sequence[Row], joined: str, width: int, missing: bool) -> Vector | None:
     clean, gaps = scan(joined.encode(errors="replace"), 0, ord("|"), width), None
-    if source.missing and (clean is None or len(clean) != len(rows)):
+    if missing and (clean is None or len(clean) != len(rows)):
         cells = [cell for _, row in rows for cell in row]
         gaps = np.array([cell.lower() in MISSING for cell in cells], bool)
         joined = "\n".join("0" if gap else c for c, gap in zip(cells, gaps.tolist(), strict=True))
@@ -161,17 +177,26 @@ def _scan_cells(source: Source, rows: Sequence[Row], joined: str, width: int) ->
     return clean if gaps is None else np.where(gaps, np.nan, clean[:, 0]).reshape(-1, width)
 
 
-def parse_rows(source: Source, rows: Sequence[Row], width: int, delimiter: str) -> Vector:
-    """Rows of `width` cells as int64 if all are written as integers, or else as float64."""
+def _numbers(
+    source: Source, rows: Sequence[Row], width: int, delimiter: str, missing: bool
+) -> Vector:
     joined = "\n".join("|".join(cells) for _, cells in rows)
     if width and not ("." in joined and (delimiter == ";" or source.decimal == ",")):
-        clean = _scan_cells(source, rows, joined, width)
+        clean = _scan_cells(rows, joined, width, missing)
         if clean is not None:
             return clean
     mark = _decimal_mark(source, rows, delimiter)
     if mark == "," and "," in joined:
         source.notes.append("decimal commas")
-    values = [
-        _parse(source, cell, mark, line, source.missing) for line, row in rows for cell in row
-    ]
+    values = [_parse(source, cell, mark, line, missing) for line, row in rows for cell in row]
     return as_array("its numbers", values or np.zeros(0, np.int64)).reshape(len(rows), width)
+
+
+def parse_rows(source: Source, rows: Sequence[Row], width: int, delimiter: str) -> Vector:
+    """Rows of `width` cells as int64 if all are written as integers, or else as float64."""
+    missing = source.missing or source.fill is not None
+    if source.task == "relation" and source.fill is None:
+        Q = blanks_as_absent(source, _numbers(source, rows, width, delimiter, True))
+        if missing or not np.isnan(Q).any():
+            return Q
+    return _numbers(source, rows, width, delimiter, missing)

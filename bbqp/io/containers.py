@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bz2
-import gzip
 import io
 import lzma
 import re
@@ -17,13 +16,13 @@ from bbqp.io.source import Source
 from bbqp.tables.remarks import some
 
 UNPACKED_LIMIT = 2**30  # bytes
-CHUNK = 2**22
+CHUNK = 2**16
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
-_STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
-    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+_STREAMS: dict[str, tuple[bytes, Callable[[], Any]]] = {
+    "gzip": (rb"\x1f\x8b", lambda: zlib.decompressobj(16 + zlib.MAX_WBITS)),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.BZ2Decompressor),
+    "xz": (rb"\xfd7zXZ\x00", lzma.LZMADecompressor),
 }
 
 
@@ -35,12 +34,17 @@ def check_size(source: Source, size: int) -> None:
         )
 
 
-def _drain(source: Source, stream: Any) -> bytes:
-    unpacked = io.BytesIO()
-    with stream:
-        while chunk := stream.read(CHUNK):
-            check_size(source, unpacked.tell() + len(chunk))
-            unpacked.write(chunk)
+def _decompress(source: Source, start: Callable[[], Any]) -> bytes:
+    """Every stream of the file. Python's own readers drop what follows padding or damage."""
+    unpacked, packed, stream = io.BytesIO(), io.BytesIO(source.data), None
+    while chunk := packed.read(CHUNK):
+        while chunk := chunk if stream else chunk.lstrip(b"\0"):
+            stream = stream or start()
+            unpacked.write(stream.decompress(chunk, UNPACKED_LIMIT + 1 - unpacked.tell()))
+            check_size(source, unpacked.tell())
+            chunk, stream = (stream.unused_data, None) if stream.eof else (b"", stream)
+    if stream:
+        raise EOFError("it is cut short")
     return unpacked.getvalue()
 
 
@@ -60,7 +64,8 @@ def members(source: Source) -> list[zipfile.ZipInfo]:
 def _unzip(source: Source) -> bool:
     entries = members(source)
     names = [entry.filename for entry in entries]
-    if all(name.endswith(".npy") for name in names) or "xl/workbook.xml" in names:
+    zipped = len(names) == 1 and b"__MACOSX/" in source.data[-2000:]  # by macOS, and not NumPy
+    if (all(name.endswith(".npy") for name in names) and not zipped) or "xl/workbook.xml" in names:
         return False  # no archive, or one that is a format of its own
     if "mimetype" in names or "[Content_Types].xml" in names:
         raise source.error("it is an office document, but no .xlsx; save it as .xlsx or as CSV")
@@ -70,7 +75,7 @@ def _unzip(source: Source) -> bool:
         raise source.error("it is a zip archive with a password; unpack it first")
     check_size(source, entries[0].file_size)
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-        source.data = _drain(source, archive.open(entries[0]))
+        source.data = archive.open(entries[0]).read(UNPACKED_LIMIT)
     source.suffixes = PurePosixPath(names[0]).suffixes
     source.notes.append(f"{names[0]} from a zip archive")
     return True
@@ -81,7 +86,7 @@ def _unpack_once(source: Source) -> bool:
     try:
         if kind is None:
             return _unzip(source)
-        source.data = _drain(source, _STREAMS[kind][1](io.BytesIO(source.data)))
+        source.data = _decompress(source, _STREAMS[kind][1])
     except DAMAGE as error:
         raise source.error(f"it is a damaged {kind or 'zip'} file: {error}") from None
     source.notes.append(f"compressed with {kind}")

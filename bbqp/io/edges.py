@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from bbqp.io.cells import (
     parse_rows,
     plain_integer,
 )
+from bbqp.io.layout import HEADER, without_notes
 from bbqp.io.names import escape_all, is_own, own_name, read_names
 from bbqp.io.source import Contents, Row, Source, is_comment
 from bbqp.io.splitting import note_delimiter, note_skipped, peek, split
@@ -30,6 +32,7 @@ from bbqp.tables.headings import HEADINGS
 from bbqp.tables.remarks import Evidence
 
 PEEKED = 500  # lines from which the columns are chosen
+LIKE_A_HEADER = 0.15  # the chance below which a first line of new names is doubted
 _OWN = "row", "column", "weight"
 _ATTRIBUTES = re.compile(r"(?m)([ \t,;|])\{((?:'.*)?)\}[ \t]*$")
 
@@ -84,6 +87,8 @@ def is_header(source: Source, rows: list[Row]) -> bool:
         return True
     if tuple(map(headings.stem, cells[:2])) in HEADINGS:
         return True
+    if headings.is_thing(cells[0]) and len(rows) > 1 and all(c[0] != cells[0] for _, c in rows[1:]):
+        return not any(map(is_number, cells)) and not headings.is_thing(below[0])
     if any(map(is_number, cells[:2])) and not any(map(is_words, cells[2:])):
         return False
     stacked = list(zip(cells, below[len(below) == len(cells) + 1 :], strict=False))
@@ -133,6 +138,17 @@ def _take_counts(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     return None, rows
 
 
+def _stands_apart(source: Source, body: list[list[str]], ends: list[int]) -> bool:
+    """Is the first line's every name its own, where few other names stand only once?"""
+    chance = 1.0
+    for k in ends:
+        names = Counter(name for row in body for name in pairs.separate(row[k], source.separator))
+        if names[body[0][k]] != 1 or not is_text(body[0][k]):
+            return False
+        chance *= list(names.values()).count(1) / names.total()
+    return chance < LIKE_A_HEADER
+
+
 def _lay_out(source: Source, rows: list[Row], sure: bool) -> _Layout:
     own, header, counts, margin = is_own(rows, *_OWN), None, None, 0
     if not own:
@@ -162,25 +178,19 @@ def _lay_out(source: Source, rows: list[Row], sure: bool) -> _Layout:
     header = header if header and len(header) == width and not all(map(is_number, header)) else None
     body = [cells[:width] for _, cells in rows if len(cells) >= width]
     columns = columns_of(header, body)
-    choice = source.columns or ((1, 2, 3) if own else None)
-    if (
-        choice is None
-        and source.grid is None
-        and source.head.startswith(("% bip", "% sym", "% asym"))
-    ):
-        choice = (1, 2, 3)[:width]  # KONECT's fourth column holds times
-    chosen = roles.of_list(source, header, columns, choice, source.unweighted, sure)
-    if header is None and source.header is None and len(body) >= 20 and counts is None:
-        alone = [sum(cells[k] == body[0][k] for cells in body) == 1 for k in chosen[:2]]
-        crowded = all(3 * lookalikes.distinct(columns[k]) < len(body) for k in chosen[:2])
-        if all(alone) and crowded and all(is_text(body[0][k]) for k in chosen[:2]):
-            source.doubt(f"line {rows[0][0]} is taken for a pair; `header` says whether it is one")
+    konect = source.grid is None and source.head.startswith(("% bip", "% sym", "% asym"))
+    if source.columns is None and (own or konect):
+        source.columns = (1, 2, 3)[:width]  # KONECT's fourth column holds times
+    chosen = roles.of_list(source, header, columns, sure)
+    if header is source.header is counts is None and _stands_apart(source, body, chosen[:2]):
+        message = f"line {rows[0][0]} is taken for a pair, though its names never come back"
+        source.doubt(message, offers=HEADER[:1])
     return _Layout(rows[0][0], margin, width, header, counts, chosen, own)
 
 
 def _scan(source: Source, layout: _Layout, delimiter: str) -> list[Vector] | None:
     """The chosen columns of a clean list of numbers."""
-    if layout.margin or source.grid or source.decimal or source.encoding or delimiter not in ", \t":
+    if layout.margin or not source.plain or source.encoding or delimiter not in ", \t":
         return None
     start = 0
     for _ in range(layout.first - 1):
@@ -218,6 +228,7 @@ def _parse(source: Source, layout: _Layout, delimiter: str) -> list[Any]:
     source.delimiter = delimiter
     _, rows, comments = split(source, 2)
     rows = [row for row in rows if row[0] >= layout.first]
+    rows = without_notes(source, rows, len(rows[0][1]))
     note_skipped(source, "comment", comments)
     _doubt_comments(source, layout, comments)
     for line, cells in rows if layout.margin else ():
@@ -233,7 +244,7 @@ def _parse(source: Source, layout: _Layout, delimiter: str) -> list[Any]:
             or (delimiter == " " and len(cells) != layout.width)
         ):
             raise source.error(f"it has {_filled(cells)} cells, unlike line {layout.first}", line)
-        if not (layout.own or (cells[i] and cells[j])):
+        if not (layout.own or (cells[i] and (cells[j] or source.separator))):
             raise source.error("an edge is two names and perhaps a weight", line)
         if layout.header and cells == layout.header and not layout.own:
             raise source.error("the header stands here again", line)
@@ -244,9 +255,10 @@ def _parse(source: Source, layout: _Layout, delimiter: str) -> list[Any]:
     else:
         found = [_names(end, layout.own) for end in ends]
     for k in weight:
-        found.append(
-            parse_rows(source, [(n, cells[k : k + 1]) for n, cells in rows], 1, delimiter)[:, 0]
-        )
+        source.missing |= source.unweighted  # a pair with no value is then absent
+        values = parse_rows(source, [(n, cells[k : k + 1]) for n, cells in rows], 1, delimiter)
+        flags = all(cells[k].lower() in ("true", "false") for _, cells in rows)
+        found.append(values[:, 0].astype(bool) if flags else values[:, 0])
     return found
 
 
@@ -255,10 +267,8 @@ def _check_counts(source: Source, layout: _Layout, found: list[Any]) -> None:
     if layout.counts:
         line, cells = layout.counts
         if str(length) not in cells:
-            raise source.error(
-                f"it looks like a line of counts, but {length} edges follow; `header` skips it",
-                line,
-            )
+            message = f"it looks like a line of counts, but {length} edges follow"
+            raise source.error(message, line, HEADER)
         source.notes.append(f"counts on line {line}")
     elif (
         source.header is None
@@ -278,8 +288,7 @@ def _check_counts(source: Source, layout: _Layout, found: list[Any]) -> None:
             for side, size in zip(sides, sizes, strict=True)
         ):
             evidence = Evidence.STRONG if length > lookalikes.FEW else Evidence.WEAK
-            message = "the first line may be an edge, or count the edges; set `header` to say which"
-            source.doubt(message, evidence)
+            source.doubt("the first line may be an edge, or count the edges", evidence, HEADER)
 
 
 def _from_networkx(source: Source) -> bool:
@@ -295,9 +304,8 @@ def _from_networkx(source: Source) -> bool:
         value = re.search(r"'weight': (?:np\.\w+\()?([^,)]+)", found[2])
         return found[1] + (value[1] if value else "1") if weighted else ""
 
-    source.text = _ATTRIBUTES.sub(weight, source.text)
-    source.data, source.delimiter = source.text.encode(), source.delimiter or first[1]
-    source.header = bool(source.header)
+    source.rewrite(_ATTRIBUTES.sub(weight, source.text))
+    source.delimiter, source.header = source.delimiter or first[1], bool(source.header)
     source.notes.append("written by networkx")
     return True
 
@@ -306,7 +314,8 @@ def read_edges(source: Source, sure: bool = True) -> Contents:
     """`sure` says that the user called it a list, and not only its header."""
     networkx = _from_networkx(source)
     delimiter, rows, comments = peek(source, PEEKED)
-    layout = _lay_out(source, rows, sure)
+    width = len(rows[len(rows) // 2][1]) if rows else 0
+    layout = _lay_out(source, without_notes(Source("", b""), rows, width), sure)
     if networkx and layout.width > 2 + (len(layout.chosen) > 2 or source.unweighted):
         raise source.error("its names hold spaces; write it with another delimiter", layout.first)
     found = _scan(source, layout, delimiter)

@@ -46,4 +46,6 @@ def read_geo(source: Source) -> Contents:
         raise source.error("its table is empty; GEO keeps this study's numbers in another file")
     rows = trim(rows)
     names = 2 if rows[0][1][1:2] == ["IDENTIFIER"] else 1
-    return from_rows(source, rows[0], rows[1:], delimiter, text=range(names))
+    samples = [name.startswith("GSM") for name in rows[0][1]]
+    notes = [k for k, sample in enumerate(samples) if not sample] if any(samples) else range(names)
+    return from_rows(source, rows[0], rows[1:], delimiter, text=notes)

@@ -1,12 +1,20 @@
-"""Parquet files, and the data frames and graphs that are passed in place of a file."""
+"""Parquet and AnnData files, and the data frames and graphs that are passed in place of a file."""
 
 from __future__ import annotations
 
+import io
 from typing import Any
 
-from bbqp.io import containers
+import numpy as np
+
+from bbqp.io import containers, recoding
 from bbqp.io.source import Contents, Source, Split
+from bbqp.io.table import read_table
+from bbqp.io.workbooks import cell_text
+from bbqp.problem.validation import choose
 from bbqp.runtime import extras
+from bbqp.tables.frames import Frame
+from bbqp.tables.marks import blanks_as_absent
 from bbqp.tables.objects import interpret
 
 CELL_BYTES = 8
@@ -21,43 +29,57 @@ def _parquet(source: Source, arrow: Any) -> Any:
 
 
 def open_parquet(source: Source) -> None:
-    """Leave the table in `source.object`, with the index that pandas may have saved in front."""
+    """Leave the table in `source.object`."""
     arrow = extras.require("pyarrow", "parquet")
     try:
-        table = _parquet(source, arrow)
+        source.object = _parquet(source, arrow)
     except (arrow.ArrowException, OSError) as error:
         raise source.error(f"it is a damaged Parquet file: {error}") from None
-    saved = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    index = [name for name in saved if name in table.column_names]
-    source.object = (
-        table.select(index + [name for name in table.column_names if name not in index])
-        if index
-        else table
-    )
-    if len(index) == 1 and source.row_names is None and not index[0].startswith("__index_level"):
-        source.row_names = True
     source.notes.append("a Parquet file")
-    if source.verbatim is not None:
-        _as_sheet(source)
 
 
-def _as_sheet(source: Source) -> None:
-    names = source.object.column_names
-    cells = zip(*(column.to_pylist() for column in source.object.columns), strict=True)
-    rows = [names, *(["NA" if cell is None else str(cell) for cell in row] for row in cells)]
-    source.object, source.header = None, True
-    source.grid = Split("\t", list(enumerate(rows, 1)), [])
+def open_h5ad(source: Source) -> None:
+    """Leave the AnnData in `source.object`, with the layer that `variable` names as its X."""
+    anndata = extras.require("anndata", "anndata")
+    try:
+        with extras.require("h5py", "anndata").File(io.BytesIO(source.data)) as file:
+            sizes: list[int] = []
+            file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+        containers.check_size(source, sum(sizes) - len(source.data))
+        table = source.object = anndata.read_h5ad(io.BytesIO(source.data))
+    except OSError as error:
+        raise source.error(f"it is a damaged h5ad file: {error}") from None
+    if source.variable is not None:
+        table.X = table.layers[choose("variable", source.variable, list(table.layers))]
+    source.notes.append(f"an AnnData file, its {source.variable or 'X'}")
+
+
+def _as_sheet(source: Source, frame: Frame) -> Split:
+    """Records are read as the text of their cells, under the names of their index."""
+    columns = [frame.column(k).tolist() for k in range(len(frame.header))]
+    header = list(map(str, frame.header))
+    if frame.indexed:
+        columns, source.row_names = [list(frame.labels()), *columns], True
+        header.insert(0, " ".join(str(frame.names[k] or "") for k in frame.levels).strip())
+    lines = ([cell_text(cell) or "NA" for cell in row] for row in zip(*columns, strict=True))
+    source.header = True
+    return Split("\t", list(enumerate([header, *lines], 1)), [])
 
 
 def read_object(source: Source, format: str | None) -> Contents:
     if format not in (None, "table", "edges"):
         raise source.error(f"it can be read as a table or as edges, but not as {format}")
-    names = "columns", "unweighted", "undirected", "row_names", "ignore"
-    options = {name: getattr(source, name) for name in names}
-    found = interpret(source, source.object, format=format, stored=bool(source.data), **options)
+    listed = format == "edges" or source.columns is not None
+    if source.task == "records" and Frame.accepts(source.object) and not listed:
+        source.grid = _as_sheet(source, Frame(source.object))
+        recoding.cells(source)
+        return read_table(source)
+    found = interpret(source, source.object, stored=bool(source.data))
     if found is None:
         raise TypeError(
             "path must be a path, an open file, a data frame or a graph, "
             f"not {type(source.object).__name__}"
         )
-    return Contents(found.values, found.labels)
+    relation = source.task == "relation" and isinstance(found.values, np.ndarray)
+    values = blanks_as_absent(source, found.values) if relation and source.fill is None else None
+    return Contents(found.values if values is None else values, found.labels)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from bbqp.io.cells import (
+    as_names,
     is_missing,
     is_number,
     is_text,
@@ -19,8 +20,15 @@ from bbqp.io.cells import (
 from bbqp.io.source import Row, Source
 from bbqp.io.splitting import note_skipped
 from bbqp.tables import headings
+from bbqp.tables.remarks import Offer
+from bbqp.tables.roles import AS_LIST
 
-OTHERWISE = "; set `format` to edges for pairs of names, or to transactions for sets of items"
+AS_SETS: Offer = {"format": "transactions"}, "reads each line as a set of items"
+HEADER: list[Offer] = [
+    ({"header": True}, "takes that line for a header"),
+    ({"header": False}, "takes it for data"),
+]
+_YEAR = re.compile(r"(19|20)\d\d")
 
 
 def counts_up(cells: Sequence[str], least: int) -> bool:
@@ -32,13 +40,23 @@ def counts_up(cells: Sequence[str], least: int) -> bool:
 
 def like_headings(cells: Sequence[str], below: Sequence[str]) -> bool:
     """Column numbers or years, above a row that is no such thing."""
-    years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells) and len(cells) > 1
+    years = all(map(_YEAR.fullmatch, cells)) and len(cells) > 1
     years = years and list(cells) == sorted(set(cells)) and not all(len(c) == 4 for c in below)
     numbers = counts_up(cells, 3 if cells[:1] == ["0"] else 6) and cells[0] in ("0", "1")
     if numbers and all(map(plain_integer, below)):
         steps = set(np.diff(list(map(int, below))).tolist())
         numbers = len(steps) != 1 or min(steps) <= 0  # as they are not in a multiplication table
     return bool(below) and (years or numbers)
+
+
+def _heads_numbers(cells: list[str], below: list[str]) -> bool:
+    """Years, or rising integers and then a word, as a pivot table has above its totals."""
+    numbers = cells[:-1] if cells and is_words(cells[-1]) and is_number(below[-1]) else cells
+    if len(numbers) < 2 or not all(map(plain_integer, numbers)):
+        return False
+    rising = sorted(set(map(int, numbers))) == list(map(int, numbers))
+    years = all(_YEAR.fullmatch(cell) for cell in numbers) and not all(map(_YEAR.fullmatch, below))
+    return rising and (years or numbers != cells)
 
 
 def is_data(cells: list[str]) -> bool:
@@ -59,7 +77,7 @@ def without_titles(source: Source, rows: list[Row], width: int, delimiter: str) 
             break
         count += 1
     if count == len(rows):
-        raise source.error(f"it holds no table of numbers{OTHERWISE}", rows[0][0])
+        raise source.error("it holds no table of numbers", rows[0][0], [AS_LIST, AS_SETS])
 
     def merit(k: int) -> tuple[int, bool, int]:
         cells = rows[k][1]
@@ -71,10 +89,12 @@ def without_titles(source: Source, rows: list[Row], width: int, delimiter: str) 
         return len(names) * (fits and heads), whole, -k if width == 2 else k
 
     best = max(range(count), key=merit, default=0)
-    if not count or not merit(best)[0]:  # a title leaves its cells empty, and does not write NA
+    top, below = rows[count][1], rows[-1][1]
+    pivot = not all(rows[best][1]) and is_text(top[0]) and _heads_numbers(top[1:], below[1:])
+    if pivot or not count or not merit(best)[0]:  # a title leaves its cells empty, with no NA
         lines = (cells for _, cells in rows[:count])
         gaps = (k for k, c in enumerate(lines) if _is_gaps(c) and (any(c[1:]) or is_missing(c[0])))
-        best = next(gaps, count)
+        best = count if pivot else next(gaps, count)
         note_skipped(source, "title", rows[:best])
         return rows[best:]
     more = [
@@ -95,12 +115,51 @@ def from_last_heading(source: Source, rows: list[Row], width: int) -> list[Row]:
         words = k and len(cells) == width > 3 and all(map(is_words, cells[1:]))
         if words and k + 1 < len(rows) and sum(map(is_number, rows[-1][1])) > width / 2:
             if not source.header:
-                raise source.error(
-                    "it looks like a header, under lines of numbers; `header` skips those", line
-                )
-            note_skipped(source, "heading", rows[:k])
+                offer = {"header": True}, "skips those"
+                raise source.error("it looks like a header, under lines of numbers", line, [offer])
+            source.notes.append(f"headings skipped above line {line}")
             return rows[k:]
     return rows
+
+
+def without_notes(source: Source, rows: list[Row], width: int) -> list[Row]:
+    """Drop the prose under a table. A name alone may be a row, so it needs an empty line above."""
+    end = len(rows)
+    while end > 2 and _is_note(rows[end - 1][1], width):
+        end -= 1
+    for k in range(end, len(rows)):
+        line, cells = rows[k]
+        apart = line > rows[k - 1][0] + 1 and rows[k - 1][0] == rows[k - 2][0] + 1
+        words = " ".join(cells).split()
+        prose = len(words) > 3 or (len(words) > 1 and (len(cells) != width or ":" in cells[0]))
+        if apart or prose:
+            note_skipped(source, "note", rows[k:])
+            return rows[:k]
+    return rows
+
+
+def _is_note(cells: list[str], width: int) -> bool:
+    numbers = sum(map(is_number, cells))
+    sentence = len(cells) != width and (":" in cells[0] or " " in cells[0] or not numbers)
+    return width > 1 and is_words(cells[0]) and (not any(cells[1:]) or sentence) and numbers < 2
+
+
+def second_heading(header: Row, rows: list[Row], names: int) -> list[Hashable] | None:
+    """The pairs of headings, if the first row divides each group of columns in the header.
+
+    pandas writes two levels of columns so, and merges each group's cells in a workbook.
+    """
+    if len(rows) < 2 or not names or len(header[1]) != len(rows[0][1]):
+        return None
+    groups = header[1][names:]
+    for k in range(1, len(groups)):
+        groups[k] = groups[k] or groups[k - 1]
+    (_, cells), lower = rows[0], rows[0][1][names:]
+    pairs = list(zip(groups, as_names(lower), strict=True))
+    distinct = all(groups) and len(set(groups)) < len(groups) == len(set(pairs))
+    unnamed = not cells[names - 1] and all(row[names - 1] for _, row in rows[1:9])
+    years = all(map(_YEAR.fullmatch, lower)) and not any(map(_YEAR.fullmatch, rows[-1][1][names:]))
+    return list[Hashable](pairs) if distinct and all(lower) and (unnamed or years) else None
 
 
 def text_columns(source: Source, rows: list[Row], width: int) -> dict[int, int]:
@@ -130,6 +189,8 @@ def has_header(source: Source, rows: list[Row], width: int) -> bool:
     if source.header is not None or len(rows) == 1:
         return bool(source.header)
     below = rows[1][1]
+    if not is_data(cells) and second_heading(rows[0], rows[1:], 1):
+        return True
     if len(cells) == len(below) == width and len(rows) > 2:
         notes = set(text_columns(source, rows[1:200], width)) - {0}
         if any(
@@ -149,6 +210,8 @@ def has_header(source: Source, rows: list[Row], width: int) -> bool:
             return is_text(cells[0]) and not is_text(below[0])
     corner, rest = cells[0], cells[1:]
     named = is_text(below[0])
+    if named and is_text(corner) and _heads_numbers(rest, below[1:]):
+        return True
     if all(map(is_text, rest or cells)) and not is_number(corner):
         return True
     if not is_number(corner) and any(map(is_text, rest)):  # a name or two may be numbers, or empty
@@ -161,10 +224,8 @@ def has_header(source: Source, rows: list[Row], width: int) -> bool:
         return True
     skip = int(is_text(corner))
     if like_headings(cells[skip:], below[skip:]) or (skip and not named):
-        raise source.error(
-            f"cannot tell whether {', '.join(cells[:4]):.60}... is a header or data; set `header`",
-            line,
-        )
+        message = f"cannot tell whether {', '.join(cells[:4]):.60}... is a header or data"
+        raise source.error(message, line, HEADER)
     return False
 
 

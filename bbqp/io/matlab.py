@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -22,17 +22,17 @@ def _load(source: Source) -> dict[str, Any]:
 
     wanted = None if source.variable is None else [source.variable.partition(".")[0]]
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of the type that sparse matrices will come in
-            held = whosmat(io.BytesIO(source.data))
-            wanted = wanted if wanted and wanted[0] in [name for name, *_ in held] else None
-            cells = sum(
-                math.prod(shape)
-                for name, shape, kind in held
-                if kind not in ("sparse", "logical") and (not wanted or name in wanted)
-            )
-            containers.check_size(source, 8 * cells - len(source.data))
-            return dict(loadmat(io.BytesIO(source.data), variable_names=wanted))
+        held = whosmat(io.BytesIO(source.data))
+        wanted = wanted if wanted and wanted[0] in [name for name, *_ in held] else None
+        cells = sum(
+            math.prod(shape)
+            for name, shape, kind in held
+            if kind not in ("sparse", "logical") and (not wanted or name in wanted)
+        )
+        containers.check_size(source, 8 * cells - len(source.data))
+        # Newer versions of SciPy warn unless they are told which sparse type to return.
+        told = {"spmatrix": False} if "spmatrix" in inspect.signature(loadmat).parameters else {}
+        return dict(loadmat(io.BytesIO(source.data), variable_names=wanted, **told))
     except MemoryError:
         raise
     except Exception as error:  # SciPy lets through whatever its parser raises
@@ -54,19 +54,26 @@ def _numeric(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
 
 
 def read_mat(source: Source) -> Contents:
-    """The one matrix among the variables, or Q with c and d."""
+    """The one matrix among the variables, or Q with c and d, which may be in a struct."""
+    from scipy.sparse import coo_array
+
     arrays, name = dict(_numeric(_load(source))), source.variable
     for A in arrays.values():
         if is_sparse(A) and A.format == "csc":
             source.check_side(max(A.shape))
             A.check_format(full_check=True)
-    if name is None and "Q" in arrays and {"c", "d", "offset"} & arrays.keys():
-        c, d = (np.ravel(arrays[key]) if key in arrays else None for key in "cd")
-        source.notes.append(f"variables {some(sorted(arrays.keys() & {'Q', 'c', 'd', 'offset'}))}")
-        offset = arrays["offset"].item() if "offset" in arrays else 0
-        return Contents(
-            problem=Problem(arrays["Q"], c, d, offset=offset, sense=source.sense or "max")
-        )
+    structs = [key[:-1] for key in arrays if key.rpartition(".")[2] == "Q"]
+    struct = structs[0] if len(structs) == 1 and name is None else f"{name}."
+    keys = [
+        key for key in ("Q", "c", "d", "offset") if np.prod(np.shape(arrays.get(struct + key, [])))
+    ]
+    if keys[:1] == ["Q"] and keys[1:]:
+        source.notes.append(f"variables {some(struct + key for key in keys)}")
+        terms = {key: arrays[struct + key] for key in keys}
+        c, d = (coo_array(terms[key]).toarray().ravel() if key in terms else None for key in "cd")
+        offset = terms["offset"].item() if "offset" in terms else 0
+        p = Problem(terms["Q"], c, d, offset=offset, sense=source.sense or "max")
+        return Contents(problem=p)
     matrices = [key for key, A in arrays.items() if min(A.shape) > 1] or list(arrays)
     if name is None and len(matrices) == 1:
         name = matrices[0]

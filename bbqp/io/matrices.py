@@ -13,7 +13,7 @@ from bbqp.io.triplets import Triplets
 from bbqp.runtime import archives
 
 _BANNER = re.compile(
-    r"\s*%%matrixmarket +matrix +(coordinate|array) +(real|double|(?:unsigned-)?integer|pattern) +"
+    r"\s*%%?matrixmarket +matrix +(coordinate|array) +(real|double|(?:unsigned-)?integer|pattern) +"
     r"(general|symmetric|skew-symmetric|hermitian)\s*"
 )
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 import re
 import sys
 from collections.abc import Callable
+from fractions import Fraction
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypedDict, Unpack, get_args
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from bbqp.io import (
     matrices,
     native,
     quadratic,
+    recoding,
     recognition,
     table,
     transactions,
@@ -31,7 +32,9 @@ from bbqp.io.source import Contents, Source
 from bbqp.problem import SENSES, Problem
 from bbqp.problem.graphs import NotBipartite
 from bbqp.problem.types import Table
-from bbqp.problem.validation import Labels, as_array, as_matrix, choose, is_sparse, number
+from bbqp.problem.validation import Labels, Task, as_array, as_matrix, choose, is_sparse, number
+from bbqp.tables.remarks import Choice
+from bbqp.tables.review import review
 
 File = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -47,23 +50,68 @@ READERS: dict[str, Callable[[Source], Contents]] = {
     "biqmac": quadratic.read_biqmac,
     "qbsolv": quadratic.read_qbsolv,
     "transactions": transactions.read_transactions,
+    "rmp": transactions.read_rmp,
     "gct": expression.read_gct,
     "geo": expression.read_geo,
     "mat": matlab.read_mat,
 }
-OPTIONS = [
-    each.name
-    for each in dataclasses.fields(Source)
-    if each.init and each.name not in ("name", "data", "notes", "doubts", "corner")
-]
+OPENERS = {
+    "parquet": frames.open_parquet,
+    "h5ad": frames.open_h5ad,
+    "excel": workbooks.open_workbook,
+}
+
+
+class ReadOptions(TypedDict, total=False):
+    """The options of `read` and `read_matrix`."""
+
+    task: Task
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    header: bool | None
+    row_names: bool | None
+    ignore: Choice | None
+    ignore_rows: Choice | None
+    columns: Choice | None
+    separator: str | None
+    present: Choice | None
+    na: Choice | None
+    missing: bool
+    fill: float | None
+    unweighted: bool
+    undirected: bool | None
+    sheet: str | int | None
+    variable: str | None
+    sense: str | None
+
+
+OPTIONS = list(ReadOptions.__annotations__)
 
 
 class Matrix(NamedTuple):
-    """A matrix from a file, its labels if it has any, and what the reader noticed."""
+    """What `read_matrix` returns, and any application takes.
+
+    Attributes
+    ----------
+    values : ndarray or csr_array
+    labels : (row names, column names) or None
+    notes : list of str
+        How the file was read.
+    """
 
     values: Any
     labels: Labels | None
     notes: list[str]
+
+    @property
+    def fractions(self) -> Any:
+        """The values as an array of `Fraction` if any was written as p/q, and otherwise None."""
+        return getattr(self, "exact", None)
+
+
+class _ExactMatrix(Matrix):
+    exact: Any
 
 
 def format_of_name(path: str | os.PathLike[str]) -> str | None:
@@ -74,11 +122,15 @@ def open_source(path: File | Table, **options: Any) -> Source:
     """Read all of a path, an open file, or "-" for standard input. Or take a frame or a graph."""
     for name in options.keys() - set(OPTIONS):
         raise TypeError(f"{name!r} is no option of reading; there are {', '.join(OPTIONS)}")
-    for name, allowed in (("sense", SENSES), ("decimal", (".", ","))):
+    for name, allowed in (("sense", SENSES), ("decimal", (".", ",")), ("task", get_args(Task))):
         if options.get(name) is not None:
             choose(name, options[name], allowed)
+    if options.get("separator") == "":
+        raise ValueError("separator must not be empty")
     if options.get("fill") is not None:
         options |= {"fill": number("fill", options["fill"]), "missing": True}
+    if options.get("task") == "records":  # filling or weighing its cells would hide the gaps
+        options |= {"missing": True, "unweighted": False, "fill": None}
     if options.get("delimiter") is not None and not re.fullmatch(r'[^"\r\n]', options["delimiter"]):
         raise ValueError(f"delimiter must be one character, not {options['delimiter']!r}")
     piped = isinstance(path, str) and path == "-"
@@ -103,33 +155,59 @@ def _refuse_unused(source: Source, format: str, container: str | None) -> None:
         "sheet": container == "excel",
         "variable": format == "mat",
         "columns": format == "edges",
-        "ignore": format in ("table", "gct", "geo"),
+        "separator": format in ("edges", "transactions"),
+        "present": format in ("table", "edges"),
+        "na": format in ("table", "edges"),
     }
     for name, used in uses.items():
         if getattr(source, name) is not None and not used:
             raise source.error(f"it is read as {format}, which has no use for `{name}`")
 
 
-def _read(source: Source, format: str | None) -> Contents:
-    containers.unpack(source)
-    binary = recognition.binary_format(source)
-    if binary == "parquet":
-        frames.open_parquet(source)
-    elif binary == "excel":
-        workbooks.open_workbook(source)
+def _parse(source: Source, binary: str | None) -> Contents:
+    """Recognise an unpacked file, and hand it to its reader."""
     if source.object is not None:
-        return frames.read_object(source, format)
-    allowed = ("table", "edges", "transactions") if source.grid else (binary,)
-    if binary and format and format not in allowed:
-        raise source.error(f"it is in the binary format {binary}, and cannot be read as {format}")
-    named = format or (binary if binary in READERS else None) or recognition.text_format(source)
+        return frames.read_object(source, source.format)
+    told, allowed = source.format, ("table", "edges", "transactions") if source.grid else (binary,)
+    if binary and told and told not in allowed:
+        raise source.error(f"it is in the binary format {binary}, and cannot be read as {told}")
+    named = told or (binary if binary in READERS else None)
+    if not binary and told in (None, "biqmac") and not recognition.called_a_list(source):
+        recognition.refuse_foreign(source)
+    named = named or recognition.declared_format(source)
     if named == "lp":
         raise source.error("the lp format can be written but not read")
+    if named in (None, "table", "json") and not binary and source.task != "records":
+        recoding.fractions(source)
+    if named in (None, "table") and not binary:
+        recoding.rules(source)
+        recoding.arff(source)
+    if named in (None, "table", "edges"):
+        recoding.cells(source)
+    named = named or recognition.text_format(source)
     _refuse_unused(source, named, binary)
     source.notes.insert(0, f"format {named}")
-    if named == "edges" and not format:
+    if named == "edges" and not told:
         return edges.read_edges(source, recognition.called_a_list(source))
     return READERS[named](source)
+
+
+def read_quietly(source: Source, any_shape: bool = False) -> Contents:
+    """Read and check a source. Its doubts are left in it."""
+    containers.unpack(source)
+    binary = recognition.binary_format(source)
+    if binary in OPENERS:
+        OPENERS[binary](source)
+    contents = source.attempt(lambda trial: _parse(trial, binary))
+    A, labels, p = contents
+    if p is not None and (source.ignore or source.ignore_rows):
+        raise source.error("it holds a whole problem, of which no row or column can be left out")
+    if p is not None:
+        return contents
+    if any_shape and np.ndim(A) > 2:
+        return Contents(as_array("Q", A))
+    records = source.task == "records" and source.data_columns is not None
+    return Contents(*review(source, A if records else as_matrix("Q", A)[0], labels)[:2])
 
 
 def _mapped(A: Any, change: Callable[[Any], Any]) -> Any:
@@ -155,11 +233,8 @@ def load(source: Source, format: str | None = None, *, any_shape: bool = False) 
     if format not in (None, "lp"):
         choose("format", format, READERS)
     try:
-        contents = _read(source, format)
-        if contents.problem is None and any_shape and np.ndim(contents.matrix) > 2:
-            contents = contents._replace(matrix=as_array("Q", contents.matrix))
-        elif contents.problem is None:
-            contents = contents._replace(matrix=as_matrix("Q", contents.matrix)[0])
+        source.format = format
+        contents = read_quietly(source, any_shape)
     except NotBipartite:
         raise
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
@@ -181,7 +256,12 @@ def to_matrix(source: Source, contents: Contents) -> Matrix:
         if p.c.any() or p.d.any() or p.offset or p.sense != "max":
             raise source.error("it holds a whole problem, not a plain matrix; use `solve` on it")
         matrix, labels = p.Q, p.labels
-    return Matrix(matrix, labels, source.notes)
+    if not source.fractions or is_sparse(matrix) or source.unweighted or source.task == "records":
+        return Matrix(matrix, labels, source.notes)
+    found = _ExactMatrix(matrix, labels, source.notes)
+    exact = np.frompyfunc(lambda x: source.fractions.get(x) or Fraction(repr(x)), 1, 1)
+    found.exact = exact(matrix) if np.isfinite(matrix).all() else None
+    return found
 
 
 def to_problem(source: Source, contents: Contents) -> Problem:
@@ -193,43 +273,18 @@ def to_problem(source: Source, contents: Contents) -> Problem:
         raise source.error(str(error)) from None
 
 
-def read(path: File | Table, format: str | None = None, **options: Any) -> Problem:
-    """Read a problem. docs/files.md describes the formats.
+def read(path: File | Table, format: str | None = None, **options: Unpack[ReadOptions]) -> Problem:
+    """Read a problem from a file. docs/files.md describes the formats.
 
     Parameters
     ----------
-    path : path, open file, "-" for standard input, data frame or graph
-        A file may be compressed, an Excel workbook or Parquet.
-    format : str, optional
-        "npz", "json", "npy", "mat", "table", "gct", "geo", "mtx", "edges", "transactions", "gset",
-        "ising", "biqmac" or "qbsolv". By default it is taken from the suffix, from a mark in the
-        file or from its header, and is otherwise "table".
-    sense : {"max", "min"}, optional
-        In place of the format's own.
-    encoding, delimiter, decimal, header, row_names : optional
-        For text that leaves them open.
-    columns : names, or numbers from 1, optional
-        In a list of pairs: the row's name, the column's name and perhaps the weight.
-    ignore : names, or numbers from 1, optional
-        The columns of a table that are no data.
-    fill : real, optional
-        The value of a missing cell, which is otherwise an error.
-    unweighted : bool
-        Every listed pair, or every nonzero of a matrix, is 1.
-    undirected : bool, optional
-        Both columns of a list name the same vertices, which are then two-coloured.
-    sheet, variable : optional
-        Which sheet of a workbook, by name or by number from 1; which matrix of a MATLAB file.
+    path, format, **options
+        As for `read_matrix`.
 
-    Warns
-    -----
-    DataWarning
-        If the file may mean something else.
-
-    Raises
-    ------
-    ValueError
-        With the line and the cause.
+    Returns
+    -------
+    Problem
+        With the file's labels. A plain matrix becomes Q, to be maximised.
 
     Examples
     --------
@@ -242,11 +297,73 @@ def read(path: File | Table, format: str | None = None, **options: Any) -> Probl
     return to_problem(source, load(source, format))
 
 
-def read_matrix(path: File | Table, format: str | None = None, **options: Any) -> Matrix:
-    """Read a plain matrix (values, labels, notes), which any application takes.
+def read_matrix(
+    path: File | Table, format: str | None = None, **options: Unpack[ReadOptions]
+) -> Matrix:
+    """Read a matrix with its labels, which any application takes.
 
-    It takes `read`'s options. With `missing=True`, a missing cell is NaN and not an error. A gset
-    file gives its weights.
+    Parameters
+    ----------
+    path : path, open file, "-" for standard input, data frame or graph
+        A file may be compressed, or be an Excel workbook, Parquet or AnnData.
+    format : str, optional
+        "npz", "json", "npy", "mat", "table", "gct", "geo", "mtx", "edges", "transactions", "rmp",
+        "gset", "ising", "biqmac" or "qbsolv". By default it is taken from the suffix, from a mark
+        in the file or from its header, and is otherwise "table". A gset file gives its weights.
+    **options
+        Those below. Rows and columns are given by name, or by number from 1.
+
+    Returns
+    -------
+    Matrix
+        The named tuple (values, labels, notes). The notes say how the file was read.
+
+    Other Parameters
+    ----------------
+    task : {"numbers", "relation", "records", "cut", "bell"}
+        What the table is read for. In a relation, marks such as x and yes are 1, and a blank is 0
+        unless the table has zeros. Records keep each cell's text, with None for a missing one.
+    encoding, delimiter, decimal : str, optional
+        For text that leaves them open.
+    header, row_names : bool, optional
+        Whether the first row, or the first column, holds names.
+    ignore, ignore_rows : str or sequence, optional
+        The columns, or the rows, that are no data. "" says that all are data.
+    columns : str or sequence, optional
+        In a list of pairs: the row's name, the column's name and perhaps the weight.
+    separator : str, optional
+        In a list: what stands between several names in one cell.
+    present, na : str or sequence, optional
+        The marks that mean present; further ways to write a missing cell.
+    missing : bool
+        A missing cell is NaN, and not an error.
+    fill : real, optional
+        The value of a missing cell.
+    unweighted : bool
+        Every listed pair, or every nonzero of a matrix, is 1.
+    undirected : bool, optional
+        Both columns of a list name the same vertices, which are then two-coloured.
+    sheet, variable : optional
+        The sheet of a workbook; the matrix of a MATLAB file, or the layer of an AnnData file.
+    sense : {"max", "min"}, optional
+        For `read`, in place of the format's own.
+
+    Raises
+    ------
+    ValueError
+        With the line, the cause and the options that were found to help.
+
+    Warns
+    -----
+    DataWarning
+        If the file may mean something else, or has a row or column that seems to be no data.
+
+    Examples
+    --------
+    >>> import bbqp, io
+    >>> table = bbqp.read_matrix(io.StringIO("user,mail,wiki\\nAnn,yes,no\\nBo,yes,yes"))
+    >>> table.values.tolist(), table.labels
+    ([[1, 0], [1, 1]], (('Ann', 'Bo'), ('mail', 'wiki')))
     """
     source = open_source(path, **options)
     return to_matrix(source, load(source, format))

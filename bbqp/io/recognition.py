@@ -9,14 +9,15 @@ import re
 from collections.abc import Iterable
 
 from bbqp.io import containers, edges
-from bbqp.io.cells import is_number
+from bbqp.io.cells import is_missing, is_number
+from bbqp.io.layout import AS_SETS
 from bbqp.io.source import Row, Source
 from bbqp.io.splitting import peek
 from bbqp.tables import headings, lookalikes, roles
 from bbqp.tables.lookalikes import SAMPLE, could_name, distinct, is_text
-from bbqp.tables.remarks import Evidence
+from bbqp.tables.remarks import Evidence, Offer
 
-_NAMED = "npz json npy table mtx edges gset ising biqmac qbsolv transactions gct lp"
+_NAMED = "npz json npy table mtx edges gset ising biqmac qbsolv transactions gct rmp lp"
 SUFFIXES = {f".{name}": name for name in _NAMED.split()} | {
     ".csv": "table", ".tsv": "table", ".qubo": "qbsolv", ".el": "edges", ".edgelist": "edges",
     ".basket": "transactions",
@@ -52,28 +53,58 @@ _FOREIGN = {
 _MARKS = {
     "gct": r'\s*"?#1[.,][23]"?[ \t,;"]*\n',
     "geo": r'\s*"?(!Series_\w+"?[\t,;]|!series_matrix_table_begin|\^(DATABASE|DATASET|SERIES) = )',
-    "mtx": r"(?i)\s*%%MatrixMarket",
+    "mtx": r"(?i)\s*%%?MatrixMarket",
     "json": r"\s*(\{|\[\s*\[)",
     "edges": r"% bip\b|([ \t]*(#.*)?\n)*+.+[ \t,;|]\{('.*)?\}[ \t]*(\n|$)",
     "qbsolv": r"(\s*c[^\n]*\n)*+\s*p[ \t]+qubo\b",
 }
-_LOOK_ALIKES = (
-    "it could be a table or a list of entries, and those look alike; set `format` to one of "
-    "table, edges, gset, ising or biqmac"
-)
-_LIST = (
-    "it looks like a list of pairs, and not a matrix; set `format` to edges for a list (two "
-    "columns of names, then any weights), or to table for a matrix"
-)
-_SETS = (
-    "its lines look like sets of items, and not the rows of a matrix; set `format` to "
-    "transactions for sets, or to table for a matrix"
-)
+# Text formats that we know and do not read, by how they begin.
+_COMMENTS = r"(?:[ \t]*(?:[#%].*)?\n)*+"
+_FOREIGN_TEXT = {
+    r"(c\b.*\n|\s)*+p +(edge|col|sp|max|min|cnf|wcnf) +\d": (
+        "a DIMACS file; for a graph, keep its lines of edges without their first letter, in a "
+        "file named .edges"
+    ),
+    rf"(?i){_COMMENTS}\*(network|vertices)\b": (
+        "a Pajek file; pass networkx.read_pajek(path) from Python, or keep the lines under *Edges "
+        "in a file named .edges"
+    ),
+    r"B[ \t]*\n.*\n\d+[ \t]*\n\d+[ \t]*\n": (
+        "a Burmeister context (.cxt); export it as CSV, with an X for each cross"
+    ),
+    rf"{_COMMENTS}([-+.,\d]+( qid:\d+)?( +\d+:[-+.\deE]+)+[ \t]*(#.*)?\n){{2}}": (
+        "an SVMlight file; pass sklearn.datasets.load_svmlight_file(path)[0] from Python"
+    ),
+    r"\s*\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]+-?\d+[ \t]*\n": (
+        "an OR-Library file of several QUBO instances; save each one, from its line of two counts "
+        "on, in a file named .biqmac, and maximise it"
+    ),
+    r"(?s)(Creator[^\n]*\n|\s)*graph\s*\[": "a GML file; pass networkx.read_gml(path) from Python",
+    r"(?i)\s*dl\s+n[rcm]?\s*=": "a UCINET DL file; export it as CSV",
+    r'(?s)\s*\{.*"format"\s*:\s*"Biological Obs': "a BIOM file; run biom convert --to-tsv",
+}
+_LOOK_ALIKES = "it could be a table or a list of entries, and those look alike"
+_ENTRIES: list[Offer] = [
+    roles.AS_TABLE,
+    roles.AS_LIST,
+    ({"format": "gset"}, "reads it as a graph to cut"),
+    ({"format": "ising"}, "reads it as an Ising model"),
+    ({"format": "biqmac"}, "reads it as a QUBO"),
+]
+_LIST = [roles.AS_LIST, roles.AS_TABLE]
+
+
+def refuse_foreign(source: Source) -> None:
+    for mark, advice in _FOREIGN_TEXT.items():
+        if re.match(mark, source.head[:5000]):
+            raise source.error(f"it is {advice}")
 
 
 def binary_format(source: Source) -> str | None:
     """Of an unpacked file. One that we know and cannot read is refused by name."""
     head = source.data[:1024]
+    if head.startswith(b"\x89HDF") and (_suffix(source) == ".h5ad" or b"anndata" in source.data):
+        return "h5ad"
     for mark, advice in _FOREIGN.items():
         if re.match(mark, head):
             raise source.error(f"it is {advice}")
@@ -117,7 +148,11 @@ def _is_transactions(source: Source, rows: list[Row], delimiter: str) -> bool:
     widths = len(set(map(len, sets)))
     if evidence == Evidence.STRONG and widths > 2:
         return True
-    source.doubt(_SETS, evidence if widths == 1 else Evidence(2 * bool(evidence)))
+    source.doubt(
+        "its lines look like sets of items, and not the rows of a matrix",
+        evidence if widths == 1 else Evidence(2 * bool(evidence)),
+        [AS_SETS, roles.AS_TABLE],
+    )
     return False
 
 
@@ -131,7 +166,7 @@ def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
     if not 2 <= width <= lookalikes.WIDEST_LIST:
         return False
     if not sure and width == 3 and len(rows[0][1]) == 2 and all(map(str.isdigit, rows[0][1])):
-        raise source.error(_LOOK_ALIKES)
+        raise source.error(_LOOK_ALIKES, None, _ENTRIES)
     if rows[0][1][0].startswith("+"):
         return False  # numbers as we write them
     if len(rows[0][1]) == width - 1:  # a header as R writes it over row names
@@ -144,12 +179,19 @@ def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
     if header and len(header) != width:
         return False
     columns = edges.columns_of(header, body)
-    if header and roles.ends_by_header(header, columns):
+    ends = header and roles.ends_by_header(header, columns)
+    if source.task == "records":
+        # Only a list with no gaps, whose names repeat on both sides, has its gaps between lines.
+        gaps = any(is_missing(cell) for cells in body for cell in cells)
+        wide = width > 4 or (width > 3 and not ends and any(map(is_text, columns)))
+        if gaps or wide or any(distinct(columns[k]) == len(body) for k in ends or (0, 1)):
+            return False
+    if ends:
         return True
     if not (header or body[0])[0]:  # an empty corner, over names or over the numbers of the rows
         below = [column[header is None :] for column in columns]
         if len(below[0]) and not is_text(below[0]) and could_name(below[0]):
-            source.doubt(_LIST, lookalikes.of_list(below[1:]))
+            source.doubt(roles.LIKE_A_LIST, lookalikes.of_list(below[1:]), _LIST)
         return False
     if header and (headings.is_corner(header[0]) or headings.heads_names(header[0])):
         unique = distinct(columns[0]) == len(body)
@@ -160,13 +202,14 @@ def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
     if (numbered and not sure) or lookalikes.of_entries(
         columns, length if len(rows) > SAMPLE / 2 else len(body)
     ):
-        raise source.error(_LOOK_ALIKES)
-    source.doubt(_LIST, lookalikes.of_list(columns))
+        raise source.error(_LOOK_ALIKES, None, _ENTRIES)
+    ragged = len({len(cells) for _, cells in rows}) > 2
+    source.doubt(roles.LIKE_A_LIST, lookalikes.of_list(columns), [AS_SETS] * ragged + _LIST)
     return False
 
 
-def text_format(source: Source) -> str:
-    """Of a file, or a sheet, for which the user has named no format."""
+def declared_format(source: Source) -> str | None:
+    """What the name of a text file, a mark in it or an option says that it is."""
     named = "table" if source.grid else SUFFIXES.get(_suffix(source))
     if named not in (None, "table"):
         return named
@@ -174,11 +217,15 @@ def text_format(source: Source) -> str:
         applies = source.grid is None and (named is None or name in ("gct", "geo"))
         if applies and re.match(mark, source.head[:100_000]):
             return name
-    if source.columns is not None or source.undirected:
+    if source.columns is not None or source.undirected or source.separator is not None:
         return "edges"
-    if source.row_names or source.corner or source.ignore is not None:
-        return "table"
+    return "table" if source.row_names or source.corner or source.ignore is not None else None
+
+
+def text_format(source: Source) -> str:
+    """Of a file or a sheet that declares no format, by its header and its numbers."""
     delimiter, rows, _ = peek(source, SAMPLE)
     if rows and _is_transactions(source, rows, delimiter):
         return "transactions"
-    return "edges" if rows and _is_list(source, rows, named is not None) else "table"
+    sure = source.grid is not None or SUFFIXES.get(_suffix(source)) == "table"
+    return "edges" if rows and _is_list(source, rows, sure) else "table"

@@ -5,15 +5,15 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from bbqp.problem import Problem
 from bbqp.problem.validation import Labels
-from bbqp.tables.remarks import Remarks
-from bbqp.tables.roles import Choice
+from bbqp.tables.remarks import Choice, Remarks
 
 SIDE_LIMIT = 10**7  # the most variables that a header may claim, unless the file has as many bytes
 HEAD = 2**19  # bytes
@@ -61,26 +61,32 @@ class Source(Remarks):
     delimiter: str | None = None
     decimal: str | None = None
     header: bool | None = None
-    row_names: bool | None = None
-    undirected: bool | None = None
     missing: bool = False
     fill: float | None = None
-    columns: Choice | None = None
-    ignore: Choice | None = None
-    unweighted: bool = False
+    na: Choice | None = None
     sheet: str | int | None = None
     variable: str | None = None
-    corner: bool = False  # the first row and column hold numbers, and may leave their corner empty
-    # A list, to have the cells of a table put in it as they are written. Text is then data too.
-    verbatim: list[list[str]] | None = field(default=None, init=False)
-    grid: Split | None = field(default=None, init=False)  # the cells of a sheet
-    object: Any = field(default=None, init=False)  # a data frame or a graph
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self.suffixes = PurePath(self.name).suffixes
+        self.corner = False  # the first row and column hold numbers, and may leave their corner out
+        self.heading = ""  # of the rows' names
+        self.grid: Split | None = None  # the cells of a sheet, or of text that has been recoded
+        self.object: Any = None  # a data frame or a graph
+        self.fractions: dict[float, Fraction] = {}  # the numbers that were written as p/q
 
-    def error(self, message: str, line: int | None = None) -> ValueError:
-        return ValueError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+    def where(self, line: int | None) -> str:
+        return f"{self.name}{'' if line is None else f', line {line}'}: "
+
+    def rewrite(self, text: str) -> None:
+        """Read this text in place of the file's. It keeps the numbers of the lines."""
+        self.text, self.data = text, text.encode(errors="replace")
+
+    @property
+    def plain(self) -> bool:
+        """Can the bytes be scanned for numbers as they stand?"""
+        return self.grid is self.decimal is None and self.task != "records"
 
     def raised(self, error: Exception) -> bool:
         """Is it one of our own, which names the file?"""

@@ -145,6 +145,11 @@ def peek(source: Source, lines: int, names: int = 2) -> Split:
 
 
 def note_skipped(source: Source, what: str, rows: list[Row]) -> None:
+    """Say which lines were skipped, with a warning if a title or heading is mostly numbers."""
+    for line, cells in rows if what != "comment" else ():
+        if 2 * sum(map(is_number, cells)) > max(sum(map(bool, cells)), 2):
+            source.doubt(f"line {line} holds numbers, but is skipped as a {what}")
+            break
     if rows:
         numbers = ", ".join(str(number) for number, _ in rows[:5]) + ", ..." * (len(rows) > 5)
         source.notes.append(f"{what} skipped on line{'s' * (len(rows) > 1)} {numbers}")

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable
 from functools import cache
 
 import numpy as np
@@ -14,7 +15,10 @@ import numpy as np
 from bbqp.io import layout
 from bbqp.io._scan import scan
 from bbqp.io.cells import (
+    NO_VALUE,
+    UNCOMPUTED,
     as_column,
+    is_error,
     is_missing,
     is_number,
     is_text,
@@ -26,10 +30,9 @@ from bbqp.io.names import escape_all, is_own, read_names
 from bbqp.io.names import unescape as unescape
 from bbqp.io.source import Contents, Row, Source
 from bbqp.io.splitting import find_delimiter, note_delimiter, note_skipped, peek, split, split_line
-from bbqp.problem.labels import Labels, Repeating
+from bbqp.problem.labels import Labels, brought
 from bbqp.problem.model import Vector
-from bbqp.tables import headings, lookalikes, roles
-from bbqp.tables.remarks import Evidence
+from bbqp.tables import headings, lookalikes, marks, roles
 
 CORNER = "label"
 LARGE = 2**16  # bytes, from which a table with names is worth a faster path
@@ -38,50 +41,29 @@ _BARE = re.compile(r'("?)([^"#%\s][^"]*)\1')  # a name that needs no care
 
 def trim(rows: list[Row]) -> list[Row]:
     """Drop the empty columns on either side."""
-    if all(cells[0] and cells[-1] for _, cells in rows):
+    widest = max(len(cells) for _, cells in rows)
+    if any(c[0] for _, c in rows) and any(len(c) == widest and c[-1] for _, c in rows):
         return rows
     spans = [np.flatnonzero([bool(cell) for cell in cells]) for _, cells in rows]
     first, last = min(span[0] for span in spans), max(span[-1] for span in spans)
     return [(line, cells[first : last + 1]) for line, cells in rows]
 
 
-def _refuse_totals(source: Source, Q: Vector, name: str, line: int) -> None:
-    evidence = lookalikes.of_totals(name, Q)
-    if evidence == Evidence.STRONG:
-        raise source.error(f"{name!r} is the sum of the others; delete it", line)
-    source.doubt(f"{name!r} is taken for data, though it may be a sum of the others", evidence)
-
-
-def _note_repeats(source: Source, labels: Labels) -> None:
-    for side, names in zip(("row", "column"), labels, strict=True):
-        if isinstance(names, Repeating):
-            source.notes.append(
-                f"{side} names repeat, such as {Counter(names).most_common(1)[0][0]!r}"
-            )
-
-
-def _doubt_lines(
-    source: Source, Q: Vector, header: Row | None, data: Sequence[int], last_text: int
-) -> None:
-    """A column or the first row may be names that are numbers."""
+def _doubt_lines(source: Source, Q: Vector, header: Row | None, before_text: bool = False) -> None:
+    """The first column or the first row may be names that are numbers."""
     if source.corner:
         return
-    if source.row_names is None:
-        source.doubt(*roles.doubt_first_column(header and header[1], data, Q, data[0] < last_text))
-    if header is None and source.ignore is None and (k := lookalikes.inner_names(Q)):
-        source.doubt(f"column {data[k] + 1} {roles.MAY_NAME}")
+    roles.doubt_first_column(source, header and header[1], Q, before_text)
     if header is None and source.header is None and len(Q) > 1:
-        message = (
-            "the first row may hold the columns' names and not data; set `header` to say which"
-        )
-        source.doubt(message, lookalikes.of_names(Q[0], Q[1:].T))
+        message = "the first row may hold the columns' names and not data"
+        source.doubt(message, lookalikes.of_names(Q[0], Q[1:].T), layout.HEADER)
 
 
 def _doubt_text(
     source: Source, header: list[str] | None, rows: list[Row], text: dict[int, int]
 ) -> None:
     for k, numbers in text.items():
-        answers = all(c[k].lower() in ("yes", "no", "y", "n", "t", "f", "x", "") for _, c in rows)
+        answers = all(marks.token(cells[k]) in marks.KNOWN for _, cells in rows)
         if k and (numbers or answers) and not (header and headings.heads_names(header[k])):
             what = "some numbers" if numbers else "marks that are not 0 and 1"
             source.doubt(
@@ -89,45 +71,32 @@ def _doubt_text(
             )
 
 
-def _verbatim(
-    source: Source,
-    header: Row | None,
-    rows: list[Row],
-    delimiter: str,
-    text: set[int],
-    column: Callable[[int], Vector],
-    known: bool,
-) -> Contents:
-    """Only whether a cell is missing counts, so columns of text are data, unless a format knows."""
-    width, heads, first = len(rows[0][1]), header and header[1], [cells[0] for _, cells in rows]
-    named = source.row_names
-    if named is None:
-        headed = heads and (headings.is_corner(heads[0]) or headings.heads_names(heads[0]))
-        distinct = len(set(first)) == len(first)
-        named = known or (
-            0 in text and bool(headed or distinct) and not any(map(is_missing, first))
-        )
-    notes = text if known else {k for k in text if heads and not heads[k] and k}
-    names, data = roles.of_table(source, heads, width, column, notes, (), named, source.ignore)
-    numeric = [k for k in data if k not in text]
-    body = [(line, [cells[k] for k in numeric]) for line, cells in rows]
-    Q = np.zeros((len(rows), len(data)))
-    if numeric:
-        Q[:, np.isin(data, numeric)] = parse_rows(source, body, len(numeric), delimiter)
-        if source.row_names is None and names is None and numeric == data:
-            _doubt_lines(source, Q, header, data, 0)
-    for place, k in enumerate(data):
-        if k in text:
-            Q[[is_missing(cells[k]) for _, cells in rows], place] = np.nan
-    lines = [heads or [], *(cells for _, cells in rows)]
-    source.verbatim = [
-        line and [line[0] if named else "", *(line[k] for k in data)] for line in lines
-    ]
-    source.delimiter, source.row_names = delimiter, names is not None
-    if names is None and heads is None:
-        return Contents(Q)
-    across = read_names([heads[k] for k in data], False) if heads else tuple(range(len(data)))
-    return Contents(Q, (read_names(first, False) if named else tuple(range(len(Q))), across))
+def _cells(source: Source, heads: list[str] | None, rows: list[Row], data: list[int]) -> Vector:
+    """The cells of records as they are written, with None for those that are missing."""
+    table = np.array([[cells[k] for k in data] for _, cells in rows], object)
+    for k, column in zip(data, table.T, strict=True):
+        counts = Counter(column)
+        if UNCOMPUTED in counts:
+            raise source.error(NO_VALUE, rows[list(column).index(UNCOMPUTED)][0])
+        gaps = {cell for cell in counts if is_missing(cell) or is_error(cell)}
+        words = [cell for cell in counts.keys() - gaps if not is_number(cell)]
+        if 0 < len(words) < min(3, len(counts) - len(gaps) - len(words)):  # among numbers
+            gaps |= {word for word in words if not any(map(str.isalnum, word))}
+            for word in [w for w in words if w not in gaps and not any(map(str.isdigit, w))][:1]:
+                source.doubt(
+                    f"{word!r:.40} counts as present in column {roles.call(heads, k)} of numbers",
+                    offers=[({"na": roles.join_choice([word])}, "takes it for a missing cell")],
+                )
+        column[[cell in gaps for cell in column]] = None
+    return table
+
+
+def _names_records(heads: list[str] | None, rows: list[Row], text: Collection[int]) -> bool:
+    """Does the first column name the records? Otherwise it is a field like any other."""
+    first = [cells[0] for _, cells in rows]
+    headed = heads and (headings.is_corner(heads[0]) or headings.heads_names(heads[0]))
+    distinct = len(set(first)) == len(first)
+    return 0 in text and bool(headed or distinct) and not any(map(is_missing, first))
 
 
 def from_rows(
@@ -137,80 +106,82 @@ def from_rows(
     delimiter: str,
     text: Collection[int] | None = None,
     own: bool = False,
+    width: int = 0,
 ) -> Contents:
     """Rows as wide as the header. A format that knows its columns of names gives them as `text`."""
-    width, heads = len((header or rows[0])[1]), header and header[1]
+    width, heads = width or len((header or rows[0])[1]), header and header[1]
     for line, cells in rows:
         if len(cells) != width:
-            raise source.error(f"it has {len(cells)} cells, but other rows have {width}", line)
-    known, found = (
-        text is not None,
-        {} if text is not None else layout.text_columns(source, rows, width),
-    )
-    text = set(found if text is None else text)
+            offers = [layout.AS_SETS] * (
+                len({len(cells) for _, cells in rows}) > 2 or delimiter == " "
+            )
+            raise source.error(
+                f"it has {len(cells)} cells, but other rows have {width}", line, offers
+            )
+    known, records = text is not None, source.task == "records"
+    found = {} if known else layout.text_columns(source, rows, width)
+    # pandas leaves the headings of an index empty. An empty column only sets others apart.
+    empty = [k for k in range(width) if heads and not (heads[k] or own)]
+    index = [k for k in range(len(empty)) if empty[k] == k and len(empty) < width]
+    pairs = header and not own and layout.second_heading(header, rows, len(index) or 0 in found)
+    if pairs:
+        source.notes.append(f"more column names on line {rows[0][0]}")
+        rows = rows[1 + (not any(rows[1][1][-len(pairs) :])) :]  # and a line for the index's name
+    spacers = {k for k in empty if not any(cells[k] for _, cells in rows)}
+    aside = {*(found if text is None else text), *index, *spacers}
     if heads and width > 1 and headings.is_corner(heads[0]):
-        text.add(0)
-    # A column with neither heading nor cells only sets others apart.
-    text |= {
-        k for k in range(1, width) if heads and not (own or heads[k] or any(c[k] for _, c in rows))
-    }
+        aside.add(0)
 
     @cache
     def column(k: int) -> Vector:
-        return as_column(
-            [cells[k] for _, cells in rows], k in found or (None if k in text else False)
-        )
+        cells = [cells[k] for _, cells in rows]
+        return as_column(cells, k in found or (None if k in aside else False))
 
     row_names = True if (known or own) and source.row_names is None else source.row_names
-    ids = roles.id_columns(heads, column) if heads and not known and row_names is not False else []
-    for k in set(ids) - {0} if own else ():
-        source.doubt(f"column {roles.call(heads, k)} is taken for data; `ignore` leaves it out")
-    ids = [] if own else ids
-    if source.verbatim is not None:
-        return _verbatim(source, header, rows, delimiter, {*text, *ids}, column, known)
-    names, data = roles.of_table(source, heads, width, column, text, ids, row_names, source.ignore)
+    checked = heads and not (known or own) and row_names is not False
+    ids = roles.id_columns(heads, column) if heads and checked else []
+    if records and not known:  # its columns of text are data
+        row_names = _names_records(heads, rows, {*aside, *ids}) if row_names is None else row_names
+        aside, ids = {*index, *spacers} - {0}, []
+    names, data = roles.of_table(source, heads, width, column, aside, ids, row_names)
     if not data:
-        raise source.error(f"it holds no numbers{layout.OTHERWISE}")
-    whole = data == list(range(data[0], width))
-    body = [(line, cells[data[0] :] if whole else [cells[k] for k in data]) for line, cells in rows]
-    Q = parse_rows(source, body, len(data), delimiter)
-    first = [cells[0] for _, cells in rows] if heads and data[0] == 0 and width > 1 else []
-    if source.row_names is None and layout.counts_up(first, 4) and first[0] in ("0", "1"):
-        message = f"cannot tell whether column {roles.call(heads, 0)} holds row numbers or data"
-        raise source.error(f"{message}; set `row_names`", rows[0][0])
-    if not (known or own or body[0][1][0].startswith("+")):
-        _doubt_text(source, heads, rows, found if source.ignore is None else {})
-        if len(data) == 1 < len({*text, *ids}) and source.ignore is None and row_names is None:
-            source.doubt("only one column is data; for a list of pairs, `columns` names its ends")
-        early = [k for k in found if k < min(4, data[-1])]
-        _doubt_lines(source, Q, header, data, max(early, default=0))
+        raise source.error("it holds no numbers", None, [roles.AS_LIST, layout.AS_SETS])
+    source.trusted |= own or rows[0][1][data[0]].startswith("+")
+    if records:
+        Q = _cells(source, heads, rows, data)
+        source.delimiter, source.header, source.row_names = delimiter, bool(heads), row_names
+        source.heading = heads[0] if heads else ""
+    else:
+        first, whole = data[0], data == list(range(data[0], width))
+        body = [
+            (line, cells[first:] if whole else [cells[k] for k in data]) for line, cells in rows
+        ]
+        Q = parse_rows(source, body, len(data), delimiter)
+        counter = [cells[0] for _, cells in rows] if heads and first == 0 and width > 1 else []
+        if source.row_names is None and layout.counts_up(counter, 4) and counter[0] in ("0", "1"):
+            message = f"cannot tell whether column {roles.call(heads, 0)} holds row numbers or data"
+            raise source.error(message, rows[0][0], roles.ROW_NAMES)
+        if not (known or own or rows[0][1][first].startswith("+")):
+            _doubt_text(source, heads, rows, found if source.ignore is None else {})
+            if len(data) == 1 < len({*aside, *ids}) and source.ignore is row_names is None:
+                source.doubt("only one column is data", offers=[roles.AS_LIST])
+            _doubt_lines(source, Q, header, any(first < k < min(4, data[-1]) for k in found))
     if header is None and names is None:
         return Contents(Q)
     sides: list[tuple[Hashable, ...]] = [tuple(range(size)) for size in Q.shape]
     if names is not None:
         sides[0] = read_names([cells[names] for _, cells in rows], own)
-        for k in () if own else {0, names}:
-            _refuse_totals(source, Q, rows[-1][1][k], rows[-1][0])
     if header is not None:
-        sides[1] = read_names([header[1][k] for k in data], own)
+        named = [pairs[k - width] for k in data] if pairs else None
+        sides[1] = brought(named) if named else read_names([header[1][k] for k in data], own)
         source.notes.append(f"column names on line {header[0]}")
-        if not own:
-            _refuse_totals(source, Q.T, header[1][data[-1]], header[0])
-    _note_repeats(source, (sides[0], sides[1]))
     return Contents(Q, (sides[0], sides[1]))
 
 
 def _read_clean(source: Source) -> Vector | None:
     line, start, end = source.first_line()
-    if (
-        start
-        or source.grid
-        or source.header
-        or source.row_names
-        or source.decimal
-        or source.encoding
-        or source.ignore is not None
-    ):
+    told = source.header or source.row_names or source.encoding or source.ignore is not None
+    if start or told or not source.plain:
         return None
     delimiter = source.delimiter or find_delimiter([line], 0)
     cells = split_line(line, delimiter)
@@ -228,7 +199,7 @@ def _read_clean(source: Source) -> Vector | None:
 
 def _read_named(source: Source) -> Contents | None:
     """A large table of clean numbers, with words above and beside them, is not cut into cells."""
-    plain = source.grid is source.decimal is source.ignore is source.verbatim is None
+    plain = source.plain and source.ignore is None
     if not plain or False in (source.header, source.row_names) or len(source.data) < LARGE:
         return None
     delimiter, rows, comments = peek(source, 20, 1)
@@ -236,6 +207,8 @@ def _read_named(source: Source) -> Contents | None:
         return None
     (_, heads), (_, below) = rows[:2]
     if not len(heads) == len(below) > 2 or heads[0] == CORNER or is_number(heads[0]):
+        return None
+    if layout.second_heading(rows[0], rows[1:], 1):
         return None
     if not all(is_words(name) and not headings.heads_names(name) for name in heads[1:]):
         return None
@@ -250,12 +223,9 @@ def _read_named(source: Source) -> Contents | None:
         return None
     note_delimiter(source, delimiter)
     source.notes += ["row names in the first column", "column names on line 1"]
-    _doubt_lines(source, Q, rows[0], list(range(1, len(heads))), 0)
-    _refuse_totals(source, Q, names[-1], len(names) + 1)
-    _refuse_totals(source, Q.T, heads[-1], 1)
-    labels = read_names(names, False), read_names(heads[1:], False)
-    _note_repeats(source, labels)
-    return Contents(Q, labels)
+    source.data_columns = range(1, len(heads))
+    _doubt_lines(source, Q, rows[0])
+    return Contents(Q, (read_names(names, False), read_names(heads[1:], False)))
 
 
 def _fill_corner(rows: list[Row]) -> None:
@@ -266,10 +236,25 @@ def _fill_corner(rows: list[Row]) -> None:
         rows[0] = line, ["0", *top[1:]]
 
 
+def _records(source: Source, rows: list[Row], width: int) -> tuple[Row | None, list[Row]]:
+    """The header and rows of records with text, whose first lines need hold no number."""
+    start = next((k for k, (_, c) in enumerate(rows) if any(c[1:]) and len(c) >= width - 1), 0)
+    note_skipped(source, "title", rows[:start])
+    (_, top), *body = rows = rows[start:]
+    below = [{cells[k] for _, cells in body if len(cells) == len(top)} for k in range(len(top))]
+    recurs = sum(cell in column for cell, column in zip(top, below, strict=True) if cell)
+    if source.header is None and not any(map(is_number, top)):
+        headed = bool(body) and 3 * recurs <= len(top) - 1
+    else:
+        headed = layout.has_header(source, rows, width)
+    return (rows[0], body) if headed else (None, rows)
+
+
 def read_table(source: Source) -> Contents:
-    clean = _read_clean(source) if source.verbatim is None else None
+    clean = _read_clean(source)
     if clean is not None and len(clean):
-        _doubt_lines(source, clean, None, range(clean.shape[1]), 0)
+        source.data_columns = range(clean.shape[1])
+        _doubt_lines(source, clean, None)
         return Contents(clean)
     if named := _read_named(source):
         return named
@@ -281,61 +266,48 @@ def read_table(source: Source) -> Contents:
     rows = trim(rows)
     if source.corner:
         _fill_corner(rows)
-    widths = Counter(
-        len(cells) for _, cells in rows if layout.is_data(cells) or is_number(cells[0])
-    )
-    if source.verbatim is not None and not widths and len(rows) > 1:  # it is all text
-        note_skipped(source, "comment", comments)
-        header = None if source.header is False else rows.pop(0)
-        return from_rows(source, header, rows, delimiter)
+    records = source.task == "records"
+    widths = Counter(len(c) for _, c in rows if records or layout.is_data(c) or is_number(c[0]))
     width = max(reversed(widths), key=widths.__getitem__, default=1)
     if len(widths) == 2 and not is_text(rows[-1][1][0]) and max(widths.values()) == 1:
         width = next(iter(widths))
-    rows = layout.from_last_heading(
-        source, layout.without_titles(source, rows, width, delimiter), width
-    )
-    header = None
+    rows, header = layout.without_notes(source, rows, width), None
+    worded = records and (width == 1 or set(layout.text_columns(source, rows[1:], width)) - {0})
+    if not worded:
+        rows = layout.without_titles(source, rows, width, delimiter)
+        rows = layout.from_last_heading(source, rows, width)
     if delimiter != " " and layout.is_data(rows[0][1]):
         header = layout.header_in_comment(source, rows, comments, width)
-    if header is None and layout.has_header(source, rows, width):
+    if header is None and worded:
+        header, rows = _records(source, rows, width)
+    elif header is None and layout.has_header(source, rows, width):
         header = rows.pop(0)
     if not rows:
         raise source.error("it holds no numbers")
     if header and len(header[1]) == width - 1 and source.row_names is not False:
         header = header[0], ["", *header[1]]  # R writes no heading over the row names
-    if source.row_names or is_text(rows[-1][1][0]):  # then a name may well begin with # or %
-        late = [
-            row
-            for row in comments
-            if len(row[1]) == width and layout.is_data(row[1]) and row[1][0] not in "#%"
-        ]
-        rows, comments = sorted(rows + late), [row for row in comments if row not in late]
+    if header and len(header[1]) != width:
+        message = f"it has {len(header[1])} cells, but other rows have {width}"
+        raise source.error(message, header[0], [layout.AS_SETS] * (len(widths) > 2))
+    late = [row for row in comments if len(row[1]) == width > 1 and layout.is_data(row[1])]
+    if records or source.row_names or is_text(rows[-1][1][0]):  # a name may begin with # or %
+        named_rows = [row for row in late if row[1][0] not in "#%"]
+        rows, comments = sorted(rows + named_rows), [r for r in comments if r not in named_rows]
+    for line, cells in [row for row in late if row in comments and row[0] > rows[0][0]][:1]:
+        if all(map(is_number, cells[1:])):
+            source.doubt(f"line {line} holds a row of numbers, but is skipped as a comment")
     note_skipped(source, "comment", comments)
-    for line, cells in [header] * bool(header) + rows:  # type: ignore[misc]
-        if len(cells) != width:
-            sets = delimiter == " " and len(widths) > 1 and all(map(str.isdigit, cells))
-            hint = "; for sets of items, set `format` to transactions" * (sets or len(widths) > 2)
-            raise source.error(
-                f"it has {len(cells)} cells, but other rows have {width}{hint}", line
-            )
-    return from_rows(source, header, rows, delimiter)
+    return from_rows(source, header, rows, delimiter, width=width)
 
 
-def _could_mislead(Q: Vector, rows: list[list[float]]) -> bool:
-    """Would the reader doubt that this is a plain matrix? It is enough to err towards yes."""
-    if not (rows[0][0] >= 0 and rows[0][0] % 1 == 0):
-        return rows[0][0] >= 0 and bool(lookalikes.inner_names(Q))
-    head = Q[: lookalikes.SAMPLE]
-    narrow = 2 <= Q.shape[1] <= lookalikes.WIDEST_LIST
-    return bool(
-        (len(rows) > 1 and layout.like_headings(*(list(map(str, row)) for row in rows[:2])))
-        or lookalikes.of_names(Q[:, 0], Q[:, 1:])
-        or lookalikes.of_names(Q[0], Q[1:].T)
-        or lookalikes.inner_names(Q)
-        or (narrow and lookalikes.of_list(list(head.T)))
-        or (narrow and lookalikes.of_entries(list(head.T), len(Q)))
-        or (len(Q) >= lookalikes.MANY and (np.diff(head) > 0).all())
-    )
+def _misleads(text: str) -> bool:
+    """Would the reader doubt that this is a plain matrix?"""
+    from bbqp.io.reading import read_quietly
+
+    source = Source("a.csv", text.encode())
+    with contextlib.suppress(ValueError):
+        return read_quietly(source).labels is not None or bool(source.doubts)
+    return True
 
 
 def write_table(Q: Vector, labels: Labels | None, delimiter: str) -> str:
@@ -344,10 +316,9 @@ def write_table(Q: Vector, labels: Labels | None, delimiter: str) -> str:
         raise ValueError(f"a table cannot hold the shape {Q.shape}; use npz or json")
     text, rows = io.StringIO(), Q.tolist()
     if labels is None:
-        if _could_mislead(Q, rows):
-            rows[0][0] = f"+{abs(rows[0][0])}"
         csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
-        return text.getvalue()
+        plain = text.getvalue()
+        return "+" + plain if plain[0] != "-" and _misleads(plain) else plain
     rows = [[name, *row] for name, row in zip(escape_all(labels[0]), rows, strict=True)]
     writer = csv.writer(
         text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC

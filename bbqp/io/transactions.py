@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from bbqp.io.cells import as_names
+from bbqp.io.layout import HEADER
 from bbqp.io.source import Contents, Row, Source
 from bbqp.io.splitting import note_skipped, split
 from bbqp.problem.validation import as_matrix
@@ -42,10 +43,22 @@ def read_transactions(source: Source) -> Contents:
 
     rows, skip = _rows(source), int(bool(source.row_names))
     sets = [list(filter(None, cells[skip:])) for _, cells in rows]
+    if source.separator is not None:
+        sets = [
+            [name for cell in row for name in pairs.separate(cell, source.separator)]
+            for row in sets
+        ]
     words, codes = pairs.number(list(chain.from_iterable(sets)))
     items, places = pairs.number(as_names(list(map(str, words))))
     pairs.doubt_spellings(source, items)
-    if source.header is None and len(sets) > 1 and not skip:
+    pairs.doubt_joined(source, items)
+    firsts = {cells[0] for _, cells in rows}
+    if source.row_names is None and len(firsts) == len(rows) > 2:
+        apart = all(firsts.isdisjoint(row[1:]) for row in sets) and len(words) < len(codes)
+        if apart or len(rows) >= 10:
+            offer = {"row_names": True}, "takes the first items for the lines' names"
+            source.doubt("each line begins with an item of its own", offers=[offer])
+    if source.header is None and len(sets) > 1:
         later = set(chain.from_iterable(sets[1:]))
         numbered = all(map(str.isdigit, later)) and not all(map(str.isdigit, sets[0]))
         if numbered or (
@@ -54,7 +67,7 @@ def read_transactions(source: Source) -> Contents:
             and later.isdisjoint(sets[0])
             and not sets[0][0].isdigit()
         ):
-            source.doubt(f"line {rows[0][0]} is taken for a transaction; `header` skips it")
+            source.doubt(f"line {rows[0][0]} is taken for a transaction", offers=HEADER[:1])
     lines = np.repeat(np.arange(len(sets)), list(map(len, sets)))
     entries = np.ones(len(lines), bool), (lines, places[codes])
     H = as_matrix("the transactions", coo_array(entries, shape=(len(sets), len(items))))[0]
@@ -62,3 +75,9 @@ def read_transactions(source: Source) -> Contents:
         source.notes.append(f"{len(lines) - H.nnz} repeated items dropped")
     names = as_names([cells[0] for _, cells in rows]) if skip else tuple(range(len(sets)))
     return Contents(H, (names, items))
+
+
+def read_rmp(source: Source) -> Contents:
+    """RMPlib's role-mining instances: a user on each line, and then the user's permissions."""
+    source.row_names, source.header = True, False
+    return read_transactions(source)

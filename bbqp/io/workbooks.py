@@ -4,23 +4,40 @@ from __future__ import annotations
 
 import io
 import re
+import threading
 import warnings
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from bbqp.io import containers
-from bbqp.io.cells import is_number
+from bbqp.io.cells import UNCOMPUTED, Numeric, is_number
 from bbqp.io.source import Row, Source, Split, is_comment
 from bbqp.runtime import extras
 from bbqp.tables.remarks import some
 
 CELL_BYTES = 16  # what an empty cell within the table counts towards the limit on unpacking
+_FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
+_FILTERS = threading.Lock()  # the warning filters are global, so threads change them in turn
 
 
 class _Sheet(NamedTuple):
     name: str
     visible: bool
     rows: Callable[[], Iterable[Iterable[Any]]]
+
+
+def _unmerged(source: Source, rows: list[list[Any]], spans: list[tuple[int, ...]]) -> list[Any]:
+    """A name that is merged down the first column belongs to each row from `top` up to `end`."""
+    filled = (k for row in rows for k, cell in enumerate(row) if cell not in (None, ""))
+    first = min(filled, default=0) if spans else 0
+    for top, end, column in spans:
+        for row in rows[top + 1 : end] if column == first and rows[top][column:] else ():
+            if any(isinstance(cell, int | float) for cell in rows[top][column + 1 :]):
+                row[column : column + 1], source.merged = [rows[top][column]], True
+    return rows
 
 
 def _xlsx(source: Source) -> list[_Sheet]:
@@ -39,30 +56,38 @@ def _xlsx(source: Source) -> list[_Sheet]:
             yield row
 
     def rows(sheet: Any) -> list[list[Any]]:
-        """A formula that no spreadsheet has computed yet would pass for an empty cell."""
-        values, blank = [], set()
+        """A formula that nothing has computed has no value, or 0 if XlsxWriter wrote it."""
+        values, unsure = [], set()
         for row in cells(sheet):
             values.append([cell.value for cell in row])
-            blank |= {
+            unsure |= {
                 cell.coordinate
                 for cell in row
-                if cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
+                if cell.value in unset and cell.data_type == "n" and hasattr(cell, "coordinate")
             }
-        for row in cells(book(False)[sheet.title]) if blank else ():
+        with sheet._get_source() as file:  # noqa: SLF001 - openpyxl streams no merged ranges
+            xml = file.read()
+        for row in cells(book(False)[sheet.title]) if unsure and _FORMULA.search(xml) else ():
             for cell in row:
-                if cell.data_type == "f" and cell.coordinate in blank:
-                    values[cell.row - 1][cell.column - 1] = "#UNCOMPUTED!"
-        return values
+                if cell.data_type == "f" and cell.coordinate in unsure:
+                    values[cell.row - 1][cell.column - 1] = UNCOMPUTED
+        spans = (openpyxl.utils.range_boundaries(span.decode()) for span in _MERGED.findall(xml))
+        return _unmerged(source, values, [(top - 1, end, k - 1) for k, top, _, end in spans])
 
+    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+    unset = (None, 0) if stale else (None,)
     return [
-        _Sheet(sheet.title, sheet.sheet_state == "visible", lambda sheet=sheet: rows(sheet))  # type: ignore[misc]
+        _Sheet(sheet.title, sheet.sheet_state == "visible", partial(rows, sheet))
         for sheet in book(True).worksheets
     ]
 
 
 def _xls(source: Source) -> list[_Sheet]:
     xlrd = extras.require("xlrd", "excel")
-    book = xlrd.open_workbook(file_contents=source.data, logfile=io.StringIO(), ragged_rows=True)
+    book = xlrd.open_workbook(
+        file_contents=source.data, logfile=io.StringIO(), ragged_rows=True, formatting_info=True
+    )
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -73,24 +98,23 @@ def _xls(source: Source) -> list[_Sheet]:
             else cell.value
         )
 
-    return [
-        _Sheet(s.name, not s.visibility, lambda s=s: (map(value, row) for row in s.get_rows()))  # type: ignore[misc]
-        for s in book.sheets()
-    ]
+    def rows(sheet: Any) -> list[list[Any]]:
+        values = [list(map(value, row)) for row in sheet.get_rows()]
+        return _unmerged(source, values, [span[:3] for span in sheet.merged_cells])
+
+    return [_Sheet(s.name, not s.visibility, partial(rows, s)) for s in book.sheets()]
 
 
-def _text(value: Any, decimal: str | None) -> str:
+def cell_text(value: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
-        if abs(value) < 2**53 and value == int(value):
-            return str(int(value))
-        return repr(value).replace(".", decimal or ".")
+        return Numeric(int(value) if abs(value) < 2**53 and value == int(value) else repr(value))
     return "" if value is None else str(value).strip().removesuffix(" 00:00:00")
 
 
 def _grid(source: Source, sheet: _Sheet) -> Split:
     rows: list[Row] = []
     for number, values in enumerate(sheet.rows(), 1):
-        cells = [_text(value, source.decimal) for value in values]
+        cells = list(map(cell_text, values))
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -137,7 +161,7 @@ def _choose(source: Source, sheets: list[_Sheet]) -> tuple[str, Split]:
 def open_workbook(source: Source) -> None:
     """Leave the chosen sheet in `source.grid`. Lines are numbered as its rows are."""
     try:
-        with warnings.catch_warnings():
+        with _FILTERS, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
             sheets = _xlsx(source) if source.data.startswith(b"PK") else _xls(source)
             name, source.grid = _choose(source, sheets)

@@ -62,10 +62,24 @@ def render(p: Problem, format: str, *, tabs: bool = False) -> bytes:
 
 
 def write(p: Problem, path: str | os.PathLike[str], format: str | None = None) -> None:
-    """Save a problem atomically, with every digit. By default the suffix gives the format.
+    """Save a problem atomically, with every digit.
 
-    The formats are those of `read`, and "lp". Only "npz" and "json" hold everything. "npy",
-    "table", "mtx" and "edges" hold Q alone, and refuse a problem that has more.
+    Parameters
+    ----------
+    p : Problem
+    path : path
+    format : str, optional
+        By default, that of the suffix. Only "npz" and "json" hold everything. "npy", "table",
+        "mtx" and "edges" hold Q alone, and refuse a problem that has more. "gset", "ising",
+        "biqmac", "qbsolv" and "lp" are for other solvers.
+
+    Examples
+    --------
+    >>> import bbqp, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bbqp.write(bbqp.Problem([[3, -2]]), path := pathlib.Path(folder, "p.csv"))
+    ...     print(path.read_text().strip())
+    3,-2
     """
     data = render(p, format_for(path, format), tabs=Path(path).suffix.lower() == ".tsv")
     with atomic.replacing(path) as file:

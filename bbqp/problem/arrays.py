@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 INTEGER_LIMIT = 2**60
 EXACT_FLOATS = 2**53  # float64 holds every integer up to here
+_PROTOCOLS = "__array__", "__array_interface__", "_length_", "memview"  # ctypes and Cython too
 
 
 def too_large(name: str) -> ValueError:
@@ -81,8 +82,19 @@ def _from_objects(name: str, cells: NDArray[Any]) -> NDArray[Any]:
         raise too_large(name) from None
 
 
+def with_masks(values: Any) -> Any:
+    """A list of masked rows as one masked array, since NumPy would drop their masks."""
+    masked = isinstance(values, list | tuple) and np.ma.MaskedArray in set(map(type, values))
+    return np.ma.stack(values) if masked else values
+
+
 def as_array(name: str, values: Any) -> NDArray[Any]:
     """An array of booleans, integers or floats; the caller's own array where it is one."""
+    values = with_masks(values)
+    # NumPy would walk through any other object with a length, which can take minutes.
+    known = isinstance(values, Sequence) or any(hasattr(values, name) for name in _PROTOCOLS)
+    if not known and hasattr(values, "__len__"):
+        raise TypeError(f"{name} must be an array of real numbers, not {type(values).__name__}")
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         index = np.argwhere(np.ma.getmaskarray(values))[0]
         raise ValueError(f"{place(name, index)} is masked; fill the masked cells first")

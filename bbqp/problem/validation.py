@@ -24,7 +24,7 @@ SIDE_LIMIT = 2**31 - 2
 UNWRAP = "bbqp.tables.objects:unwrap"
 
 # What the caller needs from a table. docs/files.md says how each task reads one.
-Task = Literal["numbers", "relation", "records", "cut"]
+Task = Literal["numbers", "relation", "records", "cut", "bell"]
 
 
 def as_matrix(name: str, A: Any, task: Task = "numbers") -> tuple[Any, Labels | None]:
@@ -61,6 +61,8 @@ def as_vector(
     """A finite vector of the given length; zeros for None. A Series is aligned to `labels`."""
     if values is None:
         return np.zeros(length, np.int64)
+    if labels is not None and len(getattr(values, "indexes", ())) == 1 == values.ndim:
+        values = values.to_series()  # of xarray
     if labels is not None and hasattr(values, "iloc") and tuple(values.index) != labels:
         if len(values) != length or set(values.index) != set(labels):
             raise ValueError(f"the index of {name} does not match the problem's labels")

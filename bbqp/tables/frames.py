@@ -7,17 +7,20 @@ from collections.abc import Callable, Hashable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bbqp.problem.arrays import EXACT_FLOATS, as_array, is_sparse
 from bbqp.problem.labels import Labels, brought
-from bbqp.tables import headings, lookalikes, pairs, roles
+from bbqp.tables import headings, lookalikes, marks, pairs, roles
 from bbqp.tables.lookalikes import SAMPLE, Column, is_text
-from bbqp.tables.remarks import Evidence, Remarks, some
+from bbqp.tables.remarks import Evidence, Remarks
 
 _NUMERAL = re.compile(r"\W*\d[\W\d]*([eE][+-]?\d+)?")
+_SAVED_INDEX = re.compile(r"__index_level_\d+__")
+_NATIVE = re.compile(r"(?i)u?int(8|16|32|64)|float\d*|double")  # the types that NumPy has too
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+.*")
 
 
@@ -44,35 +47,59 @@ def _typed(cells: Column) -> Column:
 
 
 class Frame:
-    """One face for the three libraries, none of which is imported here."""
+    """One interface to pandas, Polars and Arrow tables, none of which is imported here.
 
-    def __init__(self, table: Any, original: Any = None) -> None:
-        self.table, self.original, self.index = table, original, None
+    Columns are numbered without the index. Its levels come after them, in `column` and `names`.
+    """
+
+    def __init__(self, table: Any) -> None:
+        self.table, self.column = table, cache(self._column)
         self.pandas, self.arrow = hasattr(table, "iloc"), hasattr(table, "column_names")
-        self.header: list[Hashable] = list(table.column_names if self.arrow else table.columns)
-        self.column = cache(self._column)
+        names = list(table.column_names if self.arrow else table.columns)
+        self.places = list(range(len(names)))
         if self.pandas:
-            self.index = table.index
-        # Numbers with no name are only what is left of reading and filtering.
-        self.indexed = self.pandas and (
-            table.index.dtype.kind not in "iu" or table.index.name is not None
-        )
+            levels = list(table.index.names)
+        else:  # pandas stores its index as columns, and lists them in the metadata
+            saved = (self.arrow and table.schema.pandas_metadata or {}).get("index_columns", ())
+            last = [name in saved or bool(_SAVED_INDEX.fullmatch(name)) for name in names]
+            self.places.sort(key=last.__getitem__)
+            names = [names[k] for k in self.places]
+            names, levels = names[: last.count(False)], names[last.count(False) :]
+            levels = [None if _SAVED_INDEX.fullmatch(name) else name for name in levels]
+        self.header: list[Hashable] = names
+        self.names: list[Hashable] = names + levels
+        self.levels = list(range(len(names), len(self.names)))
+        # Integers with no name are only what is left of reading and filtering.
+        self.indexed = bool(levels)
+        if levels == [None]:
+            index = table.index if self.pandas else self.column(len(names))
+            self.indexed = index.dtype.kind not in "iu"
 
     @staticmethod
     def accepts(table: Any) -> bool:
         marks = ("columns", "iloc"), ("column_names", "select"), ("columns", "to_series")
         return any(all(hasattr(type(table), name) for name in mark) for mark in marks)
 
+    def labels(self) -> tuple[Hashable, ...]:
+        """The names of the rows."""
+        if self.pandas or not self.levels:
+            return brought(self.table.index if self.pandas else range(len(self.table)))
+        levels = [self.column(k).tolist() for k in self.levels]
+        return brought(zip(*levels, strict=True) if levels[1:] else levels[0])
+
     def _column(self, k: int) -> Column:
         if self.pandas:
-            series = self.table.iloc[:, k]
+            level = k - len(self.header)
+            series = (
+                self.table.iloc[:, k] if level < 0 else self.table.index.get_level_values(level)
+            )
             if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biufc":
                 return np.asarray(series)
             cells = np.array(series.astype(object), object)
             cells[np.asarray(series.isna())] = None
             return _typed(cells)
-        series = self.table.column(k) if self.arrow else self.table.to_series(k)
-        if re.match("(?i)u?int|float|double", str(series.type if self.arrow else series.dtype)):
+        series = (self.table.column if self.arrow else self.table.to_series)(self.places[k])
+        if _NATIVE.fullmatch(str(series.type if self.arrow else series.dtype)):
             return _typed(np.asarray(series))
         return _typed(np.fromiter(series.to_pylist() if self.arrow else series.to_list(), object))
 
@@ -82,11 +109,28 @@ class Frame:
         unsure = [k for k in range(width) if kinds is None or kinds[k] not in "biufc"]
         return [k for k in unsure if is_text(self.column(k))]
 
-    def values(self, data: list[int]) -> Any:
-        if self.pandas and len(data) == len(self.header):
+    def read_marks(self, remarks: Remarks) -> None:
+        """Replace the columns of marks by numbers, as a file's are replaced."""
+        if remarks.present is None and not self.other_than_numbers():
+            return
+        cells = [self.column(k).tolist() for k in range(len(self.header))]
+        tokens = [{cell: marks.token(cell) for cell in _kinds(column)} for column in cells]
+        named = [set("ab")] * self.indexed  # so that the columns stand as they would in a file
+        marked, present = marks.meanings(remarks, named + [set(t.values()) for t in tokens])
+        marked = [k - len(named) for k in marked if k >= len(named)]
+        if remarks.task == "relation":  # 0 and 1 may be held as text
+            marked += [k for k in self.other_than_numbers() if {*tokens[k].values()} <= {*"01", ""}]
+        numbers, own, present = {}, self.column, present or {"1"}
+        for k in marked:
+            value = {cell: word in present if word else np.nan for cell, word in tokens[k].items()}
+            numbers[k] = np.array([value.get(cell, np.nan) for cell in cells[k]])
+        self.column = lambda k: numbers[k] if k in numbers else own(k)  # type: ignore[assignment]
+
+    def values(self, data: list[int], plain: bool) -> Any:
+        if self.pandas and len(data) == len(self.header) and plain:
             dtypes = set(self.table.dtypes)
             if dtypes and all(getattr(t, "fill_value", None) == 0 for t in dtypes):
-                return self.table.sparse.to_coo()
+                return self.table.sparse.to_coo().tocsr()
             if len(dtypes) <= 1 and all(isinstance(t, np.dtype) and t.kind != "O" for t in dtypes):
                 return self.table.to_numpy()
         columns = [self.column(k) for k in data]
@@ -99,14 +143,20 @@ class Frame:
         return Q
 
     def take(self, rows: Column, cols: Sequence[int] | None = None) -> Any:
-        if self.original is not None:
-            return self.original.iloc[rows]
         cols = list(range(len(self.header)) if cols is None else cols)
         if self.pandas:
             return self.table.iloc[rows, cols]
+        cols = sorted(self.places[k] for k in (*cols, *self.levels))
         if self.arrow:
             return self.table.select(cols).take(rows)
-        return self.table.select([self.header[k] for k in cols])[rows]
+        return self.table.select([self.table.columns[k] for k in cols])[rows]
+
+
+def _kinds(cells: list[Any]) -> set[Any]:
+    try:
+        return {cell if cell == cell else None for cell in cells}
+    except (TypeError, ValueError):  # it holds lists or arrays
+        return set(range(len(cells)))
 
 
 def _names(cells: Column) -> Column:
@@ -130,127 +180,84 @@ def _holds_names(frame: Frame, k: int) -> bool:
     return headed or 5 * sum(map(_is_numeral, cells)) <= len(cells)
 
 
-def _as_list(remarks: Remarks, frame: Frame, chosen: list[int], undirected: bool | None) -> Found:
+def _as_list(remarks: Remarks, frame: Frame, chosen: list[int]) -> Found:
     for k in chosen[:2]:
         cells = frame.column(k)
         missing = np.array([cell is None for cell in cells]) if is_text(cells) else cells != cells
         if missing.any():
-            raise remarks.error(f"column {frame.header[k]!r} has no name in row {missing.argmax()}")
+            raise remarks.error(f"column {frame.names[k]!r} has no name in row {missing.argmax()}")
     ends = [_names(frame.column(k)) for k in chosen[:2]]
-    weights = None
+    weights, undirected = None, remarks.undirected
     if chosen[2:]:
-        weights = as_array(f"column {frame.header[chosen[2]]!r}", frame.column(chosen[2]))
-    if undirected is None and headings.name_two_kinds(*(frame.header[k] for k in chosen[:2])):
+        weights = as_array(f"column {frame.names[chosen[2]]!r}", frame.column(chosen[2]))
+    if undirected is None and headings.name_two_kinds(*(frame.names[k] for k in chosen[:2])):
         undirected = False
     W, labels = pairs.to_matrix(remarks, ends, weights, undirected)
 
     def cut(rows: Column, cols: Column) -> Any:
         left, right = {labels[0][i] for i in rows}, {labels[1][j] for j in cols}
         inside = [
-            (a in left and b in right) or (undirected and b in left and a in right)
-            for a, b in zip(ends[0].tolist(), ends[1].tolist(), strict=True)
+            any(
+                (a in left and b in right) or (undirected and b in left and a in right)
+                for a, b in product(*(pairs.separate(cell, remarks.separator) for cell in line))
+            )
+            for line in zip(ends[0].tolist(), ends[1].tolist(), strict=True)
         ]
         return frame.take(np.flatnonzero(np.array(inside, bool)))
 
     return Found(W, labels, cut)
 
 
-def _as_table(
-    remarks: Remarks, frame: Frame, row_names: bool | None, ignore: roles.Choice | None
-) -> tuple[Found, list[int]]:
-    header, width = frame.header, len(frame.header)
-    text = [k for k in frame.other_than_numbers() if _holds_names(frame, k)]
-    if frame.indexed and row_names is None:
-        ignored = [] if ignore is None else roles.places(remarks, "ignore", ignore, header, width)
-        names, data = None, sorted(set(range(width)) - {*text, *ignored})
-        if left_out := sorted({*text, *ignored}):
-            remarks.notes.append(f"columns left out: {some(repr(header[k]) for k in left_out)}")
-    else:
+def _as_table(remarks: Remarks, frame: Frame) -> Found:
+    header, width, row_names = frame.header, len(frame.header), remarks.row_names
+    text, ids = [k for k in frame.other_than_numbers() if _holds_names(frame, k)], []
+    if not (indexed := frame.indexed and row_names is None):
         if width > 1 and isinstance(header[0], str) and headings.is_counter(header[0]):
             text += [0] * lookalikes.could_name(frame.column(0))
         ids = roles.id_columns(header, frame.column) if row_names is not False else []
-        names, data = roles.of_table(
-            remarks, header, width, frame.column, text, ids, row_names, ignore
-        )
-    if width and not data:
-        raise remarks.error("it has no column of numbers; for a list of pairs, set `columns`")
-    rows = range(len(frame.table)) if frame.index is None else frame.index
-    labels = (
-        brought(rows if names is None else _names(frame.column(names)).tolist()),
-        brought(header[k] for k in data),
+    names, data = roles.of_table(
+        remarks, header, width, frame.column, text, ids, row_names, indexed
     )
+    if width and not data:
+        raise remarks.error("it has no column of numbers", offers=[roles.AS_LIST])
+    rows = frame.labels() if names is None else brought(_names(frame.column(names)).tolist())
     aside = set(range(width)).difference(data)
 
     def cut(rows: Column, cols: Column) -> Any:
         return frame.take(rows, sorted(aside | {data[j] for j in cols}))
 
-    return Found(frame.values(data), labels, cut), data
+    values = frame.values(data, remarks.present is None)
+    return Found(values, (rows, brought(header[k] for k in data)), cut)
 
 
-def _indexed_list(frame: Frame, told: bool) -> tuple[Frame, list[int] | None] | None:
-    """A list may hold its names in its index, as after `stack`, `groupby` or `set_index`."""
-    table, levels = frame.table, list(frame.table.index.names)
-    if len(levels) + len(frame.header) > lookalikes.WIDEST_LIST:
-        return None
-    stacked = len(levels) == 2 and len(frame.header) == 1
-    dropped = levels == [None]
-    flat = Frame(table.reset_index(drop=dropped, allow_duplicates=True), table)
-    heads = [flat.column(k)[:SAMPLE] for k in range(len(flat.header))]
-    if told or (
-        not any(h.dtype.kind == "c" for h in heads) and roles.ends_by_header(flat.header, heads)
-    ):
-        return flat, None
-    return (flat, [1, 2, 3]) if stacked and not is_text(heads[2]) else None
-
-
-def from_frame(
-    remarks: Remarks,
-    table: Any,
-    *,
-    format: str | None = None,
-    columns: roles.Choice | None = None,
-    unweighted: bool = False,
-    undirected: bool | None = None,
-    row_names: bool | None = None,
-    ignore: roles.Choice | None = None,
-    stored: bool = False,
-) -> Found:
-    """The options are `read`'s. A frame that was `stored` in a file is doubted as any file is."""
-    frame = Frame(table)
-    told = format == "edges" or columns is not None or bool(undirected)
-    unsettled = told or (format is None and row_names is None)
-    if frame.indexed and unsettled and (listed := _indexed_list(frame, told)):
-        frame, columns = listed[0], columns or listed[1]
-        told = told or columns is not None
-    header = frame.header
-    open_question = format is None and row_names is None and not frame.indexed
-    narrow = 2 <= len(header) <= lookalikes.WIDEST_LIST
-    heads = [frame.column(k)[:SAMPLE] for k in range(len(header))] if told or narrow else []
+def from_frame(remarks: Remarks, table: Any, stored: bool = False) -> Found:
+    """A frame that was `stored` in a file gets the same checks as a CSV file."""
+    frame, format = Frame(table), remarks.format
+    frame.read_marks(remarks)
+    told = format == "edges" or remarks.columns is not None or bool(remarks.undirected)
+    unsettled = format is None and remarks.row_names is None
+    # A list may hold its names in its index, as after `stack`, `groupby` or `set_index`.
+    named = frame.indexed and [frame.names[k] for k in frame.levels] != [None]
+    order = [*(frame.levels if named else ()), *range(len(frame.header))]
+    header = [frame.names[k] for k in order]
+    narrow = 2 <= len(order) <= lookalikes.WIDEST_LIST
+    heads = [frame.column(k)[:SAMPLE] for k in order] if told or narrow else []
     heads = [] if any(head.dtype.kind == "c" for head in heads) else heads
     if told and len(heads) < 2:
         raise remarks.error("a list of pairs needs two columns of names")
-    if told or (open_question and heads and roles.ends_by_header(header, heads)):
-        named = header if any(isinstance(name, str) for name in header) or columns else None
-        chosen = roles.of_list(remarks, named, heads, columns, unweighted, told)
-        return _as_list(remarks, frame, chosen, undirected)
-    found, data = _as_table(remarks, frame, row_names, ignore)
-    if is_sparse(found.values):
-        return found
-    if found.labels and found.values.size and found.values.dtype.kind in "iuf":
-        for side, Q in zip(found.labels, (found.values, found.values.T), strict=True):
-            if lookalikes.of_totals(str(side[-1]), Q):
-                remarks.doubt(
-                    f"{side[-1]!r} is taken for data, though it may be a sum of the others"
-                )
+    stacked = len(frame.levels) == 2 and len(heads) == 3 and not is_text(heads[2])
+    if stacked and remarks.columns is None and (told or unsettled):
+        return _as_list(remarks, frame, order)
+    if told or (unsettled and heads and roles.ends_by_header(header, heads)):
+        headed = any(isinstance(name, str) for name in header) or remarks.columns
+        chosen = roles.of_list(remarks, header if headed else None, heads, told)
+        return _as_list(remarks, frame, [order[k] for k in chosen])
+    evidence = lookalikes.of_list(heads) if unsettled and not frame.indexed else Evidence.NONE
     # Numbers in memory were put there by a program, which may well mean them as a matrix.
-    numeric = not stored and len(data) == len(header)
-    evidence = lookalikes.of_list(heads) if open_question else Evidence.NONE
-    remarks.doubt(
-        "it looks like a list of pairs, and not a matrix; `columns` names the two columns of "
-        "names and the weights, and `format` table confirms a matrix",
-        Evidence(max(evidence - numeric, 0)),
-    )
-    if not (evidence or frame.indexed) and row_names is None and found.values.dtype.kind in "iuf":
-        message, evidence = roles.doubt_first_column(header, data, found.values)
-        remarks.doubt(message, evidence if stored else Evidence(max(evidence - 1, 0)))
+    numeric = not stored and not any(map(is_text, heads))
+    offers = [roles.AS_LIST, roles.AS_TABLE]
+    remarks.doubt(roles.LIKE_A_LIST, Evidence(max(evidence - numeric, 0)), offers)
+    found = _as_table(remarks, frame)
+    if not (evidence or frame.indexed or is_sparse(found.values) or is_text(found.values)):
+        roles.doubt_first_column(remarks, frame.header, found.values, 0 if stored else -1)
     return found

@@ -5,7 +5,7 @@ A column is an array of numbers, with NaN for a missing cell, or of objects if i
 
 from __future__ import annotations
 
-import re
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -23,8 +23,6 @@ WIDEST_LIST = 12  # columns
 FEW, MANY = 5, 10  # rows in order that chance does not explain, and that it cannot explain
 CHANCE_REPEATS = 8  # pairs that would repeat by chance, where a list has none
 APART = 20  # names are this many times larger than any measurement
-# With only their size to go by, the least name has five digits, and one more than any measurement.
-LONG_NAME, LONGER = 10**4, 10
 
 
 def is_text(column: Column) -> bool:
@@ -62,6 +60,16 @@ def of_entries(columns: Sequence[Column], length: int) -> bool:
     return distinct(*ends) == m and max(end.max() for end in ends) <= 2 * length
 
 
+def _is_grid(columns: Sequence[Column]) -> bool:
+    """Does each combination of the leading columns stand once, with a value in the last one?"""
+    *keys, values = columns
+    if len(keys) < 2 or is_text(values) or not all(map(could_name, keys)):
+        return False
+    counts = list(map(distinct, keys))
+    complete = min(counts) > 1 and math.prod(counts) == distinct(*keys) == len(values)
+    return complete and not np.isin(values, (0, 1)).all()
+
+
 def of_list(columns: Sequence[Column]) -> Evidence:
     """That each row is a pair of names with its weight: the names repeat, and the pairs do not."""
     if not 2 <= len(columns) <= WIDEST_LIST or not all(map(could_name, columns[:2])):
@@ -72,7 +80,7 @@ def of_list(columns: Sequence[Column]) -> Evidence:
         return Evidence.STRONG
     numbers = [end for end in ends if not is_text(end)]
     if m < 2 or min(names) == m or any(end.max() <= 1 for end in numbers):
-        return Evidence.NONE
+        return Evidence(int(_is_grid(columns)))
     timed = any(is_time(each) and all(e.max() < each.min() for e in numbers) for each in rest)
     if timed and len(rest) <= 3 and not any(map(is_time, numbers)):
         return Evidence.STRONG
@@ -80,7 +88,7 @@ def of_list(columns: Sequence[Column]) -> Evidence:
     if expected >= CHANCE_REPEATS and m - pairs <= expected / 50:
         return Evidence.STRONG
     if pairs < m or len(rest) > 2:
-        return Evidence.NONE
+        return Evidence(int(_is_grid(columns)))
     in_order = not texts and (np.lexsort(ends[::-1]) == np.arange(m)).all()
     if in_order and m >= MANY and 2 * names[0] <= m and (np.diff(ends[1] * 1.0) < 0).any():
         return Evidence.STRONG
@@ -93,7 +101,9 @@ def of_list(columns: Sequence[Column]) -> Evidence:
         return (
             Evidence.STRONG if m >= MANY and grouped else Evidence(int(in_order and len(rest) <= 1))
         )
-    return Evidence(int(m >= 3 * MANY and 2 * min(names) <= m and len(rest) <= 1))
+    return Evidence(
+        int(_is_grid(columns) or (m >= 3 * MANY and 2 * min(names) <= m and len(rest) <= 1))
+    )
 
 
 def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
@@ -124,28 +134,6 @@ def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
     counted = rising and m >= MANY and (steps == 1).all()
     signs = int(apart) + int(unlike) + int(rising) + int(counted)
     return Evidence(min(signs + ((apart or unlike) and m >= 2 * MANY), 2))
-
-
-def inner_names(Q: NDArray[Any]) -> int | None:
-    """A column after the first whose whole numbers mostly differ, and dwarf all others."""
-    if len(Q) < 2 * MANY or not (k := int(np.nan_to_num(Q[0]).argmax())):
-        return None
-    line = Q[:SAMPLE, k]
-    if not could_name(line) or line.min() < LONG_NAME or 2 * distinct(line) <= len(line):
-        return None
-    rest = np.abs(Q[:SAMPLE, [j for j in range(min(Q.shape[1], 200)) if j != k]].astype(float))
-    known = rest[rest > 0]
-    return k if known.size and line.min() > LONGER * known.max() else None
-
-
-def of_totals(name: str, Q: NDArray[Any]) -> Evidence:
-    """That the last row, which has this name, adds up the others."""
-    if len(Q) < 2 or not re.fullmatch(r"(?i)(grand )?(totals?|sum|all):?", name):
-        return Evidence.NONE
-    known = Q[-1] == Q[-1]
-    if np.allclose(np.nansum(Q[:-1], 0)[known], Q[-1, known], rtol=1e-6, atol=0):
-        return Evidence.STRONG
-    return Evidence(int("total" in name.lower()))
 
 
 def of_transactions(rows: Sequence[Sequence[int]], fimi: bool) -> Evidence:

@@ -5,74 +5,23 @@ They are known by their attributes, so that none of those libraries is a depende
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
-from bbqp.problem.arrays import as_array, is_sparse
-from bbqp.problem.graphs import two_colour
+from bbqp.problem.arrays import is_sparse
 from bbqp.problem.labels import Labels, brought
 from bbqp.problem.validation import Task
 from bbqp.tables.frames import Found, Frame, from_frame
 from bbqp.tables.lookalikes import Column
+from bbqp.tables.marks import blanks_as_absent
+from bbqp.tables.networks import from_graph
 from bbqp.tables.remarks import Remarks
+from bbqp.tables.review import cut_labels, review
 
 
-def _sides(graph: Any, edges: list[tuple[Any, ...]]) -> tuple[list[Hashable], list[Hashable]]:
-    """By networkx's attribute `bipartite`; or else from tails to heads, or by two-colouring."""
-    marks = dict(graph.nodes(data="bipartite"))
-    kinds = sorted(set(marks.values()), key=str)
-    if None not in kinds and (len(kinds) == 2 or set(kinds) <= {0, 1}):
-        first = kinds[0] if len(kinds) == 2 else 0
-        for u, v, _ in edges:
-            if marks[u] == marks[v]:
-                raise ValueError(f"the edge {u!r} - {v!r} joins two vertices of one side")
-        return [v for v in marks if marks[v] == first], [v for v in marks if marks[v] != first]
-    nodes = list(marks)
-    if graph.is_directed():
-        rows = [v for v in nodes if graph.out_degree(v) or not graph.in_degree(v)]
-        return rows, [v for v in nodes if graph.in_degree(v)]
-    places = {node: k for k, node in enumerate(nodes)}
-    heads, tails = ([places[edge[side]] for edge in edges] for side in (0, 1))
-    colours = two_colour(len(nodes), heads, tails, nodes)
-    return [nodes[k] for k in np.flatnonzero(~colours)], [nodes[k] for k in np.flatnonzero(colours)]
-
-
-def _from_graph(graph: Any, unweighted: bool) -> Found:
-    from scipy.sparse import coo_array
-
-    edges = list(graph.edges(data="weight"))
-    sides = _sides(graph, edges)
-    rows, cols = ({node: k for k, node in enumerate(side)} for side in sides)
-
-    def cell(u: Hashable, v: Hashable) -> tuple[int, int]:
-        return (rows[u], cols[v]) if u in rows and v in cols else (rows[v], cols[u])
-
-    cells = np.array([cell(u, v) for u, v, _ in edges], np.int64).reshape(-1, 2)
-    weights = np.ones(len(edges), bool)
-    if not unweighted and any(weight is not None for *_, weight in edges):
-        weights = as_array("the edges' weights", [1 if w is None else w for *_, w in edges])
-
-    def cut(i: Column, j: Column) -> Any:
-        block = graph.subgraph([sides[0][k] for k in i] + [sides[1][k] for k in j]).copy()
-        left, right = set(i.tolist()), set(j.tolist())
-        inside = {e for e in block.edges() if cell(*e)[0] in left and cell(*e)[1] in right}
-        block.remove_edges_from([edge for edge in block.edges() if edge not in inside])
-        return block
-
-    W = coo_array((weights, (cells[:, 0], cells[:, 1])), shape=(len(rows), len(cols)))
-    return Found(W, (tuple(rows), tuple(cols)), cut)
-
-
-def _from_xarray(array: Any) -> Found:
-    names = [brought(array.get_index(dim)) for dim in array.dims]
-    labelled = len(names) == 2 and any(dim in array.coords for dim in array.dims)
-    return Found(
-        array.to_numpy(),
-        (names[0], names[1]) if labelled else None,
-        lambda rows, cols: array[rows, cols],
-    )
+def _has(thing: Any, *names: str) -> bool:
+    return all(hasattr(type(thing), name) for name in names)
 
 
 def _cut_plain(A: Any, rows: Column, cols: Column) -> Any:
@@ -85,42 +34,77 @@ def _cut_plain(A: Any, rows: Column, cols: Column) -> Any:
 
 def _from_matrix(matrix: Any) -> Found:
     def cut(rows: Column, cols: Column) -> Any:
-        labels = matrix.labels and tuple(
-            brought(names[k] for k in side)
-            for names, side in zip(matrix.labels, (rows, cols), strict=True)
-        )
+        labels = cut_labels(matrix.labels, rows, cols)
         return matrix._replace(values=_cut_plain(matrix.values, rows, cols), labels=labels)
 
     return Found(matrix.values, matrix.labels, cut)
 
 
-def _has(thing: Any, *names: str) -> bool:
-    return all(hasattr(type(thing), name) for name in names)
+def _from_anndata(A: Any) -> Found:
+    X = (A.to_memory() if A.isbacked else A).X
+    if X is None:
+        raise ValueError(f"the AnnData has no X; set it to one of its layers, {list(A.layers)}")
+    labels = brought(A.obs_names), brought(A.var_names)
+    return Found(X.tocsr() if is_sparse(X) else np.asarray(X), labels, lambda i, j: A[i, j])
 
 
-def interpret(remarks: Remarks, A: Any, **options: Any) -> Found | None:
-    """None for anything that brings no labels. `options` are those of `from_frame`."""
+def interpret(remarks: Remarks, A: Any, stored: bool = False) -> Found | None:
+    """The cells and labels of an object. None for anything that brings no labels."""
     if isinstance(A, np.ndarray | list):
         return None
+    if _has(A, "collect", "collect_schema") or _has(A, "compute", "npartitions"):
+        method = "collect" if _has(A, "collect") else "compute"
+        raise TypeError(f"a lazy frame has no cells yet; call its {method}() first")
     if Frame.accepts(A):
-        return from_frame(remarks, A, **options)
+        return from_frame(remarks, A, stored)
     if _has(A, "to_frame", "iloc") and A.index.nlevels == 2:  # a Series of pairs
-        found = from_frame(remarks, A.to_frame(), **options)
+        found = from_frame(remarks, A.to_frame())
         return found._replace(cut=lambda i, j: found.cut(i, j).iloc[:, 0].rename(A.name))
     if _has(A, "is_directed", "subgraph", "nodes"):
-        return _from_graph(A, options.get("unweighted", False))
+        return from_graph(remarks, A)
+    if _has(A, "obs_names", "var_names", "X"):
+        return _from_anndata(A)
     if _has(A, "data_vars"):
         raise TypeError(f"an xarray Dataset is no matrix; pass one of {list(A.data_vars)}")
     if _has(A, "dims", "coords", "get_index"):
-        return _from_xarray(A)
+        names: Any = tuple(brought(A.get_index(dim)) for dim in A.dims)
+        labelled = len(names) == 2 and any(dim in A.coords for dim in A.dims)
+        return Found(A.to_numpy(), names if labelled else None, lambda i, j: A[i, j])
     if _has(A, "values", "labels", "notes"):
         return _from_matrix(A)
-    if _has(A, "collect", "collect_schema"):
-        raise TypeError("a lazy frame has no cells yet; call its collect() first")
-    if all(hasattr(A, name) for name in ("columns", "index", "to_numpy")):  # after pandas' fashion
+    if all(hasattr(A, name) for name in ("columns", "index", "to_numpy")):  # a look-alike of pandas
         labels = brought(A.index), brought(A.columns)
         return Found(A.to_numpy(), labels, lambda i, j: _cut_plain(A.to_numpy(), i, j))
     return None
+
+
+def _reviewed(remarks: Remarks, A: Any) -> Found | None:
+    found = interpret(remarks, A)
+    if found is None or np.ndim(found.values) != 2:
+        return found
+    values = found.values
+    if remarks.task == "relation" and isinstance(values, np.ndarray):
+        values = blanks_as_absent(remarks, values)
+    values, labels, (rows, cols) = review(remarks, values, found.labels)
+    return Found(values, labels, lambda i, j: found.cut(rows[i], cols[j]))
+
+
+def unwrap(name: str, A: Any, task: Task) -> tuple[Any, Labels | None]:
+    """The cells and labels of a function's argument. A warning is the only way to remark on it."""
+    remarks, hint = Remarks(task=task), " (options of bbqp.read_matrix, which takes a frame)"
+    try:
+        found = remarks.attempt(lambda trial: _reviewed(trial, A))
+    except ValueError as error:
+        if type(error) is not ValueError:
+            raise
+        raise ValueError(f"{name}: {error}{hint * ('`' in str(error))}") from None
+    if found is None:
+        return A, None
+    if not is_sparse(found.values):
+        remarks.doubts += [note for note in remarks.notes if note.startswith("columns left out")]
+    remarks.doubts = [doubt + hint * ("`" in doubt) for doubt in remarks.doubts]
+    remarks.warn(name)
+    return found.values, found.labels
 
 
 def block_of(A: Any, shape: tuple[int, int], rows: Column, cols: Column, **options: Any) -> Any:
@@ -129,34 +113,15 @@ def block_of(A: Any, shape: tuple[int, int], rows: Column, cols: Column, **optio
     A frame keeps its columns of names, a long frame gives the pairs within the block, and a graph
     gives a subgraph. `options` say how a frame was read, such as `columns`.
     """
-    found = interpret(Remarks(), A, **options)
-    own = np.shape(A if found is None else found.values)
-    if own != shape:
-        raise ValueError(f"A has shape {own}, but the result is for {shape}")
-    return _cut_plain(A, rows, cols) if found is None else found.cut(rows, cols)
-
-
-def unwrap(name: str, A: Any, task: Task) -> tuple[Any, Labels | None]:
-    """The cells and labels of another library's object. A warning is the only way to remark."""
-    remarks = Remarks()
-    try:
-        found = interpret(remarks, A)
-    except ValueError as error:
-        if type(error) is not ValueError:
-            raise
-        raise ValueError(f"{name}: {_with_advice(str(error))}") from None
-    if found is None:
-        return A, None
-    if not is_sparse(found.values):
-        remarks.doubts += [note for note in remarks.notes if note.startswith("columns left out")]
-    remarks.doubts = list(map(_with_advice, remarks.doubts))
-    remarks.warn(name)
-    return found.values, found.labels
-
-
-def _with_advice(message: str) -> str:
-    return (
-        f"{message} (options of bbqp.read_matrix, which takes a frame)"
-        if "`" in message
-        else message
-    )
+    faults = []
+    for task in ("numbers", "relation", "cut"):  # a result does not record which it was
+        remarks = Remarks(**dict[str, Any](task=task) | options)
+        remarks.trusted = True
+        try:
+            found = _reviewed(remarks, A)
+            if (own := np.shape(A if found is None else found.values)) != shape:
+                raise ValueError(f"A has shape {own}, but the result is for {shape}")
+            return _cut_plain(A, rows, cols) if found is None else found.cut(rows, cols)
+        except ValueError as error:
+            faults.append(error)
+    raise faults[0]

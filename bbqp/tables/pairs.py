@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import unicodedata
+from collections import Counter
 from collections.abc import Hashable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,8 @@ import numpy as np
 from bbqp.problem.arrays import as_csr
 from bbqp.problem.graphs import biadjacency
 from bbqp.problem.labels import Labels
-from bbqp.tables.lookalikes import Column
+from bbqp.tables.lookalikes import SAMPLE, Column
+from bbqp.tables.marks import blanks_as_absent
 from bbqp.tables.remarks import Remarks
 
 Names = Any  # an array, or a list
@@ -44,10 +47,39 @@ def doubt_spellings(remarks: Remarks, names: Sequence[Hashable]) -> None:
             return
 
 
+def separate(cell: Any, separator: str | None) -> list[Any]:
+    """The names that one cell holds."""
+    if separator is None or not isinstance(cell, str):
+        return [cell]
+    return list(filter(None, map(str.strip, cell.split(separator))))
+
+
+def doubt_joined(remarks: Remarks, names: Sequence[Hashable]) -> None:
+    """A cell may join several names, if its parts come back in other cells."""
+    texts = [name for name in names[:SAMPLE] if isinstance(name, str)]
+    for separator in ";|,+ " if remarks.separator is None else ():
+        cells = [separate(text, separator) for text in texts]
+        parts, lengths = Counter(chain(*cells)), set(map(len, cells))
+        shared = 2 * sum(times > 1 for times in parts.values()) >= len(parts)
+        alone = 1 in lengths and any(parts[cell[0]] > 1 for cell in cells if len(cell) == 1)
+        if separator in ";|":
+            likely = shared or alone
+        else:  # these also stand within names
+            likely = shared and len(lengths) > 1 and (alone or separator != " ")
+        if max(lengths, default=0) > 1 and likely:
+            example = next(text for text in texts if separator in text)
+            offer = {"separator": separator}, "takes such a cell for several names"
+            return remarks.doubt(f"{example!r:.60} is taken for one name", offers=[offer])
+
+
 def _shared(rows: tuple[Hashable, ...], cols: tuple[Hashable, ...], ends: Sequence[Names]) -> int:
     if all(isinstance(end, np.ndarray) and end.dtype.kind == "i" for end in ends):
         return int(np.isin(np.fromiter(rows, np.int64), ends[1]).sum())
     return len(set(map(str, rows)) & set(map(str, cols)))
+
+
+def _taken(ends: Sequence[Names], lines: Column) -> list[Names]:
+    return [end[lines] if isinstance(end, np.ndarray) else [end[k] for k in lines] for end in ends]
 
 
 def to_matrix(
@@ -60,6 +92,16 @@ def to_matrix(
     """The two sides name different vertices, unless the pairs are `undirected`. None is a doubt."""
     from scipy.sparse import coo_array
 
+    if weights is not None and remarks.unweighted:
+        listed = np.flatnonzero(weights if weights.dtype == bool else weights == weights)
+        ends, weights = (ends if len(listed) == len(weights) else _taken(ends, listed)), None
+    for k in (0, 1) if remarks.separator is not None else ():
+        cells = [separate(cell, remarks.separator) for cell in ends[k]]
+        lines = np.repeat(np.arange(len(cells)), list(map(len, cells)))
+        ends, weights = _taken(ends, lines), None if weights is None else weights[lines]
+        ends[k] = list(chain(*cells))
+    if weights is not None and remarks.task == "relation":
+        weights = blanks_as_absent(remarks, weights)
     count = len(ends[0])
     values = np.ones(count, bool) if weights is None else weights
     if undirected:
@@ -75,13 +117,24 @@ def to_matrix(
         if undirected is None and (shared := _shared(rows, cols, ends)):
             remarks.doubt(
                 f"{shared} names stand in both columns, and each is taken for two vertices, a row "
-                "and a column; `undirected` makes them one, and `undirected=False` confirms two"
+                "and a column",
+                offers=[
+                    ({"undirected": True}, "takes such a name for one vertex"),
+                    ({"undirected": False}, "takes such a name for two vertices"),
+                ],
             )
     for side in () if as_written else sides:
         doubt_spellings(remarks, side)
+        doubt_joined(remarks, side)
     W = as_csr("the weights", W)
     if W.nnz < count:
-        repeats = f"{count - W.nnz} repeated edges {'dropped' if weights is None else 'added up'}"
+        repeats = (
+            f"{count - W.nnz} repeated edges {'merged' if values.dtype == bool else 'added up'}"
+        )
         # An undirected graph is often listed in both directions, which would double its weights.
-        (remarks.doubt if undirected and weights is not None else remarks.notes.append)(repeats)
+        # A pair may also be both allowed and denied.
+        risky = weights is not None and (
+            undirected or (weights.dtype == bool and not weights.all())
+        )
+        (remarks.doubt if risky else remarks.notes.append)(repeats)
     return W, labels

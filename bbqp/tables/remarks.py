@@ -1,12 +1,22 @@
-"""What a reader has to say about the data that it took."""
+"""The options of one reading of a table, and what the reader has to say about it."""
 
 from __future__ import annotations
 
+import copy
 import inspect
 import warnings
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any, Self, TypeVar
+
+from bbqp.problem.validation import Task
+
+T = TypeVar("T")
+Choice = str | Sequence[Hashable]  # rows or columns, by name or by number from 1
+Offer = tuple[dict[str, Any], str]  # some options, and what they do
+
+MOST_STEPS = 4  # options that one piece of advice may combine
 
 
 class DataWarning(UserWarning):
@@ -14,7 +24,7 @@ class DataWarning(UserWarning):
 
 
 class Evidence(IntEnum):
-    """That the data is not what it is taken for. Weak gets a warning, and strong a refusal."""
+    """How sure a misreading is. Weak evidence gets a warning, and strong evidence a refusal."""
 
     NONE = 0
     WEAK = 1
@@ -22,21 +32,86 @@ class Evidence(IntEnum):
 
 
 @dataclass(kw_only=True)
-class Remarks:
+class Options:
+    """The options of `read_matrix` that files and frames share. None leaves it to the reader."""
+
+    format: str | None = None
+    task: Task = "numbers"
+    row_names: bool | None = None
+    ignore: Choice | None = None
+    ignore_rows: Choice | None = None
+    columns: Choice | None = None
+    present: Choice | None = None
+    separator: str | None = None
+    unweighted: bool = False
+    undirected: bool | None = None
+
+
+@dataclass(kw_only=True)
+class Remarks(Options):
     """`notes` say how the data was read. Those that are also `doubts` become warnings."""
 
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    def __post_init__(self) -> None:
+        self.notes: list[str] = []
+        self.doubts: list[str] = []
+        self.questions: list[Sequence[Offer]] = []  # the offers of each doubt or refusal
+        self.data_columns: Sequence[int] | None = None  # where a table's columns of data stood
+        self.merged = False  # a sheet's first column has merged cells, which name groups of rows
+        self.trusted = False  # bbqp wrote the table, so its numbers need no check
+        self._retry: Callable[[dict[str, Any]], tuple[bool, list[Sequence[Offer]]]] | None = None
 
-    def error(self, message: str, line: int | None = None) -> ValueError:
-        return ValueError(message)
+    def attempt(self, read: Callable[[Self], T]) -> T:
+        """Call `read`, which may be repeated on a copy to try an option before it is offered."""
+        pristine = copy.copy(self)
+
+        def retry(options: dict[str, Any]) -> tuple[bool, list[Sequence[Offer]]]:
+            trial = copy.copy(pristine)
+            vars(trial).update(options, notes=[], doubts=[], questions=[], trusted=True)
+            try:
+                read(trial)
+            except (ValueError, TypeError, KeyError, OverflowError):
+                return False, trial.questions[-1:]
+            return True, trial.questions
+
+        self._retry = retry
+        return read(self)
+
+    def _tried(self, options: dict[str, Any], effect: str) -> Offer | None:
+        """The offer, with any further option that it plainly needs; None if it does not work."""
+        assert self._retry is not None
+        worked, questions = self._retry(options)
+        for offers in questions if len(options) < MOST_STEPS else ():
+            further = [
+                tried
+                for more, also in offers
+                if options.keys().isdisjoint(more)
+                and (tried := self._tried(options | more, f"{effect}, and {also}"))
+            ]
+            if len(further) == 1:
+                return further[0]
+            worked = worked or bool(further)
+        return (options, effect) if worked else None
+
+    def _advice(self, offers: Sequence[Offer]) -> str:
+        self.questions.append(offers)
+        tried = [self._tried(*offer) for offer in offers] if self._retry else []
+        return "".join(f"; {spell(options)} {effect}" for options, effect in filter(None, tried))
+
+    def where(self, line: int | None) -> str:
+        return ""
+
+    def error(
+        self, message: str, line: int | None = None, offers: Sequence[Offer] = ()
+    ) -> ValueError:
+        """A refusal, which names those of the `offers` that turn out to work."""
+        return ValueError(self.where(line) + message + self._advice(offers))
 
     def doubt(
-        self, message: str, evidence: Evidence = Evidence.WEAK, line: int | None = None
+        self, message: str, evidence: Evidence = Evidence.WEAK, offers: Sequence[Offer] = ()
     ) -> None:
         if evidence == Evidence.STRONG:
-            raise self.error(message, line)
-        if evidence and message not in self.doubts:
+            raise self.error(message, None, offers)
+        if evidence and (message := message + self._advice(offers)) not in self.doubts:
             self.notes.append(message)
             self.doubts.append(message)
 
@@ -47,6 +122,11 @@ class Remarks:
             frame, level = frame.f_back, level + 1
         for message in self.doubts:
             warnings.warn(f"{name}: {message}", DataWarning, stacklevel=level)
+
+
+def spell(options: dict[str, Any]) -> str:
+    """Options as Python takes them. The command line turns these into flags."""
+    return "`" + ", ".join(f"{name}={value!r}" for name, value in options.items()) + "`"
 
 
 def some(things: Iterable[Hashable], most: int = 8) -> str:

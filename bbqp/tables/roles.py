@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import csv
 import re
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from typing import Any
+
+import numpy as np
 
 from bbqp.tables import headings, lookalikes
 from bbqp.tables.lookalikes import Column, could_name, distinct, is_text
-from bbqp.tables.remarks import Evidence, Remarks, some
+from bbqp.tables.remarks import Evidence, Offer, Remarks, some
 
 Header = Sequence[Hashable] | None
-Choice = str | Sequence[Hashable]  # columns, by name or by number from 1
-MAY_NAME = "is taken for data, but may hold names; `ignore` leaves it out"
+AS_TABLE: Offer = {"format": "table"}, "reads it as a matrix"
+AS_LIST: Offer = {"format": "edges"}, "reads it as pairs of names, with any weights"
+LIKE_A_LIST = "it looks like a list of pairs, and not a matrix"
+ROW_NAMES: list[Offer] = [
+    ({"row_names": True}, "takes it for names"),
+    ({"row_names": False}, "takes it for data"),
+]
 
 
 def call(header: Header, k: int) -> str:
@@ -20,25 +28,39 @@ def call(header: Header, k: int) -> str:
     return repr(header[k]) if header and header[k] != "" else str(k + 1)
 
 
+def split_choice(choice: Any) -> list[str]:
+    """The items of an option: a sequence, one item, or text with commas and CSV's quotes."""
+    if isinstance(choice, str):
+        return [part.strip() for part in next(csv.reader([choice], skipinitialspace=True))]
+    return list(map(str, choice if isinstance(choice, Iterable) else [choice]))
+
+
+def join_choice(items: Iterable[str]) -> str:
+    """The inverse of `split_choice`."""
+    quoted = ('"' + t.replace('"', '""') + '"' if re.search('[,"\r\n]', t) else t for t in items)
+    return ",".join(dict.fromkeys(quoted))
+
+
 def places(remarks: Remarks, option: str, choice: Any, header: Header, width: int) -> list[int]:
-    """The columns that a user chose. A name comes before a number."""
-    names = [str(name) for name in header or ()]
-    if isinstance(choice, str) and choice not in names:
-        choice = [part.strip() for part in choice.split(",")]
+    """The indices of the rows or columns that a user chose. A name comes before a number."""
+    names: dict[str, list[int]] = {}
+    for k, name in enumerate(header or ()):
+        names.setdefault(str(name), []).append(k)
     found = []
-    for wanted in map(str, [choice] if isinstance(choice, str | int) else choice):
-        if names.count(wanted) > 1:
+    whole = isinstance(choice, str) and choice and choice in names
+    for wanted in [choice] if whole else split_choice(choice):
+        if option == "columns" and len(names.get(wanted, ())) > 1:
             raise remarks.error(f"several columns are named {wanted!r}; give `{option}` a number")
         if wanted in names:
-            found.append(names.index(wanted))
+            found += names[wanted]
         elif re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= width:
             found.append(int(wanted) - 1)
         else:
-            named = f" and named {some(map(repr, names))}" if names else ", with no header"
+            named = f" and named {some(map(repr, names))}" if names else ", with no names"
             raise remarks.error(
-                f"`{option}` asks for {wanted!r}, but the columns are numbered 1 to {width}{named}"
+                f"`{option}` asks for {wanted!r}, but they are numbered 1 to {width}{named}"
             )
-    if len(set(found)) < len(found):
+    if option == "columns" and len(set(found)) < len(found):
         raise remarks.error(f"`{option}` names a column twice")
     return found
 
@@ -76,26 +98,28 @@ def of_table(
     text: Collection[int],
     ids: Collection[int],
     row_names: bool | None = None,
-    ignore: Choice | None = None,
+    indexed: bool = False,
 ) -> tuple[int | None, list[int]]:
-    """(the column of row names, the columns of data).
+    """The column of row names, if there is one, and the columns of data.
 
     `text` are the columns that hold no numbers, and `ids` those whose numbers are names.
+    `indexed` says that the rows have names already.
     """
-    ignored = [] if ignore is None else places(remarks, "ignore", ignore, header, width)
+    ignored = places(remarks, "ignore", remarks.ignore or (), header, width)
     aside = {*text, *ids} - {0}
     if row_names or (row_names is None and 0 in (*text, *ids)):
         aside.add(0)
     others = sorted(aside.difference(ignored))
+    others = [] if indexed else others
     names = 0 if 0 in others else None
     counted = names == 0 and header and headings.is_counter(header[0]) and not is_text(column(0))
     # Merged cells name a group of rows once, and leave the rest of it blank.
     merged = names == 0 and is_text(first := column(0)) and 2 * (first == "").sum() >= len(first)
-    if row_names is None and (names is None or counted or merged):
+    if row_names is None and (names is None or counted or merged or remarks.merged):
         full = (k for k in others if k and _tells_rows_apart(column(k)))
         names = next(full, names)
     aside.update(ignored)
-    data = [k for k in range(width) if k not in aside]
+    data = remarks.data_columns = [k for k in range(width) if k not in aside]
     if names is not None:
         where = f"column {call(header, names)}" if names else "the first column"
         remarks.notes.append(f"row names in {where}")
@@ -107,22 +131,35 @@ def of_table(
     return names, data
 
 
-def doubt_first_column(
-    header: Header, data: Sequence[int], Q: Any, before_text: bool = False
-) -> tuple[str, Evidence]:
-    """The first column of data may be names, though no heading says so."""
-    if not Q.size or Q.shape[1] < 2:
-        return "", Evidence.NONE
-    line, k = Q[: lookalikes.SAMPLE, 0], data[0]
+def doubt_first_column(remarks: Remarks, header: Header, Q: Any, bias: int = 0) -> None:
+    """The first column of data may be names, though no heading says so.
+
+    A `bias` of 1 says that a column of text follows it, and -1 that a program made the table.
+    """
+    if not Q.size or Q.shape[1] < 2 or remarks.row_names is not None or not remarks.data_columns:
+        return
+    line, k = Q[: lookalikes.SAMPLE, 0], remarks.data_columns[0]
     evidence = lookalikes.of_names(line, Q[:, 1:])
-    if k:
-        return f"column {call(header, k)} {MAY_NAME}", Evidence(max(evidence - 1, 0))
-    if len(line) > 2 and could_name(line) and line.max() > 1:
+    if not k and len(line) > 2 and could_name(line) and line.max() > 1:
         hinted = header and headings.is_thing(header[0]) and not headings.is_thing(header[1])
-        if hinted or (before_text and distinct(line) == len(line)):
+        if hinted or (bias > 0 and distinct(line) == len(line)):
             evidence = Evidence.STRONG
-    message = "may hold the rows' names and not data; set `row_names` to say which"
-    return f"column {call(header, k)} {message}", evidence
+    ignored = join_choice([*split_choice(remarks.ignore or ()), str(k + 1)])
+    remarks.doubt(
+        f"column {call(header, k)} may hold the rows' names and not data",
+        Evidence(max(evidence - (k > 0) - (bias < 0), 0)),
+        [({"ignore": ignored}, "leaves it out")] if k else ROW_NAMES,
+    )
+
+
+def _measures(header: Sequence[Hashable], columns: Sequence[Column], ends: list[int]) -> list[int]:
+    """The columns of numbers beside the `ends`, except those of times and of names."""
+    tests = headings.is_time, headings.is_id, headings.is_counter
+    return [
+        k
+        for k, cells in enumerate(columns)
+        if k not in ends and not is_text(cells) and not any(test(header[k]) for test in tests)
+    ]
 
 
 def ends_by_header(header: Sequence[Hashable], columns: Sequence[Column]) -> list[int] | None:
@@ -148,6 +185,8 @@ def ends_by_header(header: Sequence[Hashable], columns: Sequence[Column]) -> lis
         if (is_text(columns[k]) or columns[k].max() > 1 or headings.is_id(header[k]))
         and (headings.is_id(header[k]) or headings.is_thing(header[k]))
     ]
+    # Among several measurements, one that is called a weight or a score is only one more.
+    weighted = weighted and len(_measures(header, columns, named)) == 1
     if len(named) < 2 and weighted:
         named = [k for k in keys if k in named or is_text(columns[k])]
     if len(named) > 2:
@@ -162,55 +201,79 @@ def _weight(
     remarks: Remarks, header: Header, columns: Sequence[Column], ends: list[int], sure: bool
 ) -> list[int]:
     rest = [k for k in range(len(columns)) if k not in ends]
+    flags = [k for k in rest if columns[k].dtype == bool]
+    if remarks.unweighted:  # but a pair is absent if its one further cell is a no, or is missing
+        gaps = len(rest) == 1 and not is_text(cells := columns[rest[0]]) and np.isnan(cells).any()
+        return rest if gaps else flags[:1]
     if not header:
         numbers = [k for k in rest if not is_text(columns[k])]
         measured = [k for k in numbers if not lookalikes.is_time(columns[k])]
         weight = (measured or numbers)[:1]
         if weight and (len(measured) != 1 or weight[0] != 2):
             though = "" if measured else ", though it looks like times"
-            remarks.doubt(
-                f"column {weight[0] + 1} is taken for the weights{though}; `columns` chooses"
-            )
+            offers = [_offer(None, [*ends, *more]) for more in (*([k] for k in numbers), [])]
+            remarks.doubt(f"column {weight[0] + 1} is taken for the weights{though}", offers=offers)
         return weight
     called = [k for k in rest if headings.is_weight(header[k])]
-    tests = headings.is_time, headings.is_id, headings.is_counter
-    rest = [k for k in rest if not (is_text(columns[k]) or any(test(header[k]) for test in tests))]
+    rest = _measures(header, columns, ends)
     if len(called) == 1:
         return called
-    if len(rest) > int(sure):
-        example = ",".join(str(header[k]) for k in [*ends, *(called or rest)[:1]])
+    if len(rest) > int(sure or rest == flags):
+        offers = [_offer(header, [*ends, k]) for k in (called or rest)[:3]] + [_offer(header, ends)]
         raise remarks.error(
             "it looks like a list of pairs, but the header does not say which column holds the "
-            f"weights; set `columns`, such as {example}"
-            + ("" if sure else ". For a plain matrix, set `format` to table")
+            "weights",
+            offers=offers if sure else [*offers, AS_TABLE],
         )
     return rest
 
 
-def of_list(
-    remarks: Remarks,
-    header: Header,
-    columns: Sequence[Column],
-    choice: Choice | None = None,
-    unweighted: bool = False,
-    sure: bool = True,
-) -> list[int]:
+def _offer(header: Header, chosen: list[int], **more: str) -> Offer:
+    names = [str(name) for name in header or ()]
+    named = names and all(names[k] and names.count(names[k]) == 1 for k in chosen)
+    choice = join_choice(names[k] if named else str(k + 1) for k in chosen)
+    effect = f"weighs the pairs by {call(header, chosen[2])}" if chosen[2:] else "counts every pair"
+    return {"columns": choice, **more}, "counts only the pairs so marked" if more else effect
+
+
+def _doubt_flags(
+    remarks: Remarks, header: Header, columns: Sequence[Column], chosen: list[int]
+) -> None:
+    """A column of two values beside the pairs may say which of them hold, either way round."""
+    for k, cells in enumerate(columns):
+        flag = k not in chosen[:2] and (cells.dtype == bool or is_text(cells))
+        kinds = sorted(set(map(str, cells.tolist()))) if flag else []
+        if len(kinds) != 2 or re.search(r"\d", "".join(kinds)) or len(cells) < 4 - (k in chosen):
+            continue
+        ends, words = chosen[:2], [kind for kind in kinds if kind and is_text(cells)]
+        offers = [_offer(header, [*ends, k], present=join_choice([word])) for word in words]
+        taken = "is taken to say" if k in chosen else "is left out, though it may say"
+        remarks.doubt(
+            f"column {call(header, k)} {taken} which pairs are present",
+            offers=[
+                *(offers or [_offer(header, [*ends, k])]),
+                _offer(header, ends if k in chosen else chosen),
+            ],
+        )
+
+
+def of_list(remarks: Remarks, header: Header, columns: Sequence[Column], sure: bool) -> list[int]:
     """The columns of the row's name, the column's name and, if there is one, the weight.
 
     `sure` says that the user called it a list.
     """
-    if choice is not None:
-        chosen = places(remarks, "columns", choice, header, len(columns))
+    if remarks.columns is not None:
+        chosen = places(remarks, "columns", remarks.columns, header, len(columns))
         if len(chosen) not in (2, 3):
             raise remarks.error("`columns` takes two columns of names and perhaps one of weights")
+        chosen = chosen[:2] if remarks.unweighted and is_text(columns[chosen[-1]]) else chosen
     else:
         plain = list(range(len(columns)))
         if header and len(header) > 2:
             plain = [k for k in plain if header[k] != "" and not headings.is_weight(header[k])]
         chosen = ends_by_header(header or (), columns) or (plain[:2] if plain[1:] else [0, 1])
-        if not unweighted:
-            chosen += _weight(remarks, header, columns, chosen, sure)
-    chosen = chosen[: 2 if unweighted else 3]
+        chosen += _weight(remarks, header, columns, chosen, sure)
+        _doubt_flags(remarks, header, columns, chosen)
     weights = f"weights in {call(header, chosen[2])}" if chosen[2:] else "no weights"
     remarks.notes.append(
         f"pairs in columns {call(header, chosen[0])} and {call(header, chosen[1])}, {weights}"

@@ -168,7 +168,8 @@ def test_blocks(printed, folder, capsys):
 def test_boolean_rank(folder, capsys):
     (folder / "h.csv").write_text("user,permission\na,x\na,y\nb,x\nb,y\nb,y\nc,z\n")
     assert main(["boolean-rank", "h.csv", "-o", "roles.csv", "--plot", "roles.png"]) == 0
-    assert capsys.readouterr().out.startswith("rank    2\nbound   2 (proven optimal)\n")
+    out = capsys.readouterr().out
+    assert out.startswith("rank    2\nrows 1  a, b\n") and "bound   2 (proven optimal)\n" in out
     lines = list(csv.reader((folder / "roles.csv").read_text().splitlines()))[1:]
     assert [line[0] + line[2] for line in lines] == ["1a", "1b", "1x", "1y", "2c", "2z"]
 
@@ -224,7 +225,7 @@ def test_standard_input(printed, monkeypatch):
         ("solve none.csv", "none.csv: No such file"),
         ("solve .", "directory"),
         ("solve q.csv --format gset", "q.csv, line 1"),
-        ("solve graph.txt", "set --format"),
+        ("solve graph.txt", "--format biqmac reads it"),
         ("solve graph.txt --format gset", "odd cycle"),
         ("solve q.csv --c q.csv", "one row or column of 2"),
         ("solve q.csv -o q.csv", "would be overwritten"),
@@ -289,3 +290,38 @@ def test_a_closed_pipe_is_no_traceback():
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
         child.stdout.close()
         assert (child.stderr.read(), child.wait()) == (b"", 141)
+
+
+def test_a_carriage_return_in_a_label_starts_no_row(folder):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame({"a": [1, 2]}, ["r\r=1+1", "s"]).to_parquet("t.parquet")
+    assert main(["complete-block", "t.parquet", "-o", "out.csv"]) == 0
+    assert (folder / "out.csv").read_bytes() == b',a\n"r\r=1+1",1\ns,2\n'
+
+
+@pytest.mark.parametrize("command", ["solve", "max-submatrix", "max-biclique", "cut-norm"])
+def test_more_solutions_are_asked_for_than_exist(printed, command):
+    assert 1 <= len(printed(f"{command} q.csv --keep {10**20}")["solutions"]) <= 32
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_failed_write_names_its_file(capsys):
+    assert main(["solve", "q.csv", "-o", "/dev/full"]) == 1
+    out, err = capsys.readouterr()
+    assert out.startswith("value") and "error: /dev/full: No space" in err
+
+
+def test_the_text_shows_the_block_first_and_no_empty_bound():
+    text = report.to_text(replace(bbqp.solve(bbqp.Problem([[1, -1]])), elapsed=0.00042))
+    assert [line.split()[0] for line in text.splitlines()][1:5] == ["size", "rows", "cols", "bound"]
+    assert "after 0.4 ms" in text
+    fit = replace(bbqp.factorize(np.eye(3)), bound=0, optimal=False, elapsed=7200)
+    assert "bound" not in report.to_text(fit) and "after 2 hours" in report.to_text(fit)
+
+
+def test_a_cutoff_and_a_distance(printed, folder):
+    kept = printed("solve q.csv --keep 3 --min-distance 3")["solutions"]
+    first, second = (np.r_[each["x"], each["y"]] for each in kept[:2])
+    assert (first != second).sum() >= 3
+    np.save("Q.npy", np.random.default_rng(0).integers(-9, 10, (40, 40)))
+    assert printed("solve Q.npy --cutoff 5000")["status"] == "cutoff"

@@ -5,7 +5,9 @@ import gzip
 import io
 import lzma
 import pickle
+import warnings
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -143,3 +145,99 @@ def test_a_binary_format_is_named(data, message):
     with pytest.raises(ValueError, match=message) as caught:
         matrix(data)
     assert "encoding" not in str(caught.value)
+
+
+YEARS = pd.DataFrame(
+    {"a": [1, -2, 3, -4], "b": [-5, 6, -7, 8]},
+    pd.MultiIndex.from_product([["N", "S"], [2019, 2020]]),
+)
+
+
+def excel(table, **options):
+    return saved(lambda file: table.to_excel(file, **options))
+
+
+@pytest.mark.parametrize("names", [[None, None], ["land", "year"]])
+def test_an_index_of_two_levels_is_no_data(names):
+    arrow, table = pytest.importorskip("pyarrow"), YEARS.rename_axis(names)
+    for found in (matrix(table.to_parquet()), arrow.table(table)):
+        result = bbqp.max_submatrix(found)
+        assert (result.value, result.row_labels) == (14, [("N", 2020), ("S", 2020)])
+    assert result.block(found).to_pandas().equals(table.iloc[[1, 3], [1]])
+    assert matrix(table.to_parquet(), task="records").values.shape == (4, 2)
+    for data in (table.T.to_csv(), excel(table.T)):
+        values, labels, _ = matrix(data)
+        assert (values.tolist(), labels) == (table.T.values.tolist(), (("a", "b"), (*table.index,)))
+
+
+def test_an_index_with_no_name_is_no_data():
+    pytest.importorskip("pyarrow")
+    for data in (YEARS.to_csv(), excel(YEARS), YEARS.set_axis([9, 7, 70, 3]).to_parquet()):
+        assert matrix(data).values.tolist() == YEARS.values.tolist()
+
+
+def test_a_formula_that_xlsxwriter_left_at_zero():
+    def book(value):
+        file = io.BytesIO()
+        with pytest.importorskip("xlsxwriter").Workbook(file) as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, [0, 2.5])
+            sheet.write_formula(0, 2, "=B1*2", value=value)
+        return file.getvalue()
+
+    for task in ("numbers", "records"):
+        with pytest.raises(ValueError, match="line 1: a formula has no saved value"):
+            matrix(book(0), task=task)
+    assert matrix(book(5)).values.tolist() == [[0, 2.5, 5]]
+
+
+def test_a_numeric_cell_is_not_parsed_again():
+    data = workbook(a=[[1.234, 2.125], ["1,5", 3]])
+    assert matrix(data).values.tolist() == [[1.234, 2.125], [1.5, 3]]
+
+
+def test_a_list_with_merged_cells():
+    ratings = pd.read_csv(INPUTS / "ratings.csv").set_index(["userId", "movieId"]).rating
+    assert bbqp.max_biclique(matrix(excel(ratings))).value == 13
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_several_streams(pack):
+    first, second = pack(b"1.5,2\n"), pack(b"3,4\n")
+    assert matrix(first + bytes(4) + second + bytes(8)).values.tolist() == [[1.5, 2], [3, 4]]
+    with pytest.raises(ValueError, match="damaged"):
+        matrix(first + b"?" + second[1:])
+
+
+def test_ordinary_files_of_other_programs():
+    A = np.array(Q)
+    geo = "^DATASET = 1\n!dataset_table_begin\nID_REF\tGSM1\tGSM2\tGene\tGI\n{}!dataset_table_end"
+    assert matrix(geo.format("p\t1\t2\t780\t\nq\t3\t4\t5982\t7\n")).values.shape == (2, 2)
+    assert matrix("%MatrixMarket matrix array real general\n1 1\n7\n", "a").values.item() == 7
+    assert matrix(zipped(saved(np.save, A), ["Q.npy"])).values.tolist() == Q
+    assert matrix(saved(scipy.io.savemat, {"Q": A, "c": []})).values.tolist() == Q
+    struct = saved(scipy.io.savemat, {"P": {"Q": A, "c": [1, 2], "d": []}})
+    assert bbqp.read(io.BytesIO(struct)).c.tolist() == [1, 2]
+    for note in ("\nEstimates\n", "Source: a survey, 2020\n", "* not all, but most, are known\n"):
+        assert matrix(NAMED + note).values.tolist() == Q
+
+
+def test_anndata(tmp_path):
+    anndata, table = pytest.importorskip("anndata"), pd.DataFrame(Q, *NAMES)
+    cells = anndata.AnnData(sparse.csr_matrix(Q), obs=table[[]], var=table.T[[]])
+    cells.layers["twice"] = 2 * table.values
+    result = bbqp.max_submatrix(cells)
+    assert (result.value, result.labels) == (1306, NAMES)
+    assert list(result.block(cells).var_names) == ["milk"]
+    cells.write_h5ad(path := tmp_path / "cells.h5ad")
+    values, labels, _ = bbqp.read_matrix(path)
+    assert (values.toarray().tolist(), labels) == (Q, NAMES)
+    assert bbqp.read_matrix(path, variable="twice").values[0, 0] == 3
+
+
+def test_reading_in_threads_leaves_the_warning_filters_alone():
+    files = [saved(np.savez, np.eye(30)), saved(scipy.io.savemat, {"A": Q}), workbook(a=ROWS)]
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        assert len(list(pool.map(matrix, files * 8))) == 24
+    assert warnings.filters == before

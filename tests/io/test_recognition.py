@@ -65,9 +65,9 @@ def test_the_layouts_that_users_bring(capsys, monkeypatch, line, value):
 @pytest.mark.parametrize(
     ("name", "code", "message"),
     [
-        ("ratings.data", 1, "error: .*set --format to edges"),
-        ("transactions.dat", 1, "error: .*set --format to transactions"),
-        ("square.edges", 0, "warning: .*--undirected makes them one, and --two-sided"),
+        ("ratings.data", 1, "error: .*--format edges"),
+        ("transactions.dat", 1, "error: .*--format transactions"),
+        ("square.edges", 0, "warning: .*--undirected takes .*; --two-sided"),
     ],
 )
 def test_quiet_hides_no_doubt(capsys, name, code, message):
@@ -128,18 +128,18 @@ GENES = "7157,1.5,2.5\n672,-2.5,-1\n1956,1,0.5\n4609,-1.5,-2\n"
     ],
 )
 def test_a_strong_doubt_names_the_option_that_settles_it(text, option):
-    with pytest.raises(ValueError, match=f"set `{option}`"):
+    with pytest.raises(ValueError, match=f"; `{option}="):
         matrix(text)
 
 
 @pytest.mark.parametrize(
     ("text", "name", "message"),
     [
-        ("7157,1,2\n672,-2,-1\n1956,1,0\n", "a.csv", "`row_names`"),
+        ("7157,1,2\n672,-2,-1\n1956,1,0\n", "a.csv", "`row_names=True`"),
         ("1,70,3\n1,90,5\n2,70,4\n2,90,1\n3,90,2\n", "a.csv", "list of pairs"),
         ("1 3 5 7\n1 3 6 7\n2 3 5 8\n1 4 5 7\n", "a.txt", "sets of items"),
         ("g,a,b,ok\nx,1,3,yes\ny,2,4,no\n", "a.csv", "'ok' is not read as data"),
-        ("g,a,b\nx,.3,1\ny,.3,2\nTotal,.7,3\n", "a.csv", "'Total' is taken for data"),
+        ("g,a,b\nx,.3,1\ny,.3,2\nTotal,.7,3\n", "a.csv", "`ignore_rows='Total'`"),
         ("id,a,b,c\n1,v,p,3\n2,v,q,4\n3,w,p,4\n", "a.csv", "only one column is data"),
         ("Ann,tea\nann,milk\n", "a.edges", "'Ann' and 'ann'"),
         ("a,caf\u00e9\nb,cafe\u0301\n", "a.edges", "different vertices"),
@@ -164,7 +164,7 @@ def _visits(patients, place, rows=60):
 
 def test_names_that_repeat_are_not_summed():
     table, scores = _visits(50, 0)
-    with pytest.raises(ValueError, match="column 1 .*set `row_names`"):
+    with pytest.raises(ValueError, match="column 1 .*`row_names=True`"):
         matrix(as_text(table))
     assert np.array_equal(matrix(as_text(table), row_names=True).values, scores)
     assert np.array_equal(matrix(as_text(table), row_names=False).values, table)
@@ -179,7 +179,7 @@ def test_names_under_no_heading_are_doubted_in_any_place(place, gap):
     cells = table.tolist()
     if gap:
         cells[0][0], scores[0, 0] = "?", 0
-    with pytest.warns(DataWarning, match=f"column {place + 1} is taken for data.*`ignore`"):
+    with pytest.warns(DataWarning, match=f"far larger.*`ignore='{place + 1}'`"):
         matrix(as_text(cells), fill=0)
     assert np.array_equal(matrix(as_text(cells), fill=0, ignore=[place + 1]).values, scores)
 
@@ -262,7 +262,7 @@ def test_what_stands_around_the_pairs(text):
     ("text", "options", "message"),
     [
         ("2 2 4\n1 7\n1 9\n2 7\n", {}, "line 1.*counts, but 3 edges follow"),
-        ("3 2 5\n1 7 1\n1 9 1\n2 7 1\n2 9 1\n3 9 1\n", {}, "set `header`"),
+        ("3 2 5\n1 7 1\n1 9 1\n2 7 1\n2 9 1\n3 9 1\n", {}, "`header=True`"),
         ("a,x,1\nb,y,one\nc,z,2\n", {}, "line 2: 'one'"),
         ("a,x\nb,y\n", {"columns": (0, 1)}, "numbered 1 to 2"),
         ("user,item\nb,y\n", {"columns": "user,thing"}, "named 'user', 'item'"),
@@ -300,7 +300,6 @@ def test_columns_of_names_and_notes_in_any_place(text, left_out):
         ("g,a,b\nx,1,2\ny,oops,4\nz,5,6\n", "line 3: 'oops'"),
         ("g,a,b\nx,1,2\ny,oops,4\n", "line 3: 'oops'"),
         ("g,a,,b\nx,1,,2\ny,3,,4\nend\n", "line 4: it has 1 cells"),
-        ("id,g,a,b\n1,x,1,2\n2,y,3,4\n3,z,3,4\nTotal,,7,10\n", "line 5: 'Total' is the sum"),
         ("g,a\nx,oops\ny,1\nz,2\n", "line 2: 'oops'"),
         ("g,a,b\nx,oops,NA\ny,1,2\nz,2,3\n", "line 2: 'oops'"),
         ("userId,movieId,rating\nno.,no.,stars\n1,7,3\n1,9,5\n2,7,4\n", "line 2: 'stars'"),
@@ -337,7 +336,7 @@ def test_names_that_are_mostly_numbers():
 
 def test_a_header_of_several_lines():
     text = "node,1,1,2\nside,left,right,top\n,,,\n0,1.5,2,3\n1,4,5,6\n"
-    with pytest.raises(ValueError, match="line 2: .*`header` skips"):
+    with pytest.raises(ValueError, match="line 2: .*`header=True` skips"):
         matrix(text)
     values, labels, _ = matrix(text, header=True, row_names=True)
     assert (values.tolist(), labels[1]) == ([[1.5, 2, 3], [4, 5, 6]], ("left", "right", "top"))

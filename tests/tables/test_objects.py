@@ -71,7 +71,7 @@ def test_a_long_frame_is_a_list_of_pairs(frame):
 
 def test_columns_settle_what_the_header_leaves_open(frame):
     table = frame({"p": list("aabbc"), "q": list("xyxyy"), "r": LONG["rating"]})
-    with pytest.raises(ValueError, match="list of pairs.*`columns`.*read_matrix"):
+    with pytest.raises(ValueError, match="list of pairs.*`format='edges'`.*read_matrix"):
         bbqp.max_biclique(table)
     result = bbqp.max_biclique(bbqp.read_matrix(table, columns=["p", "q", "r"]))
     assert result.value == 13 and len(block(table, result, columns="p,q,r")) == 4
@@ -108,7 +108,7 @@ def test_a_sparse_frame_stays_sparse():
 
 
 def test_margins_are_pointed_out():
-    with pytest.warns(DataWarning, match="'All' is taken for data"):
+    with pytest.warns(DataWarning, match="`ignore_rows='All', ignore='All'`"):
         bbqp.Problem(pd.crosstab(LONG["userId"], LONG["movieId"], margins=True))
 
 
@@ -116,7 +116,7 @@ def test_a_frame_of_numbers_stays_a_matrix():
     for names in (None, ["u", "v"], ["left", "right"], ["x", "y"]):
         assert bbqp.Problem(pd.DataFrame([[1, 2], [1, 3], [2, 3]], columns=names)).shape == (3, 2)
     ratings = pd.DataFrame(np.c_[pd.DataFrame(LONG), 900_000_000 + np.arange(5)])
-    with pytest.warns(DataWarning, match="list of pairs"):
+    with pytest.warns(DataWarning, match="list of pairs|far larger"):
         assert bbqp.Problem(ratings).shape == (5, 4)
 
 
@@ -169,3 +169,58 @@ def test_the_block_of_a_plain_matrix(layout):
     assert np.array_equal(found.toarray() if sparse.issparse(A) else found, [[4, 2], [3, 1]])
     with pytest.raises(ValueError, match=r"shape \(2, 2\)"):
         block(found, result)
+
+
+def test_the_kinds_of_networkx_graph():
+    nx = pytest.importorskip("networkx")
+    assert bbqp.max_cut(nx.MultiGraph([("a", "x")] * 3 + [("b", "x")])).value == 4
+    with pytest.raises(bbqp.NotBipartite):
+        bbqp.max_cut(nx.cycle_graph(3, nx.DiGraph))
+    graph = nx.Graph([("x", "a", {"weight": 2}), ("x", "b"), ("c", "y")])
+    with pytest.warns(DataWarning, match="disconnected"):
+        bbqp.Problem(graph)
+    nx.set_node_attributes(graph, {"a": 0, "c": 0, "x": 1, "y": 1}, "bipartite")
+    assert bbqp.Problem(graph).labels == (("a", "b", "c"), ("x", "y"))
+    with pytest.warns(DataWarning, match="both ways"):
+        assert bbqp.max_cut(graph.to_directed()).value == 4
+
+
+def test_an_xarray_vector_is_aligned():
+    xarray = pytest.importorskip("xarray")
+    table = xarray.DataArray(np.eye(2), {"r": ["a", "b"], "c": ["p", "q"]})
+    assert bbqp.Problem(table, xarray.DataArray([5, 7], {"r": ["b", "a"]})).c.tolist() == [7, 5]
+
+
+def test_gaps_are_not_lost():
+    stacked = pd.Series([1, np.nan, 0, 4], pd.MultiIndex.from_product([[1, 2], [7, 9]]))
+    for source in (stacked, stacked.rename_axis(["user", "item"]).reset_index(name="rating")):
+        found = bbqp.read_matrix(source, unweighted=True)
+        assert found.values.toarray().tolist() == [[1, 0], [1, 1]]
+    rows = [np.ma.array([1, 0], mask=[0, 1]), np.ma.array([1, 1])]
+    assert (bbqp.complete_block(rows).value, bbqp.factorize(rows).error) == (2, 0)
+    with pytest.raises(ValueError, match="masked"):
+        bbqp.Problem(rows)
+
+
+def test_the_sizes_of_groups_are_a_list():
+    sizes = (
+        pd.DataFrame({"user": list("aaab"), "item": list("xxyx")}).groupby(["user", "item"]).size()
+    )
+    assert bbqp.read_matrix(sizes).values.toarray().tolist() == [[2, 1], [1, 0]]
+
+
+def test_wide_integers_and_unknown_objects():
+    class Endless:
+        def __len__(self):
+            return 10**9
+
+        def __getitem__(self, index):
+            raise AssertionError("it was walked through")
+
+    with pytest.raises(TypeError, match="not Endless"):
+        bbqp.max_submatrix(Endless())
+    polars = pytest.importorskip("polars")
+    assert bbqp.Problem(polars.DataFrame({"a": [3, -4]}, {"a": polars.Int128})).Q.sum() == -1
+    lazy = pytest.importorskip("dask.dataframe").from_pandas(pd.DataFrame(LONG), 1)
+    with pytest.raises(TypeError, match=r"compute\(\)"):
+        bbqp.max_submatrix(lazy)

@@ -1,0 +1,208 @@
+"""Find the rows and columns of a table that are no data: totals, constants and other scales.
+
+Each test looks at the rows of an array, and is given the transpose for the columns.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from bbqp.problem.types import Vector
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Stricter values give fewer false alarms and more misses. The benchmark counts both."""
+
+    cells: int = 2**16  # about so many are sampled for each side,
+    least_width: int = 12  # but at least so many of each row
+    rounding: float = 0.01  # the largest share by which a rounded total may differ from the sum
+    total_bits: float = 7  # of coincidence, from which a row is the sum of all others
+    run_bits: float = 4  # likewise for the sum of a run of rows, beyond the runs that were tried
+    any_run: int = 40  # among so few rows, a total need not stand next to its parts
+    chance: float = 0.02  # below which a constant row is no accident
+    gap: float = 10  # the ratio from which a row is out of scale with every other,
+    close_gap: float = 4  # or with many others that are all alike
+    most_odd: int = 5  # more rows than this of one odd kind are the nature of the data
+
+
+THRESHOLDS = Thresholds()
+LARGER = "far larger than the others"
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|all):?")
+_PREFIX = re.compile(r"[^\W_]?[\W_]+")
+
+
+def _bits(total: Vector, parts: Vector) -> float:
+    """How unlikely it is that `parts` add up to `total` by chance; 0 if they mostly do not."""
+    values = np.unique(np.abs(total[total != 0]))
+    if not len(values) or values[-1] > 1e300:
+        return 0
+    unit = 1e-9 * values[-1]
+    for scale in 10.0 ** np.arange(7 if values[-1] < 1e12 else 0):
+        if np.abs(values * scale - (whole := np.rint(values * scale))).max() < 1e-6 * whole[0]:
+            unit = np.gcd.reduce(whole.astype(np.int64)) / scale
+            break
+    slack = np.minimum(unit * math.sqrt(len(parts)), THRESHOLDS.rounding * np.abs(total))
+    sums = parts.sum(0)
+    matched = (np.abs(sums - total) <= slack) & (total != 0)
+    if 3 * matched.sum() < 2 * ((total != 0) | (sums != 0)).sum():
+        return 0
+    # A copy of one row is no total, nor is a multiple of it, as in a multiplication table.
+    largest = parts[np.abs(parts).sum(1).argmax()]
+    multiple = total * (np.abs(largest).sum() / np.abs(total).sum())
+    if len(total) > 1 and any(
+        (np.abs(largest - each) <= slack).all() for each in (total, multiple)
+    ):
+        return 0
+    values, first = np.unique(np.abs(total[matched]), return_index=True)
+    exact = np.abs(sums - total)[matched][first] < unit / 2
+    repeats = (matched.sum() - len(values)) * (len(values) > 1)
+    return np.log2(1 + values / (unit + 2 * slack[matched][first] * ~exact)).sum() + repeats / 2
+
+
+def _runs(A: Vector) -> Iterator[tuple[int, int, int]]:
+    """Each (row, start, stop) for which the row is close to the sum of A[start:stop]."""
+    count, running = len(A), np.vstack([np.zeros(A.shape[1]), A.cumsum(0)])
+    weights, every = np.sqrt(np.arange(2.0, A.shape[1] + 2)), np.arange(count)
+    # One end of a run is given. The other is found by bisection, in a projection to one number.
+    rows, ends, signs = np.r_[every, every], np.r_[every, every + 1], np.repeat([-1, 1], count)
+    if count <= THRESHOLDS.any_run:
+        rows, ends = np.r_[rows, every.repeat(count)], np.r_[ends, np.tile(every, count)]
+        signs = np.r_[signs, np.ones(count**2, int)]
+    reached = running @ weights
+    order, wanted = np.argsort(reached), reached[ends] + signs * (A @ weights)[rows]
+    others = order[np.searchsorted((reached[order][1:] + reached[order][:-1]) / 2, wanted)]
+    starts, stops = np.minimum(ends, others), np.maximum(ends, others)
+    near = np.abs(reached[others] - wanted) < THRESHOLDS.rounding * (np.abs(A) @ weights)[rows]
+    found = np.c_[rows, starts, stops][near & ((rows < starts) | (rows >= stops))]
+    total, sums = A[found[:, 0]], running[found[:, 2]] - running[found[:, 1]]
+    close = (np.abs(sums - total) <= THRESHOLDS.rounding * np.abs(total)).all(1)
+    return map(tuple, found[close].tolist())
+
+
+def totals(A: Vector) -> list[int]:
+    """The rows that add up all the others, or a run of them."""
+    count = len(A)
+    if count < 3:
+        return []
+    close = np.abs(2 * A - A.sum(0)) < THRESHOLDS.rounding * np.abs(A)
+    row = int(close.sum(1).argmax())
+    needed = THRESHOLDS.total_bits + (A.shape[1] == 1) * math.log2(count)
+    if close[row].any() and _bits(A[row], np.delete(A, row, 0)) >= needed:
+        return [row]
+    if A.shape[1] == 1 or len(np.unique(A[:100])) <= 3:
+        return []
+    runs, found = list(_runs(A)), set()
+    bits = {run: _bits(A[run[0]], A[run[1] : run[2]]) for run in runs if run[2] - run[1] > 1}
+    for (row, start, stop), evidence in bits.items():
+        tried = 2 * count if row in (start - 1, stop) else count**2
+        if evidence >= THRESHOLDS.run_bits + math.log2(tried * (stop - start)):
+            found.add(row)
+    # Subtotals that divide the whole table among them, but for a grand total, pool their evidence.
+    below = {start: (row, start, stop) for row, start, stop in runs[::-1] if start < stop == row}
+    above = {row: (row, start, stop) for row, start, stop in runs if row + 1 == start < stop}
+    for groups, at in product((below, above), (0, 1)):
+        chain = []
+        while at in groups:
+            chain.append(groups[at])
+            at = max(groups[at][0] + 1, groups[at][2])
+        evidence = sum(bits.get(run, 0) for run in chain)
+        if at >= count - 1 and len(chain) > 1 and evidence >= THRESHOLDS.total_bits:
+            found.update(row for row, _, _ in chain)
+    return sorted(found) if 2 * len(found) <= count else []
+
+
+def constants(A: Vector) -> list[int]:
+    """The rows that repeat one nonzero number, where chance does not explain it."""
+    flat = (A[:, :1] == A).all(1) & (A[:, 0] != 0)
+    if A.shape[1] < 3 or not 0 < flat.sum() <= min(THRESHOLDS.most_odd, len(A) / 2):
+        return []
+    rest = A[~flat]
+    coded = len(np.unique(rest)) <= 3  # in a table of 0 and 1, a row of ones is ordinary
+
+    def is_odd(value: float) -> bool:
+        times = (rest == value).sum()
+        chance = len(A) * ((times + 1) / (rest.size + 2)) ** (A.shape[1] - 1)
+        # Many rows of a few cells, such as answers on a scale, are constant now and then.
+        return not (times and (coded or len(A) > 2 * A.shape[1])) and chance < THRESHOLDS.chance
+
+    return [row for row in np.flatnonzero(flat).tolist() if is_odd(A[row, 0])]
+
+
+def scales(A: Vector) -> Vector:
+    """The median size of each row's nonzero entries; 0 if it has none."""
+    sizes, zeros = np.sort(np.abs(A), 1), (A == 0).sum(1)
+    return sizes[np.arange(len(A)), np.minimum((zeros + A.shape[1]) // 2, A.shape[1] - 1)]
+
+
+def giants(A: Vector) -> list[int]:
+    """The few rows whose entries are far larger than those of every other row."""
+    scale = scales(A)
+    order = np.argsort(-scale)[: np.count_nonzero(scale)]
+    most = min(THRESHOLDS.most_odd, len(order) // 2, len(order) - 2) if A.shape[1] > 2 else 0
+    for count in range(most, 0, -1):
+        large, rest = order[:count], scale[order[count:]]
+        spread = rest[0] / rest[min(len(rest) - 1, 2 * THRESHOLDS.most_odd)]
+        alike = len(rest) >= 3 and spread < 2 and A.shape[1] >= THRESHOLDS.least_width
+        if scale[large[-1]] < (THRESHOLDS.close_gap if alike else THRESHOLDS.gap) * rest[0]:
+            continue
+        # The median of a few cells says little, so all of those must stand out.
+        few = A.shape[1] < THRESHOLDS.least_width
+        typical = np.quantile(np.abs(A[large]), 0 if few else 0.25, axis=1).min()
+        if typical > (2 * np.abs(A[order[count:]]).max() if few else rest[0]):
+            return sorted(large.tolist())
+    return []
+
+
+def _by_name(A: Vector, names: Sequence[Hashable], odd: Sequence[int]) -> list[int]:
+    """Summaries that the numbers leave open: HTSeq's __ambiguous, or a Total of rounded parts."""
+    prefixes = {found[0] for k in odd if (found := _PREFIX.match(str(names[k])))} | {"__"}
+    ends = {*range(len(names))[: THRESHOLDS.most_odd], *range(len(names))[-THRESHOLDS.most_odd :]}
+    kin = [k for k in ends if str(names[k]).startswith(tuple(prefixes))]
+    if len(kin) > min(THRESHOLDS.most_odd, len(names) - 2):
+        kin = []
+    called = [k for k in ends if len(A) > 2 and _TOTAL.fullmatch(str(names[k]))]
+    return sorted({*kin, *(k for k in called if (A[k] >= A).all())} - set(odd))
+
+
+def _odd_rows(Q: Vector, rows: Vector, cols: Vector, names: Any) -> dict[int, str]:
+    width = max(THRESHOLDS.least_width, min(THRESHOLDS.cells // len(rows), 2**9))
+    A = Q[np.ix_(rows, cols[:: -(-len(cols) // width)])].astype(float)
+    A[~np.isfinite(A)] = 0
+    tests = {
+        # Bare matrices of both signs, such as those of root systems, are full of sums.
+        "the sum of others": totals(A) if names or A.min() >= 0 else [],
+        "constant": [k for k in constants(A) if not np.nanstd(Q[rows[k], cols] / A[k, 0])],
+        LARGER: giants(A),
+    }
+    reason, odd = next(((reason, odd) for reason, odd in tests.items() if odd), ("", []))
+    found = dict.fromkeys(odd, reason)
+    if names:
+        kept = names if len(rows) == len(names) else [names[k] for k in rows]
+        found |= dict.fromkeys(_by_name(A, kept, odd), "named as a summary")
+    return {int(rows[k]): reason for k, reason in found.items()}
+
+
+def odd_lines(Q: Vector, labels: Any, wanted: Sequence[bool]) -> list[dict[int, str]]:
+    """What is odd about which rows, and which columns. Without them, nothing more is odd."""
+    found: list[dict[int, str]] = [{}, {}]
+    kept, quiet, side = [np.arange(size) for size in Q.shape], 0, 1
+    while quiet < 2 and min(map(len, kept)):
+        with np.errstate(all="ignore"):
+            A, names = Q.T if side else Q, labels and labels[side]
+            odd = _odd_rows(A, kept[side], kept[1 - side], names) if wanted[side] else {}
+        found[side] |= odd
+        kept[side] = kept[side][~np.isin(kept[side], list(odd))]
+        quiet, side = (0, side) if odd else (quiet + 1, 1 - side)
+    for odd, size in zip(found, Q.shape, strict=True):
+        large = [k for k, reason in odd.items() if reason == LARGER]
+        for k in large if len(large) > min(size / 2, 2 * THRESHOLDS.most_odd) else ():
+            del odd[k]  # no scale is the table's own
+    return found
