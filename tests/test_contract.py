@@ -11,6 +11,7 @@ from scipy import sparse
 import bbqp
 from bbqp.applications import posing
 from bbqp.runtime import limits
+from bbqp.runtime.base import BaseRun
 from bbqp.runtime.workers import Workers
 
 
@@ -31,6 +32,19 @@ def thin(size, seed=0):
 
 def gappy(size, seed=0):
     return np.where(binary(size, seed), 1.0, np.nan)
+
+
+def patterned(size, seed=0):
+    """It has dozens of significant blocks."""
+    rng = np.random.default_rng(seed)
+    return (rng.random((size[0], 40)) < 0.08) @ (rng.random((40, size[1])) < 0.08)
+
+
+def stringy(size, seed=0):
+    """A graph of low degrees, in which a flow has far to go."""
+    rng, shape = np.random.default_rng(seed), np.multiply(size, size[1] // 2)
+    places = [rng.integers(length, size=3 * shape[0]) for length in shape]
+    return sparse.coo_array((np.ones(len(places[0]), bool), places), shape=shape).tocsr()
 
 
 class Solver(NamedTuple):
@@ -69,6 +83,11 @@ SOLVERS = {
     "factorize": Solver(bbqp.factorize, binary),
     "factorize at rank 4": Solver(partial(bbqp.factorize, rank=4), binary, (120, 4)),
     "boolean_rank": Solver(bbqp.boolean_rank, binary, (120, 6)),
+    "factorize at any rank": Solver(partial(bbqp.factorize, rank="auto"), patterned, None),
+    "mine_roles": Solver(bbqp.mine_roles, binary, None),
+    "biclusters": Solver(bbqp.biclusters, patterned, None),
+    "biclusters of a graph": Solver(partial(bbqp.biclusters, null="degree"), patterned, None),
+    "densest_subgraph": Solver(bbqp.densest_subgraph, stringy),
 }
 HARD = 300, 270  # no solver has a proof at this size
 
@@ -115,7 +134,9 @@ def test_with_no_time_there_is_still_an_answer(hard):
 
 @pytest.mark.parametrize("ending", [KeyboardInterrupt, MemoryError, OSError])
 def test_whatever_ends_a_solve_leaves_the_best_answer(hard, ending, monkeypatch):
-    submit, tasks = Workers.submit, iter(range(2))
+    has_tasks = hard.func is not bbqp.densest_subgraph
+    step = (Workers, "submit") if has_tasks else (BaseRun, "count_round")
+    submit, tasks = getattr(*step), iter(range(2))
 
     def failing(*args):
         if next(tasks, None) is None:
@@ -123,7 +144,7 @@ def test_whatever_ends_a_solve_leaves_the_best_answer(hard, ending, monkeypatch)
         return submit(*args)
 
     first = hard(time_limit=0)
-    monkeypatch.setattr(Workers, "submit", failing)
+    monkeypatch.setattr(*step, failing)
     with pytest.raises(ending) as caught:
         hard(time_limit=1e5)
     answer = caught.value.result
