@@ -73,7 +73,7 @@ class Report:
 
     @property
     def gap(self) -> float:
-        """|bound - value| / max(|bound|, |value|), or 0 when they are equal."""
+        """``|bound - value| / max(|bound|, |value|)``, or 0 when they are equal."""
         return relative_gap(self.value, self.bound)
 
     def _headline(self) -> dict[str, object]:

@@ -103,7 +103,7 @@ class BooleanFactorization(base.ClassNamePrefixFeaturesOutMixin, base.Transforme
 
     Attributes
     ----------
-    components_ : ndarray of 0 and 1, shape (n_components_, columns)
+    components_ : ndarray of 0 and 1, shape (`n_components_`, columns)
     n_components_ : int
         At least 1: where "auto" finds only noise, there is one empty component.
     reconstruction_err_ : int

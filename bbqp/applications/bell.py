@@ -254,7 +254,7 @@ def local_bound(
     Parameters
     ----------
     M : array_like
-        For two or three parties. Integers and `Fraction`s are solved exactly.
+        For two or three parties. Integers and fractions are solved exactly.
     notation : str
         "correlators": M[x, y] or M[x, y, z] multiplies the product of outcomes that are +1 or -1.
         "marginals": the same, where index 0 of an axis leaves that party out. So Alice's marginals
