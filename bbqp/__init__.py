@@ -25,7 +25,7 @@ with open(_path.join(_FOLDER, "__init__.pyi"), encoding="utf-8") as _stub:
         for alias in line.names
     }
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = sorted([*_HOMES, "get_include"])
 
 _importlib.import_module("bbqp._moved").install()

@@ -29,10 +29,12 @@ class ProofParameters:
         The most of the time left that planning takes.
     long_seconds, more_rounds, search_share
         A tree that is expected to take longer gets up to so many more rounds of search first,
-        within that share of its time.
+        within that share of its time and of the time left.
     bounded_seconds : float
         A tree that is expected to take longer, or longer than is left, gets the relaxations' bounds
         first.
+    trials_reach : float
+        Up to so many times the time left, a dense tree's trials beat those bounds, and go first.
     first_doubt, last_doubt : float
         Under "auto", a tree is not begun if it is expected to take so many times the time left,
         before and after that search.
@@ -63,20 +65,21 @@ class ProofParameters:
     first_rounds: tuple[tuple[float, int], ...] = (28, 1), (40, 3), (math.inf, 10)
     cutoff_rounds: int = 2
     lattice_from: int = 40
-    plan_share: float = 1 / 4
+    plan_share: float = 1 / 8
     long_seconds: float = 0.02
     more_rounds: int = 200
     search_share: float = 1 / 30
     bounded_seconds: float = 10.0
+    trials_reach: float = 30
     first_doubt: float = 20
     last_doubt: float = 1.5
     task_nodes: int | None = None
     trials_from: float = 0.1
     first_trial: float = 0.004
-    trial_growth: float = 8
-    last_trial: float = 0.2
+    trial_growth: float = 7
+    last_trial: float = 0.16
     doubtful_trial: float = 0.02
-    hopeless_trial: float = 0.75
+    hopeless_trial: float = 0.8
     trial_priority: float = 30
     saved_trial_priority: float = 0.2
     partition_from: int = 32

@@ -117,15 +117,21 @@ class Parts:
                 if seconds == math.inf:
                     return
             yield True
-            hopeless = seconds > deadline.remaining() * run.workers.count
-            if relax is not None and (hopeless or seconds > tuning.bounded_seconds):
+            room = deadline.remaining() * run.workers.count
+            hopeless = seconds > room
+            trials_first = aim is Aim.PROOF and not goal.model.matrix.sparse
+            trials_first = trials_first and hopeless and seconds < tuning.trials_reach * room
+            if relax and not trials_first and (hopeless or seconds > tuning.bounded_seconds):
                 self._limit(goal, relax())
             cutoff = goal.cutoff
             for _ in goal.work(run, deadline):
                 improved, cutoff = goal.cutoff > cutoff, goal.cutoff
                 yield improved
-                if aim is Aim.BOUND and hopeless and goal.trials and goal.trials.ended:
-                    return
+                if hopeless and goal.trials and goal.trials.ended:
+                    if aim is Aim.BOUND:
+                        return
+                    if relax:
+                        self._limit(goal, relax())
             if goal.cut_off:
                 return
 
@@ -162,7 +168,7 @@ def _prepare(goal: Optimum, run: Run, deadline: Deadline, aim: Aim) -> Generator
         return math.inf
     if seconds > tuning.long_seconds and tuning.more_rounds and aim is not Aim.BOUND:
         cutoff = goal.cutoff
-        spell = min(tuning.search_share * seconds, deadline.remaining() / 10, allowed)
+        spell = min(tuning.search_share * min(seconds, deadline.remaining()), allowed)
         for found in improvements(model, tuning.more_rounds, run.rng, Deadline(spell, deadline)):
             yield goal.take(*found)
         if goal.cutoff > cutoff:

@@ -7,19 +7,14 @@ import numpy as np
 import pytest
 
 import bbqp
-from bbqp.exact import frontier
+from bbqp.exact.parameters import ProofParameters
 
 P = bbqp.generate("maxcut", 24, 30, rng=0)
-
-
-@pytest.fixture(autouse=True)
-def short_tasks(monkeypatch):
-    whole = frontier.explore
-    monkeypatch.setattr(frontier, "explore", lambda *order: whole(*order[:-1], 2000))
+SHORT_TASKS = ProofParameters(task_nodes=2000)
 
 
 def resume(p, path, **options):
-    return bbqp.solve(p, method="exact", checkpoint=path, rng=0, **options)
+    return bbqp.solve(p, method="exact", checkpoint=path, rng=0, parameters=SHORT_TASKS, **options)
 
 
 @pytest.mark.parametrize("keep", [1, 3])

@@ -12,6 +12,7 @@ from bbqp._core import Deadline
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.frontier import DenseFrontier
 from bbqp.exact.goals import Optimum
+from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.plan import cyclic_plan, positive_part_plan
 from bbqp.exact.spins import Scale, Spins
 from bbqp.runtime.run import Run
@@ -20,6 +21,7 @@ from bbqp.runtime.workers import Workers
 from tests.hunt.cases import generators
 from tests.oracles import all_vectors
 
+SHORT_TASKS = ProofParameters(task_nodes=40, last_trial=0)
 AS_IT_IS = Scale(Fraction(1), 2, 0)
 
 
@@ -34,8 +36,7 @@ class Leaves(set):
     ("lane_bytes", "top"), [(2, 1), (2, 9), (2, 1500), (4, 3), (4, 10**6), (8, 3), (8, 10**14)]
 )
 @pytest.mark.parametrize("kind", ["cyclic", "positive part", "enumeration"])
-def test_the_leaves_are_just_the_solutions_above_the_cutoff(lane_bytes, top, kind, tasks):
-    tasks.budget = 40
+def test_the_leaves_are_just_the_solutions_above_the_cutoff(lane_bytes, top, kind):
     for rng in generators(16, lane_bytes, top, kind):
         m, n = rng.integers(2, 9), rng.integers(1, 20)
         M, u, v = (rng.integers(-top, top + 1, shape) for shape in ((m, n), m, n))
@@ -53,7 +54,7 @@ def test_the_leaves_are_just_the_solutions_above_the_cutoff(lane_bytes, top, kin
         workers, frontier = Workers(Deadline()), DenseFrontier(plan, False, plan.roots(True))
         workers.count = int(rng.integers(1, 5))  # so that bundles are split
         assert frontier.bound(-math.inf) >= values.max()
-        queue = Tasks(Run(bbqp.Problem(M), workers), plan)
+        queue = Tasks(Run(bbqp.Problem(M), workers, parameters=SHORT_TASKS), plan)
         while not frontier.finished:
             queue.step(partial(frontier.launch, queue, leaves, leaves.cutoff, 0))
             unseen = np.delete(values, list(leaves)).max(initial=leaves.cutoff)
@@ -61,11 +62,11 @@ def test_the_leaves_are_just_the_solutions_above_the_cutoff(lane_bytes, top, kin
         assert leaves == set(np.flatnonzero(values > leaves.cutoff).tolist())
 
 
-def test_a_checkpoint_gives_back_all_that_was_saved(tmp_path, tasks):
-    tasks.budget, path = 100, tmp_path / "proof"
+def test_a_checkpoint_gives_back_all_that_was_saved(tmp_path):
+    path = tmp_path / "proof"
     for rng in generators(5):
         p = bbqp.generate("random", 14, 16, rng=rng)
-        run, goals = Run(p, Workers(Deadline())), []
+        run, goals = Run(p, Workers(Deadline()), parameters=SHORT_TASKS), []
         run.offer(np.zeros(14), np.zeros(16))
         for resumed in (False, True):
             goals.append(Optimum(run.model, run.x, run.y))
