@@ -47,6 +47,7 @@ cdef void round_against(State* state, Side side, const double* other) noexcept n
 
 # The solvers. Each returns one of these; after the last two it has changed nothing.
 cdef enum Outcome:
+    BBQP_CUTOFF = 2
     BBQP_OPTIMAL = 1
     BBQP_SEARCHED = 0
     BBQP_DECLINED = -1
@@ -58,10 +59,15 @@ cdef Outcome search_from(State* state, int64_t sweeps, uint64_t seed) noexcept n
 # Move to an optimum, by enumerating the short side: the time doubles with each of its variables.
 # It declines more than 32 of them, and all that solve_dense declines.
 cdef Outcome solve_exactly(State* state) noexcept nogil
+# The same if some solution's value is at least as good as `cutoff`. Otherwise it returns
+# BBQP_CUTOFF, which is often proven sooner, and moves to a solution no worse than the state was.
+# With floats, an optimum within rounding of the cutoff gives BBQP_OPTIMAL. It declines NaN.
+cdef Outcome solve_to_cutoff(State* state, double cutoff) noexcept nogil
 # Maximise x'Qy + cx + dy, or with `spins` the same over 2x - 1 and 2y - 1, with no Python object.
 # Q is m x n, row by row; c and d may be NULL. It searches for `sweeps` passes, or enumerates if
-# that is negative. It declines an empty Q, more than 65536 entries, NaN, integers that sum to
-# 2^48, magnitudes beyond 2^-900 or 2^900, and float spin couplings that dwarf all the others.
+# that is negative. It declines an empty Q, more than 65536 entries (524288 for spins if neither side is
+# over twice the other), NaN, integers that sum to 2^48, magnitudes beyond 2^-900 or 2^900, and
+# float spin couplings that dwarf all the others.
 cdef Outcome solve_dense(
     Py_ssize_t m, Py_ssize_t n, const double* Q, const double* c, const double* d, bint spins,
     int64_t sweeps, uint64_t seed, uint8_t* x, uint8_t* y, double* best

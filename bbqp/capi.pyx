@@ -1,15 +1,16 @@
 """The public Cython interface. Its functions are described in capi.pxd."""
 
 from cpython.ref cimport Py_DECREF, Py_INCREF
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int32_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from bbqp cimport _core
 from bbqp._core cimport FLOAT64, INT32, INT64, Matrix, Point, RowOps
-from bbqp.exact._tiny cimport LONGEST_SHORT_SIDE, enumerate_short_side
+from bbqp.exact._tiny cimport LONGEST_SHORT_SIDE, enumerate_above
 from bbqp.problem._small cimport (
+    LANE_ENTRIES,
     Answer,
     Small,
     Source,
@@ -20,7 +21,7 @@ from bbqp.problem._small cimport (
     open_answer,
     open_terms,
     read_terms,
-    try_x,
+    slack,
 )
 from bbqp.search._alternations cimport Effort, anneal_point, search
 
@@ -171,27 +172,30 @@ cdef void round_against(State* state, Side side, const double* other) noexcept n
 
 
 cdef Outcome solve_terms(
-    const Terms* terms, Answer* answer, const uint8_t* start, int64_t sweeps, uint64_t seed
+    const Terms* terms, Answer* answer, const uint8_t* start, int64_t sweeps, uint64_t seed,
+    double cutoff
 ) noexcept nogil:
-    first_answer(terms, answer)
+    cdef double bound = INFINITY, tolerance = 8 * slack(terms, terms.gains)
     if start != NULL:
-        memcpy(answer.trial, start, terms.m)
-        try_x(terms, answer)
+        memcpy(answer.x, start, terms.m)
+    first_answer(terms, answer, start != NULL)
     if sweeps < 0:
         if min(terms.m, terms.n) > LONGEST_SHORT_SIDE:
             return BBQP_DECLINED
-        return BBQP_OPTIMAL if enumerate_short_side(terms, answer, INFINITY) > 0 else BBQP_NO_MEMORY
+        if enumerate_above(terms, answer, cutoff, tolerance, INFINITY, &bound) < 0:
+            return BBQP_NO_MEMORY
+        return BBQP_OPTIMAL if bound == INFINITY else BBQP_CUTOFF
     if search(terms, answer, seed, Effort(INFINITY, sweeps, INFINITY, INFINITY)) < 0:
         return BBQP_NO_MEMORY
     return BBQP_SEARCHED
 
 
-cdef Outcome solve_state(State* state, int64_t sweeps, uint64_t seed) noexcept nogil:
+cdef Outcome solve_state(State* state, int64_t sweeps, uint64_t seed, double cutoff) noexcept nogil:
     cdef const Terms* terms = (<_Owner>state).terms
     cdef Answer answer
     if open_answer(&answer, terms.m, terms.n):
         return BBQP_NO_MEMORY
-    cdef Outcome outcome = solve_terms(terms, &answer, bits(state, X), sweeps, seed)
+    cdef Outcome outcome = solve_terms(terms, &answer, bits(state, X), sweeps, seed, cutoff)
     if outcome >= 0:
         assign(state, answer.x, answer.y)
     close_answer(&answer)
@@ -199,15 +203,25 @@ cdef Outcome solve_state(State* state, int64_t sweeps, uint64_t seed) noexcept n
 
 
 cdef Outcome search_from(State* state, int64_t sweeps, uint64_t seed) noexcept nogil:
-    if (<_Owner>state).terms != NULL:
-        return solve_state(state, max(sweeps, 0), seed)
+    if (<_Owner>state).terms != NULL and size(state, X) * size(state, Y) <= LANE_ENTRIES:
+        return solve_state(state, max(sweeps, 0), seed, -INFINITY)
     return BBQP_NO_MEMORY if anneal_point((<_Owner>state).point, sweeps, seed) else BBQP_SEARCHED
 
 
 cdef Outcome solve_exactly(State* state) noexcept nogil:
-    if (<_Owner>state).terms == NULL or (<_Owner>state).needs_integer_copy:
+    return solve_to_cutoff(state, -sense(state) * INFINITY)
+
+
+cdef Outcome solve_to_cutoff(State* state, double cutoff) noexcept nogil:
+    if (<_Owner>state).terms == NULL or (<_Owner>state).needs_integer_copy or cutoff != cutoff:
         return BBQP_DECLINED
-    return solve_state(state, -1, 0)
+    cdef double least = sense(state) * (cutoff - (<_Owner>state).offset)
+    if least < INFINITY and (<_Owner>state).offset:  # taking the offset away may have rounded it up
+        least -= 2.0**-51 * (fabs(least) + fabs((<_Owner>state).offset))
+    cdef Outcome outcome = solve_state(state, -1, 0, least)
+    if outcome == BBQP_OPTIMAL and is_whole(state) and sense(state) * (value(state) - cutoff) < 0:
+        return BBQP_CUTOFF
+    return outcome
 
 
 cdef Outcome solve_dense(
@@ -218,7 +232,7 @@ cdef Outcome solve_dense(
     cdef Answer answer
     cdef Py_ssize_t step = sizeof(double)
     cdef Outcome outcome = BBQP_DECLINED
-    if Q == NULL or not fits(m, n):
+    if Q == NULL or not fits(m, n, spins):
         return outcome
     if open_terms(&terms, m, n) | open_answer(&answer, m, n):
         outcome = BBQP_NO_MEMORY
@@ -226,7 +240,7 @@ cdef Outcome solve_dense(
         &terms, Source(<const char*>Q, n * step, step, b"d"), Source(<const char*>c, 0, step, b"d"),
         Source(<const char*>d, 0, step, b"d"), spins, False, &answer
     ):
-        outcome = solve_terms(&terms, &answer, NULL, sweeps, seed)
+        outcome = solve_terms(&terms, &answer, NULL, sweeps, seed, -INFINITY)
     if outcome >= 0:
         memcpy(x, answer.x, m)
         memcpy(y, answer.y, n)

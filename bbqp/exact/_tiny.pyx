@@ -304,6 +304,25 @@ cdef int enumerate_short_side(const Terms* terms, Answer* answer, double end_tim
     return job.finished
 
 
+cdef int enumerate_above(
+    const Terms* terms, Answer* answer, double cutoff, double tolerance, double end_time,
+    double* bound
+) noexcept nogil:
+    """The same, but if nothing comes up to the cutoff it returns 0 and puts `bound` below that."""
+    cdef double value = answer.value
+    cdef double floor = ceil(cutoff) - 1 if terms.whole else cutoff - 2 * tolerance
+    if not value < floor:
+        return enumerate_short_side(terms, answer, end_time)
+    answer.value = floor
+    cdef int proven = enumerate_short_side(terms, answer, end_time)
+    if answer.value > floor or proven < 0:
+        return proven
+    answer.value = value
+    if proven:
+        bound[0] = min(bound[0], floor + tolerance, terms.bound + tolerance)
+    return 0
+
+
 def work(Py_ssize_t m, Py_ssize_t n):
     """What enumerating a problem of this shape costs."""
     return enumeration_work(m, n)

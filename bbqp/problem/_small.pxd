@@ -1,4 +1,12 @@
+from libc.math cimport fabs
 from libc.stdint cimport uint8_t
+
+
+cdef enum:
+    LANE_ENTRIES = 65536  # up to 256 x 256, a search follows 32 solutions; beyond that, one
+
+cdef enum Reduction:  # the sum of the cells, of their sizes or of the positive ones; the top size
+    SUM, MASS, GAINS, LARGEST
 
 
 cdef struct Source:
@@ -43,11 +51,12 @@ cdef class Array:
 
 
 cdef Array open_array(object array)
-cdef bint fits(Py_ssize_t m, Py_ssize_t n) noexcept nogil
+cdef bint fits(Py_ssize_t m, Py_ssize_t n, bint spins) noexcept nogil
 cdef int open_terms(Terms* terms, Py_ssize_t m, Py_ssize_t n) noexcept nogil
 cdef bint read_terms(
     Terms* terms, Source Q, Source c, Source d, bint spins, bint negate, Answer* scratch
 ) noexcept nogil
+cdef bint read_bits(Source source, Py_ssize_t count, uint8_t* bits) noexcept nogil
 cdef int open_answer(Answer* answer, Py_ssize_t m, Py_ssize_t n) noexcept nogil
 cdef void close_answer(Answer* answer) noexcept nogil
 cdef double slack(const Terms* terms, double mass) noexcept nogil
@@ -55,5 +64,29 @@ cdef double try_x(const Terms* terms, Answer* answer) noexcept nogil
 cdef void reply_x(const Terms* terms, Answer* answer) noexcept nogil
 cdef void alternate(const Terms* terms, Answer* answer) noexcept nogil
 cdef void empty_answer(const Terms* terms, Answer* answer) noexcept nogil
-cdef void first_answer(const Terms* terms, Answer* answer) noexcept nogil
+cdef void first_answer(const Terms* terms, Answer* answer, bint warm=*) noexcept nogil
 cdef tuple copy_bits(const Terms* terms, const Answer* answer)
+
+
+cdef inline double fold(Reduction kind, double total, double cell) noexcept nogil:
+    if kind == LARGEST:
+        return total if total > fabs(cell) else fabs(cell)
+    return total + (cell if kind == SUM else fabs(cell) if kind == MASS else max(cell, <double>0))
+
+
+cdef inline double reduce_row(Reduction kind, const double* row, Py_ssize_t count) noexcept nogil:
+    """A long row goes in 16 interleaved parts, which vectorise and round alike at every level."""
+    cdef Py_ssize_t j, k, body = count - count % 16 if count >= 64 else 0
+    cdef double total = 0
+    cdef double parts[16]
+    if body:
+        for k in range(16):
+            parts[k] = 0
+        for j in range(0, body, 16):
+            for k in range(16):
+                parts[k] = fold(kind, parts[k], row[j + k])
+        for k in range(16):
+            total = fold(kind, total, parts[k])
+    for j in range(body, count):
+        total = fold(kind, total, row[j])
+    return total

@@ -8,16 +8,18 @@ from cpython.buffer cimport PyBUF_RECORDS_RO, PyBuffer_Release, PyObject_GetBuff
 from libc.math cimport INFINITY, fabs, ldexp
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy, memset, strchr
+from libc.string cimport memcmp, memcpy, memset, strchr
 
-from bbqp._core cimport address
+from bbqp._core cimport AVX2, address, avx2_void, level
 from bbqp.kernels.compiler cimport trailing_zeros
 
 import numpy as np
 
 
 cdef enum:
-    MOST_ENTRIES = 65536  # 256 x 256: the block stays in the second-level cache
+    # Spins are slow to convert in NumPy, so they are read beyond LANE_ENTRIES, up to 724 x 724.
+    SPIN_ENTRIES = 524288
+    WIDEST_SPINS = 2  # ratio of the sides there; on a wider problem the portfolio searches better
 
 DOMINANT = 2**10  # a spin coupling is a penalty if it is this many times all smaller ones together
 SMALLEST_MASS = 2.0**-900  # below it, a float's rounding error may underflow
@@ -78,8 +80,9 @@ cdef Array open_array(object array):
     return None if opened.view.format[1] or not strchr("?bBhHiIlLqQfd", opened.code) else opened
 
 
-cdef bint fits(Py_ssize_t m, Py_ssize_t n) noexcept nogil:
-    return m > 0 and 0 < n <= MOST_ENTRIES // m
+cdef bint fits(Py_ssize_t m, Py_ssize_t n, bint spins) noexcept nogil:
+    cdef bint square_spins = spins and max(m, n) <= WIDEST_SPINS * min(m, n)
+    return m > 0 and 0 < n <= (SPIN_ENTRIES if square_spins else LANE_ENTRIES) // m
 
 
 cdef int open_terms(Terms* terms, Py_ssize_t m, Py_ssize_t n) noexcept nogil:
@@ -113,6 +116,10 @@ cdef inline void widen(
     const entry* first, Py_ssize_t step, Py_ssize_t count, double* out
 ) noexcept nogil:
     cdef Py_ssize_t j
+    if step == sizeof(entry):  # so that it vectorises
+        for j in range(count):
+            out[j] = <double>first[j]
+        return
     for j in range(count):
         out[j] = <double>(<const entry*>(<const char*>first + j * step))[0]
 
@@ -149,6 +156,21 @@ cdef void read_row(Source source, Py_ssize_t i, Py_ssize_t count, double* out) n
             out[j] = row[j * step] != 0
 
 
+cdef bint read_bits(Source source, Py_ssize_t count, uint8_t* bits) noexcept nogil:
+    """Copy a vector, unless it holds anything but 0 and 1."""
+    cdef Py_ssize_t j, done = 0
+    cdef double chunk[64]
+    cdef bint binary = True
+    source.row_step = source.col_step
+    while done < count:
+        read_row(source, done, min(count - done, 64), chunk)
+        for j in range(min(count - done, 64)):
+            bits[done + j] = chunk[j] == 1
+            binary &= (chunk[j] == 0) | (chunk[j] == 1)
+        done += 64
+    return binary
+
+
 cdef struct Census:
     double mass, largest
     bint whole
@@ -159,7 +181,7 @@ cdef bint read_part(
 ) noexcept nogil:
     """Copy rows that are count + 1 apart in `out`. Is float64 enough for them?"""
     cdef Py_ssize_t i, j
-    cdef double size, line, mass = 0, largest = total.largest
+    cdef double size, mass = 0, largest = total.largest
     cdef double shift = 4503599627370496.0  # 2^52: adding it rounds to an integer
     cdef bint whole = True
     if source.data == NULL:
@@ -167,18 +189,15 @@ cdef bint read_part(
         return True
     for i in range(rows):
         read_row(source, i, count, out)
-        line = 0
         for j in range(count):
-            size = fabs(out[j])
             out[j] = 0 + sign * out[j]
-            line += size
-            largest = max(largest, size)
+        largest = max(largest, reduce_row(LARGEST, out, count))
         for j in range(count):
             if not whole:
                 break
             size = min(fabs(out[j]), shift)
             whole = (size + shift) - shift == size
-        mass += line
+        mass += reduce_row(MASS, out, count)
         out += count + 1
     total.mass, total.largest, total.whole = total.mass + mass, largest, total.whole and whole
     return mass < (MOST_WHOLE_MASS if whole else MOST_MASS)  # not if any is NaN
@@ -220,9 +239,7 @@ cdef void spins_to_binary(Terms* terms, double* col_sums) noexcept nogil:
     cdef double row_sum, constant = 0
     memset(col_sums, 0, n * sizeof(double))
     for _ in range(terms.m):
-        row_sum = 0
-        for j in range(n):
-            row_sum += row[j]
+        row_sum = reduce_row(SUM, row, n)
         for j in range(n):
             col_sums[j] += row[j]
             row[j] *= 4
@@ -242,9 +259,7 @@ cdef void measure(Terms* terms, double* col_gains) noexcept nogil:
     cdef double line, zero = 0, gains = 0, reach = 0, by_rows = 0, by_cols = 0
     memset(col_gains, 0, n * sizeof(double))
     for _ in range(terms.m):
-        line = 0
-        for j in range(n):
-            line += max(row[j], zero)
+        line = reduce_row(GAINS, row, n)
         for j in range(n):
             col_gains[j] += max(row[j], zero)
         by_rows += max(line + row[n], zero)
@@ -259,10 +274,9 @@ cdef void measure(Terms* terms, double* col_gains) noexcept nogil:
     terms.gains, terms.reach, terms.bound = gains, reach, min(by_rows, by_cols)
 
 
-cdef bint read_terms(
+cdef bint fill_terms(
     Terms* terms, Source Q, Source c, Source d, bint spins, bint negate, Answer* scratch
 ) noexcept nogil:
-    """Fill open terms, or decline."""
     cdef Py_ssize_t i, m = terms.m, n = terms.n
     cdef double* given = terms.cells + (m + 1) * (n + 1)
     cdef double sign = -1 if negate else 1
@@ -292,6 +306,24 @@ cdef bint read_terms(
     if spins:
         terms.bound = min(terms.bound, census.mass - terms.constant)
     return not 0 < terms.gains < smallest_mass
+
+
+cdef avx2_void fill_terms_avx2(
+    Terms* terms, Source Q, Source c, Source d, bint spins, bint negate, Answer* scratch,
+    bint* accepted
+) noexcept nogil:
+    accepted[0] = fill_terms(terms, Q, c, d, spins, negate, scratch)
+
+
+cdef bint read_terms(
+    Terms* terms, Source Q, Source c, Source d, bint spins, bint negate, Answer* scratch
+) noexcept nogil:
+    """Fill open terms, or decline."""
+    cdef bint accepted = False
+    if terms.n < 32 or level() < AVX2:
+        return fill_terms(terms, Q, c, d, spins, negate, scratch)
+    fill_terms_avx2(terms, Q, c, d, spins, negate, scratch, &accepted)
+    return accepted
 
 
 cdef inline void fill_fields(const Terms* terms, const uint8_t* x, double* fields) noexcept nogil:
@@ -351,6 +383,8 @@ cdef void alternate(const Terms* terms, Answer* answer) noexcept nogil:
     cdef double before = -INFINITY, value = try_x(terms, answer)
     while value > before:
         reply_x(terms, answer)
+        if value == answer.value and not memcmp(answer.trial, answer.x, terms.m):
+            return
         before, value = value, try_x(terms, answer)
 
 
@@ -361,15 +395,19 @@ cdef void empty_answer(const Terms* terms, Answer* answer) noexcept nogil:
     try_x(terms, answer)
 
 
-cdef void first_answer(const Terms* terms, Answer* answer) noexcept nogil:
-    """No worse than the average (Theorem 10), or than any corner."""
+cdef void first_answer(const Terms* terms, Answer* answer, bint warm=False) noexcept nogil:
+    """No worse than any corner or their mean, the average; nor, if `warm`, than the answer's x."""
     cdef Py_ssize_t j
     cdef int corner
-    for j in range(terms.n):
-        answer.weights[j] = 0.5
     answer.value = -INFINITY
-    reply_x(terms, answer)
-    try_x(terms, answer)
+    if warm:
+        memcpy(answer.trial, answer.x, terms.m)
+        try_x(terms, answer)
+    if terms.m * terms.n <= LANE_ENTRIES:  # Theorem 10's rounding, where its passes are cheap
+        for j in range(terms.n):
+            answer.weights[j] = 0.5
+        reply_x(terms, answer)
+        try_x(terms, answer)
     for corner in range(2):
         memset(answer.trial, corner, terms.m)
         try_x(terms, answer)
@@ -440,7 +478,7 @@ def read(Q, c, d, bint spins=False, bint negate=False):
         return None
     cdef Py_ssize_t m = matrix.view.shape[0], n = matrix.view.shape[1]
     cdef Array rows = open_array(c), cols = open_array(d)
-    if not (fits(m, n) and has_length(rows, m) and has_length(cols, n)):
+    if not (fits(m, n, spins) and has_length(rows, m) and has_length(cols, n)):
         return None
     cdef Small small = Small.__new__(Small)
     cdef Answer scratch
@@ -453,5 +491,5 @@ def read(Q, c, d, bint spins=False, bint negate=False):
     return small if accepted else None
 
 
-def has_small_shape(Py_ssize_t m, Py_ssize_t n):
-    return fits(m, n)
+def has_small_shape(Py_ssize_t m, Py_ssize_t n, bint spins=False):
+    return fits(m, n, spins)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbqp.problem import conversions
-from bbqp.problem._small import Small, read
+from bbqp.problem._small import Small, has_small_shape, read
 from bbqp.problem.forms import Form, OriginalTerms
 from bbqp.problem.groups import as_groups, side_constraints
 from bbqp.problem.model import Model, Vector, pick_sum
@@ -119,7 +119,10 @@ class Problem:
     def _model(self) -> Model:
         assert self._small is not None
         Q, c, d, _ = self._small.arrays()
-        return Model.over(store("Q", Q), c, d, Q.dtype)
+        model = Model.over(store("Q", Q), c, d, Q.dtype)
+        if not has_small_shape(*Q.shape):  # only spins are read at this size
+            model.small = self._small
+        return model
 
     @cached_property
     def _conversion(self) -> OriginalTerms | None:

@@ -66,6 +66,7 @@ class Run(BaseRun[Result]):
         self.target = exact_limit(problem, limits.get("target"), self.target)
         self.cutoff = exact_limit(problem, limits.get("cutoff"), self.cutoff)
         self.kept: list[Kept] = []
+        self.start: Bits | None = None  # the x that the user gave
         self._formulate: Callable[[], Formulation] | None = None
         self.adopt(Valuation(problem))
 

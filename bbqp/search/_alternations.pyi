@@ -1,4 +1,6 @@
 from bbqp.problem._small import Small
 from bbqp.problem.types import Bits
 
-def search_small(small: Small, seed: int, rounds: float, seconds: float) -> tuple[Bits, Bits]: ...
+def search_small(
+    small: Small, seed: int, rounds: float, seconds: float, start: Bits | None = None
+) -> tuple[Bits, Bits]: ...

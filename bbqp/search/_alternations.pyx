@@ -6,6 +6,9 @@ finished on the true data.
 
 Where the cells are mostly costs, a response to a random start is empty. So at first they are all
 lifted to a mean of 0, and as the lift is taken away the chosen block shrinks to its best part.
+
+Spins also come here beyond 256 x 256, where such sweeps cost too much. Then one solution is
+annealed, with 32 of its variables in the lanes, and only those that flip change the fields.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
@@ -13,15 +16,21 @@ from libc.stdint cimport int16_t, int32_t, uint8_t, uint32_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
-from bbqp._core cimport AVX2, FLOAT64, INT32, INT64, avx2_void, baseline_void, clock, level
+from bbqp._core cimport (
+    AVX2, FLOAT64, INT32, INT64, address, avx2_void, baseline_void, clock, level
+)
 from bbqp.kernels.chance cimport below, draw, fill_exponential
+from bbqp.kernels.compiler cimport trailing_zeros
 from bbqp.problem._small cimport (
+    LANE_ENTRIES,
+    MASS,
     Small,
     alternate,
     close_answer,
     copy_bits,
     first_answer,
     open_answer,
+    reduce_row,
 )
 
 
@@ -41,6 +50,7 @@ cdef extern from "kernels/lanes.h" nogil:
 cdef enum:
     NOISE = 1024
     NOISE_UNIT = 4096
+    NORM_SAMPLE = 512  # cells
 
 # Set by benchmarks/test_embedding.py. A round's sweeps trade its time for its value.
 cdef double FIRST_SWEEPS = 12, SWEEPS_PER_VARIABLE = 0.1
@@ -49,6 +59,9 @@ cdef int COLD_SWEEPS = 2
 # Temperatures, as shares of what a chosen variable adds to the answer in hand. The coolest lane
 # runs at COOLEST times the warmest.
 cdef double HOT = 0.35, COLD = 0.1, COOLEST = 0.6
+# For one solution, they are shares of a typical norm of a row or column.
+cdef double SINGLE_HOT = 0.21, SINGLE_COLD = 0.015
+cdef int SINGLE_SWEEPS = 4  # for each that the lanes would make
 
 cdef int16_t noise[NOISE + LANES]
 
@@ -68,6 +81,9 @@ cdef struct Side:
     Py_ssize_t size
     Py_ssize_t step  # from a variable's cell to the next one's
     int16_t* masks  # LANES to a variable: -1 where it is chosen, or else 0
+    # For one solution, which has one mask to a variable:
+    int16_t* rows  # each variable's cells, in a row of the other side's size + 1
+    int16_t* fields
 
 
 cdef struct LaneSearch:
@@ -76,13 +92,53 @@ cdef struct LaneSearch:
     double scale
     float mean_cost  # what the mean cell of Q is below 0, or 0
     float lift  # added to every cell, in the lanes that start at random
+    bint single  # is it one solution that is annealed?
+    Py_ssize_t flips  # that it has made
     uint64_t state
     int16_t temperatures[LANES]  # times 8
     int32_t values[LANES]  # of the last side's best response, without the other's linear terms
 
 
+cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:
+    return (size + LANES - 1) // LANES * LANES
+
+
+cdef inline void add_row(LaneSearch* job, int side, Py_ssize_t i, int16_t sign) noexcept nogil:
+    """Whole vectors are added, so the fields past the other side's end hold nonsense."""
+    cdef Side other = job.sides[1 - side]
+    cdef const int16_t* row = job.sides[side].rows + i * (other.size + 1)
+    cdef Py_ssize_t j
+    for j in range(padded(other.size)):
+        other.fields[j] += <int16_t>(sign * row[j])
+
+
+cdef inline void respond_singly(LaneSearch* job, int side) noexcept nogil:
+    cdef Side own = job.sides[side]
+    cdef Py_ssize_t first = 0, i
+    cdef int16_t before[LANES]
+    cdef uint32_t changed
+    cdef int lane
+    while first < own.size:
+        memcpy(before, own.masks + first, sizeof(before))
+        metropolis(
+            own.fields + first, &noise[below(&job.state, NOISE)], job.temperatures,
+            own.masks + first
+        )
+        changed = 0
+        for lane in range(LANES):
+            changed |= <uint32_t>((before[lane] ^ own.masks[first + lane]) & 1) << lane
+        while changed and first + trailing_zeros(changed) < own.size:
+            i, changed = first + trailing_zeros(changed), changed & (changed - 1)
+            add_row(job, side, i, -1 - 2 * own.masks[i])
+            job.flips += 1
+        first += LANES
+
+
 cdef inline void respond(LaneSearch* job, int side, bint last) noexcept nogil:
     """Flip each variable of a side where its gain + T * noise > 0."""
+    if job.single:
+        respond_singly(job, side)
+        return
     cdef Side own = job.sides[side], other = job.sides[1 - side]
     cdef Py_ssize_t first = 0, g, lane
     cdef const int16_t* cells[GROUP]
@@ -126,7 +182,7 @@ cdef avx2_void respond_avx2(LaneSearch* job, int side, bint last) noexcept nogil
 cdef void sweep(LaneSearch* job, double temperature, bint last) noexcept nogil:
     """y responds to x, after x has responded to y."""
     cdef float warmest = min(8 * job.scale * temperature, 32767.0)
-    cdef float fall = (1 - COOLEST) * warmest / LANES
+    cdef float fall = 0 if job.single else (1 - COOLEST) * warmest / LANES
     cdef int lane, side
     for lane in range(LANES):
         job.temperatures[lane] = <int16_t>(warmest - lane * fall)
@@ -137,32 +193,44 @@ cdef void sweep(LaneSearch* job, double temperature, bint last) noexcept nogil:
             respond_baseline(job, side, last and side)
 
 
-cdef void quantise(const Terms* terms, LaneSearch* job, double* col_masses) noexcept nogil:
+cdef void quantise(const Terms* terms, LaneSearch* job, Answer* scratch) noexcept nogil:
     """Scale so that every field fits int16. A cost beyond any variable's reach is cut down."""
     cdef Py_ssize_t i, j, m = terms.m, n = terms.n
     cdef const double* row = terms.cells
-    cdef double line, most = 0, floor = -1.25 * terms.reach
+    cdef double* col_masses = scratch.fields
+    cdef double* sizes = scratch.weights
+    cdef double most = 0, floor = -1.25 * terms.reach
     memset(col_masses, 0, (n + 1) * sizeof(double))
     for i in range(m + 1):
-        line = 0
         for j in range(n + 1):
-            line += fabs(max(row[j], floor))
-        for j in range(n + 1):
-            col_masses[j] += fabs(max(row[j], floor))
-        most = max(most, line) if i < m else most
+            sizes[j] = fabs(max(row[j], floor))
+            col_masses[j] += sizes[j]
+        most = max(most, reduce_row(MASS, sizes, n + 1)) if i < m else most
         row += n + 1
     for j in range(n):
         most = max(most, col_masses[j])
     # Rounding adds at most a half to a cell, and at most doubles it.
     cdef double scale = max(32766 - max(m, n) // 2, 16383) / most
     cdef int16_t* cells = job.cells
+    row = terms.cells
     for i in range((m + 1) * (n + 1)):
-        cells[i] = <int16_t>(<int32_t>(max(terms.cells[i], floor) * scale + 32768.5) - 32768)
+        cells[i] = <int16_t>(<int32_t>(max(row[i], floor) * scale + 32768.5) - 32768)
     cdef int64_t total = 0
+    cdef int16_t line
     for i in range(m):
+        line = 0
         for j in range(n):
-            total += cells[i * (n + 1) + j]
+            line += cells[i * (n + 1) + j]
+        total += line
     job.scale, job.mean_cost = scale, max(-total, 0) / <double>(m * n)
+    cdef int16_t* columns = job.sides[1].rows
+    for j in range(n + 1 if job.single else 0):
+        for i in range(m + 1):
+            columns[j * (m + 1) + i] = cells[i * (n + 1) + j]
+
+
+cdef avx2_void quantise_avx2(const Terms* terms, LaneSearch* job, Answer* scratch) noexcept nogil:
+    quantise(terms, job, scratch)
 
 
 cdef double typical_gain(const Terms* terms, Answer* answer) noexcept nogil:
@@ -190,6 +258,79 @@ cdef void scatter(LaneSearch* job) noexcept nogil:
             y.masks[j * LANES + lane] = -<int16_t>((bits >> lane) & 1)
     for lane in range(0, LANES, 4):
         y.masks[below(&job.state, y.size) * LANES + lane] = -1
+
+
+cdef int64_t quench(LaneSearch* job) noexcept nogil:
+    """Take the one solution to a local optimum, and return its value."""
+    cdef Side x = job.sides[0], y = job.sides[1]
+    cdef Py_ssize_t i, before = -1
+    cdef int64_t value = 0
+    while job.flips > before:
+        before = job.flips
+        sweep(job, 0, False)
+    for i in range(x.size):
+        value += x.masks[i] & y.rows[y.size * (x.size + 1) + i]
+    for i in range(y.size):
+        value += y.masks[i] & y.fields[i]
+    return value
+
+
+cdef void run_single(
+    const Terms* terms, LaneSearch* job, Answer* answer, int64_t sweeps, double end_time
+) noexcept nogil:
+    """A round from the answer in hand."""
+    cdef Py_ssize_t i, size
+    cdef int side
+    cdef int64_t step
+    cdef double squares = 0, done, began = clock()
+    for _ in range(NORM_SAMPLE):
+        i = below(&job.state, terms.m) * (terms.n + 1) + below(&job.state, terms.n)
+        squares += <double>job.cells[i] * job.cells[i]
+    cdef double norm = sqrt(squares / NORM_SAMPLE * sqrt(terms.m * terms.n)) / job.scale
+    for side in range(2):
+        size = job.sides[side].size
+        memset(job.sides[side].masks, 0, padded(size) * sizeof(int16_t))
+        memset(job.sides[side].fields, 0, padded(size) * sizeof(int16_t))
+        add_row(job, 1 - side, job.sides[1 - side].size, 1)
+    for side in range(2):
+        for i in range(job.sides[side].size):
+            if (answer.y if side else answer.x)[i]:
+                job.sides[side].masks[i] = -1
+                add_row(job, side, i, 1)
+    cdef int64_t start = quench(job)
+    for i in range(terms.m):
+        answer.trial[i] = job.sides[0].masks[i] != 0
+    for step in range(SINGLE_SWEEPS * sweeps):
+        done = <double>step / (SINGLE_SWEEPS * sweeps)
+        if end_time < INFINITY:
+            done = max(done, 2 * (clock() - began) / max(end_time - began, 1e-9))
+        if done >= 1:
+            break
+        sweep(job, norm * (SINGLE_HOT + (SINGLE_COLD - SINGLE_HOT) * done), False)
+    if quench(job) > start:
+        for i in range(terms.m):
+            answer.trial[i] = job.sides[0].masks[i] != 0
+    alternate(terms, answer)
+
+
+cdef char* open_job(const Terms* terms, LaneSearch* job, Answer* scratch) noexcept nogil:
+    """Lay out and fill the int16 copy. Returns its memory, or NULL."""
+    cdef Py_ssize_t m = terms.m, n = terms.n, block = (m + 1) * (n + 1) + LANES
+    job.single, job.flips = m * n > LANE_ENTRIES, 0
+    cdef size_t count = (m + n) * LANES + padded(m) + padded(n) + block * (1 + job.single)
+    cdef char* memory = <char*>malloc(count * sizeof(int16_t) + 32)
+    if memory == NULL:
+        return NULL
+    cdef int16_t* masks = <int16_t*>(memory + 32 - <size_t>memory % 32)
+    cdef int16_t* fields = masks + (m + n) * LANES
+    job.cells = fields + padded(m) + padded(n)
+    job.sides[0] = Side(m, n + 1, masks, job.cells, fields)
+    job.sides[1] = Side(n, 1, masks + m * LANES, job.cells + block, fields + padded(m))
+    if level() >= AVX2:
+        quantise_avx2(terms, job, scratch)
+    else:
+        quantise(terms, job, scratch)
+    return memory
 
 
 cdef void run_round(
@@ -226,6 +367,11 @@ cdef void run_round(
     alternate(terms, answer)
 
 
+cdef void settle(const Terms* terms, Answer* answer) noexcept nogil:
+    memcpy(answer.trial, answer.x, terms.m)
+    alternate(terms, answer)
+
+
 cdef int64_t search(
     const Terms* terms, Answer* answer, uint64_t seed, Effort effort
 ) noexcept nogil:
@@ -235,8 +381,9 @@ cdef int64_t search(
     cdef double began, spare = 0
     cdef char* memory = NULL
     cdef LaneSearch job
-    memcpy(answer.trial, answer.x, m)
-    alternate(terms, answer)
+    cdef double given = answer.value
+    if m * n <= LANE_ENTRIES:  # a larger one gets there sooner in int16
+        settle(terms, answer)
     while (
         rounds < effort.rounds and effort.sweeps >= 1 and answer.value < effort.target
         and terms.reach > 0
@@ -245,33 +392,41 @@ cdef int64_t search(
         if began + spare >= effort.end_time:
             break
         if memory == NULL:
-            memory = <char*>malloc(((m + n) * LANES + (m + 1) * (n + 1)) * sizeof(int16_t) + 32)
+            memory, job.state = open_job(terms, &job, answer), seed
             if memory == NULL:
                 return -1
-            job.sides[0] = Side(m, n + 1, <int16_t*>(memory + 32 - <size_t>memory % 32))
-            job.sides[1] = Side(n, 1, job.sides[0].masks + m * LANES)
-            job.cells, job.state = job.sides[1].masks + n * LANES, seed
-            quantise(terms, &job, answer.fields)
-        run_round(terms, &job, answer, <int64_t>min(sweeps, effort.sweeps), effort.end_time)
+        (run_single if job.single else run_round)(
+            terms, &job, answer, <int64_t>min(sweeps, effort.sweeps), effort.end_time
+        )
         spare = spare if rounds else (clock() - began) / 4  # less than this would be overrun
         effort.sweeps -= sweeps
         rounds += 1
         sweeps *= 2 if rounds <= MOST_DOUBLINGS else 1
+    if m * n > LANE_ENTRIES and answer.value == given:
+        if memory == NULL and terms.reach > 0:  # there was no round, but there is a local optimum
+            memory, job.state = open_job(terms, &job, answer), seed
+            if memory != NULL:
+                run_single(terms, &job, answer, 0, INFINITY)
+        if answer.value == given:
+            settle(terms, answer)
     free(memory)
     return rounds
 
 
-def search_small(Small small not None, uint64_t seed, double rounds, double seconds):
-    """x and y, after so many rounds or seconds. One of the two must be finite."""
+def search_small(Small small not None, uint64_t seed, double rounds, double seconds, start=None):
+    """x and y, after so many rounds or seconds. One of the two must be finite. `start` is an x."""
     cdef const Terms* terms = &small.terms
     cdef Effort effort = Effort(rounds, INFINITY, clock() + seconds, INFINITY)
     cdef Answer answer
     cdef int64_t outcome
     if open_answer(&answer, terms.m, terms.n):
         raise MemoryError
+    cdef bint warm = start is not None
     try:
+        if warm:
+            memcpy(answer.x, address(start, terms.m, 1), terms.m)
         with nogil:
-            first_answer(terms, &answer)
+            first_answer(terms, &answer, warm)
             outcome = search(terms, &answer, seed, effort)
         if outcome < 0:
             raise MemoryError

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from bbqp.problem._small import has_small_shape
 from bbqp.problem.constraints import valid_for
 from bbqp.runtime.run import Run
 from bbqp.search._alternations import search_small
@@ -16,16 +17,21 @@ FIRST_ROUND = 0.005, 15  # what the portfolio needs for any answer: seconds, and
 GRACE_SECONDS = 0.002  # past the limit, for the sake of a local optimum
 
 
+def _is_short(run: Run) -> bool:
+    return run.max_rounds is None and run.elapsed() + run.remaining() <= SHORT_SECONDS
+
+
 @valid_for(otherwise=False)
 def has_lanes(run: Run) -> bool:
-    return run.model.small is not None
+    """Beyond 256 x 256 a round would delay the portfolio, so it runs only in its place."""
+    suits = has_small_shape(run.model.m, run.model.n) or run.max_rounds == 1 or _is_short(run)
+    return suits and run.model.small is not None
 
 
 def _search_in_lanes(run: Run) -> None:
     assert run.model.small is not None
-    short = run.max_rounds is None and run.elapsed() + run.remaining() <= SHORT_SECONDS
-    rounds = math.inf if short else 1
-    run.offer(*search_small(run.model.small, seed_from(run.rng), rounds, run.remaining()))
+    rounds, seed = math.inf if _is_short(run) else 1, seed_from(run.rng)
+    run.offer(*search_small(run.model.small, seed, rounds, run.remaining(), run.start))
 
 
 def _alternate_if_time_is_short(run: Run) -> None:

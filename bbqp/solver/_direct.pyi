@@ -7,16 +7,29 @@ from bbqp.problem.types import Vector
 from bbqp.results import Result
 
 def solve_small(
-    p: Problem, small: Small, method: Any, time_limit: Any, max_rounds: Any, target: Any, rng: Any
+    p: Problem,
+    small: Small,
+    method: Any,
+    time_limit: Any,
+    max_rounds: Any,
+    target: Any,
+    rng: Any,
+    start: Any = None,
+    cutoff: Any = None,
 ) -> Result | None: ...
 def solve_stack(
     deadline: Deadline,
     Q: Vector,
     c: Vector | None,
     d: Vector | None,
+    start_x: Vector | None,
+    start_y: Vector | None,
+    target: Vector | None,
+    cutoff: Vector | None,
     count: int,
     spins: bool,
     negate: bool,
+    sizes: dict[str, Any] | None,
     prove: bool,
     rounds: float,
     seconds: float,

@@ -9,7 +9,8 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free
 
 from bbqp._core cimport Deadline, address, clock
-from bbqp.exact._tiny cimport enumerate_short_side, enumeration_work
+from bbqp.exact._subsets cimport Counts, solve_sized
+from bbqp.exact._tiny cimport enumerate_above, enumerate_short_side, enumeration_work
 from bbqp.kernels.chance cimport draw
 from bbqp.problem._small cimport (
     Answer,
@@ -23,6 +24,7 @@ from bbqp.problem._small cimport (
     open_answer,
     open_array,
     open_terms,
+    read_bits,
     read_terms,
     slack,
 )
@@ -43,8 +45,17 @@ cdef enum:
     MOST_BITS_TO_START_EMPTY = 11  # up to here, a first answer costs more than it prunes
 
 cdef double conversion_room = CONVERSION_ROOM, resolution = RESOLUTION
-cdef double short_seconds = SHORT_SECONDS
+cdef double short_seconds = SHORT_SECONDS, most_cells = tiny.MOST_CELLS
 cdef object empty = np.empty, INT64 = np.dtype(np.int64), new = object.__new__
+
+
+cdef struct Task:
+    Effort effort
+    double cutoff  # nothing below it matters
+    bint prove
+    bint warm  # does the answer hold a start?
+    uint64_t seed
+    const Counts* counts  # NULL without sizes
 
 
 cdef struct Outcome:
@@ -78,36 +89,46 @@ cdef bint nothing_gains(const Terms* terms, double end_time) noexcept nogil:
 
 
 cdef int attempt(
-    const Terms* terms, Answer* answer, bint prove, uint64_t seed, Effort effort, Outcome* outcome
+    const Terms* terms, Answer* answer, const Task* task, Outcome* outcome
 ) noexcept nogil:
     """Enumerate or search. -1 if out of memory."""
-    cdef double tolerance = 8 * slack(terms, terms.given_gains)
+    cdef double room = 8 * (conversion_room if terms.spins else 1)
+    cdef double tolerance = room * slack(terms, terms.given_gains)
+    cdef Effort effort = task.effort
     cdef int proven = 0
-    tolerance *= conversion_room if terms.spins else 1
     # The bound is a sum of the gains, and rounding takes at most an eighth of the tolerance off.
     outcome.tolerance, outcome.bound, outcome.rounds = tolerance, terms.bound + tolerance / 4, 0
     cdef double enough = outcome.bound - tolerance / 2
-    cdef bint will_finish = prove and effort.end_time == INFINITY and effort.target == INFINITY
-    if will_finish and min(terms.m, terms.n) <= MOST_BITS_TO_START_EMPTY:
-        empty_answer(terms, answer)
+    cdef bint prove = task.prove and (effort.end_time == INFINITY or clock() < effort.end_time)
+    if task.counts != NULL:
+        proven = -1 if solve_sized(terms, task.counts, answer, task.warm, prove) else prove
+        tolerance += room * slack(terms, max(-answer.value, 0))  # sizes may force it to pay costs
+        outcome.tolerance = tolerance
     else:
-        first_answer(terms, answer)
-    effort.target = min(effort.target, enough)
-    if prove:
-        effort.rounds = 0
-        if answer.value < effort.target and (
-            effort.end_time == INFINITY or clock() < effort.end_time
+        if (
+            prove and effort.end_time == effort.target == INFINITY and task.cutoff == -INFINITY
+            and not task.warm and min(terms.m, terms.n) <= MOST_BITS_TO_START_EMPTY
         ):
-            proven = enumerate_short_side(terms, answer, effort.end_time)
-    if not proven:
-        outcome.rounds = search(terms, answer, seed, effort)
-    outcome.optimal = proven or answer.value >= enough
+            empty_answer(terms, answer)
+        else:
+            first_answer(terms, answer, task.warm)
+        effort.target = min(effort.target, enough)
+        if task.prove or outcome.bound < task.cutoff:
+            effort.rounds = 0
+        if prove and answer.value < effort.target and outcome.bound >= task.cutoff:
+            proven = enumerate_above(
+                terms, answer, task.cutoff, tolerance, effort.end_time, &outcome.bound
+            )
+        if not proven:
+            outcome.rounds = search(terms, answer, task.seed, effort)
+    outcome.optimal = proven or answer.value >= min(enough, outcome.bound)
     outcome.resolved = (
         not outcome.optimal or tolerance <= resolution * fabs(answer.value + terms.constant)
     )
     outcome.empty = False
-    if not outcome.resolved and prove and answer.value == 0 and not terms.spins:
-        outcome.resolved = outcome.empty = nothing_gains(terms, effort.end_time)
+    if not outcome.resolved and task.prove and answer.value == 0:
+        if not terms.spins and enumeration_work(terms.m, terms.n) <= most_cells:
+            outcome.resolved = outcome.empty = nothing_gains(terms, effort.end_time)
     return -1 if proven < 0 or outcome.rounds < 0 else 0
 
 
@@ -134,7 +155,25 @@ cdef bint is_number(object value):
     return type(value) is int and -(2**53) < value < 2**53 or isinstance(value, float)
 
 
-def solve_small(p, Small small not None, method, time_limit, max_rounds, target, rng):
+cdef bint read_side(object bits, Py_ssize_t count, uint8_t* out):
+    cdef Array array = open_array(bits) if bits is not None else None
+    if array is None or array.view.ndim != 1 or array.view.shape[0] != count:
+        return False
+    return read_bits(array.part(0, 1), count, out)
+
+
+cdef bint read_start(object start, const Terms* terms, Answer* answer):
+    """Put a binary start, given as plain arrays, into the answer."""
+    if type(start) is tuple and len(<tuple>start) == 2:
+        x, y = <tuple>start
+    else:
+        x, y = getattr(start, "x", None), getattr(start, "y", None)
+    return read_side(x, terms.m, answer.x) and read_side(y, terms.n, answer.y)
+
+
+def solve_small(
+    p, Small small not None, method, time_limit, max_rounds, target, rng, start=None, cutoff=None
+):
     """`solve` for one solution of any size, or None. Arguments that are wrong are declined."""
     cdef const Terms* terms = &small.terms
     cdef double began = clock(), sign = 1 if p.sense == "max" else -1
@@ -151,28 +190,35 @@ def solve_small(p, Small small not None, method, time_limit, max_rounds, target,
         if not is_number(target) or target != target:
             return None
         effort.target = add_up(sign * <double>target, -shift)
+    if cutoff is not None and (not is_number(cutoff) or cutoff != cutoff):
+        return None
+    cdef double least = -INFINITY if cutoff is None else sign * <double>cutoff
     cdef double work = enumeration_work(terms.m, terms.n)
     cdef bint prove = method != "search" and work <= <double>tiny.MOST_CELLS
-    cdef uint64_t seed = 0
     if max_rounds is not None:  # of a search's rounds, only the first is in lanes
         if not (method == "search" and type(max_rounds) is int and 0 <= max_rounds <= 1):
             return None
         effort.rounds = max_rounds
     elif not (prove or time_limit is not None and time_limit <= short_seconds):
         return None
-    if not prove or not (rng is None or type(rng) is int and rng >= 0):
-        seed = seed_from(rng)
+    cdef Task task
+    task.effort, task.cutoff, task.counts = effort, -add_up(-least, shift), NULL
+    task.prove, task.warm, task.seed = prove, start is not None, 0
     cdef Answer answer
     cdef Outcome outcome
     cdef int failed
     if open_answer(&answer, terms.m, terms.n):
         raise MemoryError
     try:
+        if task.warm and not read_start(start, terms, &answer):
+            return None
+        if not prove or not (rng is None or type(rng) is int and rng >= 0):
+            task.seed = seed_from(rng)
         if prove and work < WORK_TO_FREE_THE_GIL:
-            failed = attempt(terms, &answer, prove, seed, effort, &outcome)
+            failed = attempt(terms, &answer, &task, &outcome)
         else:
             with nogil:
-                failed = attempt(terms, &answer, prove, seed, effort, &outcome)
+                failed = attempt(terms, &answer, &task, &outcome)
         if failed:
             raise MemoryError
         x, y = widened(answer.x, terms.m), widened(answer.y, terms.n)
@@ -192,8 +238,12 @@ def solve_small(p, Small small not None, method, time_limit, max_rounds, target,
         tolerance = outcome.tolerance + (ulp(total) if rounded else 0)
     if outcome.optimal:
         status, bound = "optimal", value
+    elif sign * bound < least:
+        status = "cutoff"
     elif target is not None and total >= sign * <double>target:
         status = "target"
+    elif prove and effort.end_time == INFINITY:  # rounding has left the bound at the cutoff
+        return None
     else:
         status = "max_rounds" if outcome.rounds >= effort.rounds else "time_limit"
     # A frozen dataclass's __init__ takes as long as all the rest.
@@ -218,11 +268,16 @@ def solve_small(p, Small small not None, method, time_limit, max_rounds, target,
     return result
 
 
+cdef object each_of(object values, Py_ssize_t count):
+    return None if values is None else np.broadcast_to(values.astype(float), count)
+
+
 def solve_stack(
-    Deadline deadline not None, Q, c, d, Py_ssize_t count, bint spins, bint negate, bint prove,
-    double rounds, double seconds, double each, uint64_t seed, Py_ssize_t first
+    Deadline deadline not None, Q, c, d, start_x, start_y, target, cutoff, Py_ssize_t count,
+    bint spins, bint negate, sizes, bint prove, double rounds, double seconds, double each,
+    uint64_t seed, Py_ssize_t first
 ):
-    """Solve `count` problems. An array may lack the axis that counts them.
+    """Solve `count` problems. An array may lack the axis that counts them. `sizes` fills Counts.
 
     Each takes up to `each` seconds, and after `seconds` the rest get only a local optimum. Problem
     k is seeded by first + k. Returns x, y, value, bound, tolerance, optimal and whole. The value is
@@ -230,9 +285,10 @@ def solve_stack(
     """
     cdef Array matrices = open_array(Q), rows = open_array(c), cols = open_array(d)
     cdef Py_ssize_t m = Q.shape[Q.ndim - 2], n = Q.shape[Q.ndim - 1], k, i
-    if matrices is None or rows is None or cols is None or not fits(m, n):
+    cdef Array xs_given = open_array(start_x), ys_given = open_array(start_y)
+    if None in (matrices, rows, cols, xs_given, ys_given) or not fits(m, n, spins):
         raise ValueError("these are not plain arrays of small problems")
-    for array, shape in ((Q, (m, n)), (c, (m,)), (d, (n,))):
+    for array, shape in ((Q, (m, n)), (c, (m,)), (d, (n,)), (start_x, (m,)), (start_y, (n,))):
         if array is not None and array.shape not in (shape, (count, *shape)):
             raise ValueError("the arrays do not match")
     x, y = np.zeros((count, m), np.int64), np.zeros((count, n), np.int64)
@@ -241,9 +297,16 @@ def solve_stack(
     cdef int64_t* ys = <int64_t*>address(y, count * n, 8)
     cdef double* values = <double*>address(numbers, 3 * count, 8)
     cdef uint8_t* optimal = <uint8_t*>address(flags, 2 * count, 1)
-    cdef Effort effort = Effort(rounds, INFINITY, INFINITY, INFINITY)
+    cdef Task task
+    task.effort = Effort(rounds, INFINITY, INFINITY, INFINITY)
+    task.cutoff, task.counts, task.prove, task.warm = -INFINITY, NULL, prove, start_x is not None
+    cdef Counts counts
+    if sizes is not None:
+        counts, task.counts = sizes, &counts
+    cdef const double[:] targets = each_of(target, count), cutoffs = each_of(cutoff, count)
     cdef double sign = -1 if negate else 1, end_time = clock() + seconds, total
-    cdef int64_t work = <int64_t>(enumeration_work(m, n) if prove else 100000) + 20 * m * n
+    cdef int64_t work = 20 * m * n
+    work += <int64_t>enumeration_work(m, n) if prove and sizes is None else 100000
     cdef uint64_t state
     cdef Terms terms
     cdef Answer answer
@@ -258,10 +321,20 @@ def solve_stack(
                 &answer
             ):
                 continue
+            if task.warm and not (
+                read_bits(xs_given.part(k, 1), m, answer.x)
+                and read_bits(ys_given.part(k, 1), n, answer.y)
+            ):
+                continue
             if seconds < INFINITY:
-                effort.end_time = min(clock() + each, end_time)
+                task.effort.end_time = min(clock() + each, end_time)
+            if targets is not None:
+                task.effort.target = add_up(sign * targets[k], -terms.constant)
+            if cutoffs is not None:
+                task.cutoff = -add_up(-sign * cutoffs[k], terms.constant)
             state = seed + first + k
-            failed = attempt(&terms, &answer, prove, draw(&state), effort, &outcome)
+            task.seed = draw(&state)
+            failed = attempt(&terms, &answer, &task, &outcome)
             if failed:
                 break
             if not outcome.resolved:

@@ -30,7 +30,7 @@ from bbqp.problem.validation import (
 from bbqp.results import Indices, Result
 from bbqp.runtime.base import BaseRun, translate_salvaged
 from bbqp.runtime.choice import make_workers
-from bbqp.runtime.limits import start_clock
+from bbqp.runtime.limits import limit_by_default, start_clock
 from bbqp.runtime.tasks import Tasks
 from bbqp.runtime.workers import Workers
 from bbqp.search._seeds import seed_from
@@ -38,9 +38,14 @@ from bbqp.search.opening import SHORT_SECONDS
 from bbqp.solver._direct import solve_stack
 from bbqp.solver.solving import check_method, solve
 
+# The arrays of a stack, with the axes that each has for one problem.
+AXES = {"Q": 2, "c": 1, "d": 1, "start x": 1, "start y": 1, "target": 0, "cutoff": 0}
 SEARCH_ROUNDS = 4  # for each problem, when nothing else limits a search
-# For a task's size only, set by benchmarks/test_embedding.py: an enumerated cell, a searched entry.
-CELL_SECONDS, ENTRY_SECONDS = 2e-11, 5e-7
+# For a task's size only, set by benchmarks/test_embedding.py: an enumerated cell, the same
+# under sizes, and a searched entry.
+CELL_SECONDS, SUBSET_SECONDS, ENTRY_SECONDS = 2e-11, 1e-9, 5e-7
+LONGEST_SIZED = 256  # side, of a problem that the compiled path takes with sizes
+GENEROUS_SHARES = 8  # of the default time limit that one problem may use, if the others leave them
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +105,33 @@ def _linear(name: str, values: Any, length: int, labels: Any) -> Any:
     return _native(array)
 
 
+def _level(name: str, values: Any) -> Any:
+    if values is None:
+        return None
+    array = as_array(name, values)
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be a number or have shape (k,), not {array.shape}")
+    if np.isnan(array).any():
+        raise ValueError(f"{name} must not be NaN")
+    return array
+
+
+def _start_pair(start: Any) -> tuple[Any, Any]:
+    if start is None:
+        return None, None
+    if hasattr(start, "x"):
+        return start.x, start.y
+    if not isinstance(start, tuple | list) or len(start) != 2 or any(s is None for s in start):
+        raise TypeError("start must be a pair (x, y), or have .x and .y as a Batch does")
+    return start[0], start[1]
+
+
 class _Stack:
     """Checked shapes. An array without the axis that counts the problems is shared by them all."""
 
-    def __init__(self, Q: Any, c: Any, d: Any, spins: bool, sense: str) -> None:
+    def __init__(
+        self, Q: Any, c: Any, d: Any, spins: bool, sense: str, start: Any, target: Any, cutoff: Any
+    ) -> None:
         self.spins, self.sense, labels = spins, choose("sense", sense, SENSES), None
         if isinstance(Q, np.ndarray | list | tuple) or getattr(Q, "ndim", 2) != 2:
             Q = as_array("Q", Q)
@@ -112,22 +140,26 @@ class _Stack:
         else:
             Q, labels = as_matrix("Q", Q)
         self.m, self.n = Q.shape[-2:]
-        self.small = has_small_shape(self.m, self.n)
+        self.small = has_small_shape(self.m, self.n, spins)
         if self.small:
             Q = _native(Q.toarray() if is_sparse(Q) else Q)
-        rows, cols = labels or (None, None)
+        (rows, cols), (x, y) = labels or (None, None), _start_pair(start)
         self.arrays = (
             Q,
             _linear("c", c, self.m, rows),
             _linear("d", d, self.n, cols),
+            _linear("start x", x, self.m, rows),
+            _linear("start y", y, self.n, cols),
+            _level("target", target),
+            _level("cutoff", cutoff),
         )
         self.stacked = [
             array is not None and array.ndim > own
-            for array, own in zip(self.arrays, (2, 1, 1), strict=True)
+            for array, own in zip(self.arrays, AXES.values(), strict=True)
         ]
         lengths = {
             name: len(array)
-            for name, array, stacked in zip("Qcd", self.arrays, self.stacked, strict=True)
+            for name, array, stacked in zip(AXES, self.arrays, self.stacked, strict=True)
             if stacked
         }
         if len(set(lengths.values())) > 1:
@@ -144,7 +176,7 @@ class _Stack:
         return Problem(self.arrays[0], sense=self.sense)
 
     def problem(self, k: int) -> Problem:
-        Q, c, d = self[k]
+        Q, c, d = self[k][:3]
         try:
             if self.spins:
                 return Problem.from_spins(Q, c, d, sense=self.sense)
@@ -153,6 +185,12 @@ class _Stack:
             return self._shared.with_linear(c, d)
         except ValueError as error:
             raise ValueError(f"in problem {k}, {error}") from None
+
+    def options(self, k: int) -> dict[str, Any]:
+        x, y, *levels = self[k][3:]
+        named = zip(("target", "cutoff"), levels, strict=True)
+        options = {name: level.item() for name, level in named if level is not None}
+        return options | {"start": None if x is None else (x, y)}
 
 
 def _task(_: None, deadline: Deadline, *args: Any) -> tuple[Vector, ...]:
@@ -185,6 +223,18 @@ class _Answers(BaseRun[Batch]):
         self.value[k] = self.bound[k] = 0  # until the type is known
         self.tolerance[k], self.whole[k] = result.tolerance, isinstance(result.value, int)
 
+    def reason(self, stack: _Stack, limit: str) -> str:
+        """Why some problems are not proven: a limit, unless the cutoff or the target says."""
+        if self.optimal.all():
+            return "optimal"
+        batch, sign, (target, cutoff) = self.result(limit), SENSES[stack.sense], stack.arrays[5:]
+        cut = cutoff is not None and sign * batch.bound < sign * cutoff.astype(float)
+        reached = target is not None and sign * batch.value >= sign * target.astype(float)
+        for k in np.flatnonzero(~(self.optimal | cut | reached))[:1].tolist():
+            status = self.results[k].status if k in self.results else limit
+            return "stalled" if status == "time_limit" != limit else status
+        return "cutoff" if (self.optimal | cut).all() else "target"
+
     def salvage(self, status: str) -> Batch:
         return self.result(status)
 
@@ -202,28 +252,78 @@ class _Answers(BaseRun[Batch]):
         return Batch(self.x, self.y, value, bound, self.optimal, self.tolerance, status=status)
 
 
+def _listing(sizes: Sizes, shape: tuple[int, int]) -> tuple[dict[str, Any], float]:
+    """Sizes as the kernel takes them, and its work to list the side that has fewer subsets."""
+    works = [
+        (math.comb(own + 1, low) + sum(math.comb(own, k) for k in range(low + 1, high + 1)))
+        * (other + 8)
+        for (low, high), own, other in zip(sizes, shape, shape[::-1], strict=True)
+    ]
+    (low, high), share = zip(*sizes, strict=True), float(sizes.cols.mean_share(shape[1]))
+    return {"low": low, "high": high, "share": share, "side": works.index(min(works))}, min(works)
+
+
 def _in_stretches(
     stack: _Stack,
     answers: _Answers,
     clock: Deadline,
-    prove: bool,
-    rounds: float,
+    sizes: Sizes | None,
+    method: str,
+    max_rounds: int | None,
     seed: int,
 ) -> None:
-    """Give each worker one stretch of the stack at a time."""
-    entries, total, workers = stack.m * stack.n, stack.count, answers.workers
-    cost = CELL_SECONDS * _tiny.work(stack.m, stack.n) + 1e-6 if prove else ENTRY_SECONDS * entries
+    """Give each worker one stretch of the stack at a time, if the compiled path suits it."""
+    shape, total, workers, counts = (stack.m, stack.n), stack.count, answers.workers, None
+    if not stack.small or (sizes and max(shape) > LONGEST_SIZED):
+        return
+    if sizes:
+        counts, work = _listing(sizes, shape)
+        prove, cost = work <= tiny.SUBSET_WORK, SUBSET_SECONDS * min(work, tiny.SUBSET_WORK)
+    else:
+        prove, cost = _tiny.work(*shape) <= tiny.MOST_CELLS, CELL_SECONDS * _tiny.work(*shape)
+    prove &= method != "search"
+    hurried = clock.remaining() * workers.count <= SHORT_SECONDS * total
+    in_lanes = method == "search" and not sizes and (has_small_shape(*shape) or max_rounds == 1)
+    if not (prove or hurried or in_lanes):
+        return
+    rounds = SEARCH_ROUNDS if clock.time_limit() is None else math.inf
+    form = counts, prove, rounds if max_rounds is None else min(max_rounds, 2**62)
+    cost = cost + 1e-6 if prove else ENTRY_SECONDS * stack.m * stack.n
     size = max(min(int(workers.task_seconds / cost), -(-total // workers.count)), 1)
-    form = stack.spins, stack.sense == "min", prove, rounds
+    watch_default = 8 * cost * total > clock.until_backstop()  # the clock would slow a quick stack
     with Tasks(answers, None) as tasks:
         for first in range(0, total, size):
             length, left = min(size, total - first), clock.remaining()
             # A proof stops by itself. A search is given its share of the time that is left.
             share = 1 if prove else workers.count / max(total - first, workers.count * length)
-            order = *stack[first : first + length], length, *form, left, share * left, seed, first
+            times = clock.until_backstop() if watch_default else left, share * left
+            arrays = *stack[first : first + length], length, stack.spins, stack.sense == "min"
+            order = *arrays, *form, *times, seed, first
             tasks.submit(_task, *order, then=partial(answers.take_stretch, first))
             if len(tasks) >= workers.count:
                 tasks.take_first()
+
+
+def _one_by_one(
+    stack: _Stack, answers: _Answers, clock: Deadline, seed: int, options: dict[str, Any]
+) -> None:
+    """Give `solve` the problems that have no answer yet."""
+    rest, began = np.flatnonzero(np.isnan(answers.value)).tolist(), clock.elapsed()
+    for name, array in zip("Qcd", stack.arrays, strict=False):
+        if rest and array is not None:
+            require_finite(name, array)
+    for done, k in enumerate(rest):
+        p, left = stack.problem(k), len(rest) - done
+        seconds = min(clock.remaining(), clock.until_backstop()) / left
+        # Without a limit, problems take the time that they need while the pace allows it.
+        relaxed = clock.time_limit() is None and clock.elapsed() - began <= (done + 1) * seconds
+        limit = clock.share(min(GENEROUS_SHARES / left, 1)) if relaxed else seconds
+        options |= stack.options(k) | {"time_limit": limit, "rng": (seed + k) % 2**64}
+        try:
+            answers.take_result(k, solve(p, **options))
+        except BaseException as error:
+            translate_salvaged(error, partial(answers.take_result, k))
+            raise
 
 
 def solve_many(
@@ -238,6 +338,9 @@ def solve_many(
     method: str = "auto",
     time_limit: float | None = None,
     max_rounds: int | None = None,
+    target: ArrayLike | None = None,
+    cutoff: ArrayLike | None = None,
+    start: Any = None,
     rng: Seed | None = None,
     workers: int | Executor = 1,
 ) -> Batch:
@@ -256,9 +359,17 @@ def solve_many(
         Seconds for the whole call. Every problem gets an answer, however short it is.
     max_rounds : int, optional
         For each problem. With neither limit, a search of a small problem takes four rounds.
+    target, cutoff : real or array_like of shape (k,), optional
+        As `solve` takes them. Problem k has been cut off if `bound[k]` is worse than its cutoff.
+    start : Batch or (x, y), optional
+        Arrays of shapes (k, m) and (k, n), or (m,) and (n,) for all. No answer is worse.
     rng : optional
         With no time limit, the same `rng` gives the same answers whatever `workers` is.
     workers : int or concurrent.futures.Executor
+
+    Returns
+    -------
+    Batch
 
     Raises
     ------
@@ -274,34 +385,19 @@ def solve_many(
     """
     clock = start_clock(time_limit)
     check_method(method)
-    rounds: float = SEARCH_ROUNDS if clock.remaining() == math.inf else math.inf
-    if max_rounds is not None:
-        rounds = min(count("max_rounds", max_rounds), 2**62)
-    stack = _Stack(Q, c, d, bool(spins), sense)
-    free = Sizes.of((stack.m, stack.n), n_rows, n_cols) is None
+    max_rounds = None if max_rounds is None else count("max_rounds", max_rounds)
+    stack = _Stack(Q, c, d, bool(spins), sense, start, target, cutoff)
+    sizes = Sizes.of((stack.m, stack.n), n_rows, n_cols)
+    limit_by_default(clock, stack.count * stack.m * stack.n, False, method, max_rounds)
     # Every problem must get an answer, so the workers have no deadline of their own.
     seed, answers = seed_from(rng), _Answers(stack, make_workers(workers, Deadline()))
-    prove = method != "search" and _tiny.work(stack.m, stack.n) <= tiny.MOST_CELLS
-    hurried = clock.remaining() * answers.workers.count <= SHORT_SECONDS * stack.count
-    options: dict[str, Any] = {"n_rows": n_rows, "n_cols": n_cols, "method": method}
+    options = {"n_rows": n_rows, "n_cols": n_cols, "method": method, "max_rounds": max_rounds}
 
     def work() -> str:
-        if stack.small and free and (prove or hurried or method == "search"):
-            _in_stretches(stack, answers, clock, prove, rounds, seed)
-        rest = np.flatnonzero(np.isnan(answers.value)).tolist()
-        for name, array in zip("Qcd", stack.arrays, strict=True):
-            if rest and array is not None:
-                require_finite(name, array)
-        for done, k in enumerate(rest):
-            p, limit = stack.problem(k), clock.share(1 / (len(rest) - done)).time_limit()
-            options.update(time_limit=limit, max_rounds=max_rounds, rng=(seed + k) % 2**64)
-            try:
-                answers.take_result(k, solve(p, workers=workers, **options))
-            except BaseException as error:
-                translate_salvaged(error, partial(answers.take_result, k))
-                raise
-        statuses = [each.status for each in answers.results.values() if not each.optimal]
-        ended = "max_rounds" if time_limit is None else "time_limit"
-        return statuses[0] if statuses else ended
+        _in_stretches(stack, answers, clock, sizes, method, max_rounds, seed)
+        _one_by_one(stack, answers, clock, seed, options | {"workers": workers})
+        if time_limit is not None:
+            return answers.reason(stack, "time_limit")
+        return answers.reason(stack, "max_rounds" if clock.until_backstop() else "stalled")
 
     return answers.execute(work)

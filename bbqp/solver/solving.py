@@ -114,12 +114,12 @@ def solve(
     """
     limit = time_limit.time_limit() if type(time_limit) is Deadline else time_limit
     if (
-        n_rows is n_cols is row_groups is col_groups is start is callback is checkpoint is None
+        n_rows is n_cols is row_groups is col_groups is callback is checkpoint is None
         and not parameters
         and type(keep) is type(workers) is type(min_distance) is int
         and keep == min_distance == 1 <= workers
         and (small := small_of(p))
-        and (result := solve_small(p, small, method, limit, max_rounds, target, rng))
+        and (result := solve_small(p, small, method, limit, max_rounds, target, rng, start))
     ):
         if cutoff is not None:
             least = signed(p, number("cutoff", cutoff, finite=False))
@@ -209,6 +209,7 @@ def _seed(run: Run, start: Start | None) -> None:
         point = resolve_start(model, start, run.rng, run.deadline(), labels=p.labels)
         x, y = binary_start(model, *point)
         seeds.insert(0, (x, y, model.value(x, y)))
+        run.start = x
     if isinstance(run.valuation, IntegerValuation | CappedCutValuation):  # those values are coarse
         seeds = [(x, y, signed(p, run.valuation.user_value(x, y, 0))) for x, y, _ in seeds]
     for x, y, _ in sorted(seeds, key=lambda seed: -seed[2])[: run.keep]:

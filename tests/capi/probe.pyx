@@ -52,6 +52,9 @@ cdef class Probe:
             outcome = capi.search_from(self.state, sweeps, seed)
         return outcome
 
+    def solve_to_cutoff(self, double cutoff):
+        return capi.solve_to_cutoff(self.state, cutoff)
+
     def solve(self):
         cdef int outcome
         with nogil:

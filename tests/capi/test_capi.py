@@ -9,7 +9,7 @@ from tests import oracles
 from tests.capi import downstream
 
 X, Y = 0, 1
-OPTIMAL, SEARCHED, DECLINED = 1, 0, -1
+CUTOFF, OPTIMAL, SEARCHED, DECLINED = 2, 1, 0, -1
 
 
 @pytest.fixture(scope="module")
@@ -105,3 +105,16 @@ def test_solving_plain_arrays(modules, spins, sweeps, expected):
     Q[3, 3] = np.nan
     assert modules[0].solve_dense(Q, c, spins, sweeps)[0] == DECLINED
     assert modules[0].solve_dense(np.ones((33, 33)), np.ones(33), spins, -1)[0] == DECLINED
+
+
+@pytest.mark.parametrize("sense", ["max", "min"])
+@pytest.mark.parametrize("storage", ["int8", "int32", "float64"])
+def test_a_cutoff(modules, storage, sense):
+    p = oracles.random_problem(0, 13, 40, storage, sense=sense, offset=-7)
+    best, sign = oracles.optimum(p), 1 if sense == "max" else -1
+    for beyond, expected in (-math.inf, OPTIMAL), (0, OPTIMAL), (1, CUTOFF), (math.inf, CUTOFF):
+        probe = modules[0].Probe(p)
+        assert probe.solve_to_cutoff(best + sign * beyond) == expected
+        assert expected == CUTOFF or probe.value() == pytest.approx(best)
+        assert probe.solve_to_cutoff(best + sign * beyond) == expected  # from a good state too
+    assert probe.solve_to_cutoff(math.nan) == DECLINED

@@ -1,6 +1,7 @@
 """The hunt for false proofs and bounds in the compiled path for small problems."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -149,3 +150,40 @@ def test_bounds_that_are_one_unit_off_and_units_that_underflow(count, size, unit
         X = oracles.all_vectors(size)
         best = ((X @ Q + d[:, None]).clip(0).sum(2) + c @ X.T).max(1)
         assert (bbqp.solve_many(unit * Q, unit * c, unit * d).value == unit * best).all()
+
+
+def _as_stack(case, rng, **options):
+    """The case through `solve_many`, with its one row as a Result would have it."""
+    sign = int(rng.choice([1, -1]))
+    options = {
+        name: sign * level if name == "cutoff" else level for name, level in options.items()
+    } | {"spins": case.form == "spins", "sense": "max" if sign > 0 else "min"}
+    batch = bbqp.solve_many(*case.given(sign), **case.sizes, **options)
+    row = {name: getattr(batch, name)[0].item() for name in ("value", "bound", "tolerance")}
+    result = SimpleNamespace(x=batch.x[0], y=batch.y[0], optimal=batch.optimal[0], bounds=[], **row)
+    result.solutions, result.status = [result], batch.status
+    return result, sign
+
+
+@structures
+@pytest.mark.parametrize("form", ["binary", "spins"])
+def test_stacks_with_sizes(structure, form):
+    for rng in generators(20, structure, form):
+        case = Case.draw(rng, structure, form, *rng.integers(1, 11, 2), sized=True)
+        for limit in None, 0:
+            result, sign = _as_stack(case, rng, time_limit=limit)
+            check(case, result, case.best()[0][0], sign)
+            assert result.optimal or limit == 0 or not case.whole
+
+
+@structures
+@pytest.mark.parametrize("form", ["binary", "spins"])
+def test_a_cutoff_discards_nothing_that_reaches_it(structure, form):
+    for rng in generators(10, structure, form):
+        case = Case.draw(rng, structure, form, rng.integers(1, 13), rng.integers(9, 35))
+        best = case.best()[0][0]
+        for cutoff in best - case.unit, best, best + case.unit, best + abs(best) / 8:
+            result, sign = _as_stack(case, rng, cutoff=float(cutoff))
+            check(case, result, best, sign)
+            assert result.optimal or sign * result.bound < float(cutoff) or not case.whole
+            assert result.status != "cutoff" or best < float(cutoff) + result.tolerance
