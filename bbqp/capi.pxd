@@ -63,9 +63,9 @@ cdef Outcome solve_exactly(State* state) noexcept nogil
 # BBQP_CUTOFF, which is often proven sooner, and moves to a solution no worse than the state was.
 # With floats, an optimum within rounding of the cutoff gives BBQP_OPTIMAL. It declines NaN.
 cdef Outcome solve_to_cutoff(State* state, double cutoff) noexcept nogil
-# Maximise x'Qy + cx + dy, or with `spins` the same over 2x - 1 and 2y - 1, with no Python object.
-# Q is m x n, row by row; c and d may be NULL. It searches for `sweeps` passes, or enumerates if
-# that is negative. It declines an empty Q, more than 65536 entries (524288 for spins if neither side is
+# Maximise x'Qy + cx + dy, or with `spins` the same over 2x - 1 and 2y - 1, with no Python object. Q
+# is m x n, row by row; c and d may be NULL. It searches for `sweeps` passes, or enumerates if that
+# is negative. It declines an empty Q, more than 65536 entries (524288 for spins if neither side is
 # over twice the other), NaN, integers that sum to 2^48, magnitudes beyond 2^-900 or 2^900, and
 # float spin couplings that dwarf all the others.
 cdef Outcome solve_dense(

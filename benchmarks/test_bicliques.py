@@ -1,7 +1,7 @@
-"""Bicliques beside iMEBS, and complete blocks beside optimask.
+"""Bicliques beside iMEBS, TSGR-MBBP and pyfim, and complete blocks beside optimask.
 
 MOVIELENS names the file u.data of MovieLens-100k. IMEBS names the program that
-github.com/qq-dai/MaximumBiclique builds.
+github.com/qq-dai/MaximumBiclique builds, and MBBP the one in github.com/joey001/mbbp.
 """
 
 import os
@@ -9,6 +9,7 @@ import re
 import statistics
 import subprocess
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -154,3 +155,29 @@ def test_maximal_beside_pyfim(benchmark, data, size, solver):
         mine = getattr(pytest.importorskip("fim"), solver)
         found = benchmark(mine, W.T.tolil().rows.tolist(), target="c", supp=-size, zmin=size)
     benchmark.extra_info["count"] = len(found)
+
+
+@pytest.mark.parametrize("density", [0.85, 0.9, 0.95])
+@pytest.mark.parametrize("n", [500, 1000])
+def test_balanced_beside_tsgr(benchmark, tmp_path, n, density):
+    """Both get 1 s on three graphs. Then bbqp is timed to the size that TSGR-MBBP reached."""
+    graphs = [np.random.default_rng(700 + seed).random((n, n)) < density for seed in range(3)]
+    theirs, path = [], tmp_path / "graph.clq"
+    for W in graphs:
+        edges = "".join(f"e {i} {j}\n" for i, j in (np.argwhere(W) + 1).tolist())
+        path.write_text(f"p edge {n} {n} {W.sum()}\n{edges}")
+        printed = subprocess.check_output([named("MBBP"), "-f", path, "-t", "1"], text=True)
+        theirs.append(
+            [float(re.search(f"#{key}=(.*)", printed)[1]) for key in ("objv", "besttime")]
+        )
+    sizes, seconds = np.transpose(theirs)
+    find, seeds = partial(bbqp.max_biclique, balanced=True, time_limit=5), iter(SEEDS)
+    ours = [len(find(W, time_limit=1, rng=0).rows) for W in graphs]
+
+    def reach_them():
+        for W, size in zip(graphs, sizes, strict=True):
+            find(W, target=size * size, rng=next(seeds))
+
+    benchmark.pedantic(reach_them, rounds=3)
+    sooner = round(seconds.sum().item() / benchmark.stats.stats.median, 1)
+    benchmark.extra_info.update(bbqp=ours, tsgr=sizes.astype(int).tolist(), sooner=sooner)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from os import PathLike
 from typing import Unpack
 
 import numpy as np
@@ -28,13 +27,15 @@ THIN = 50  # up to so short a side, the dense tree proves a weighted graph soone
 NEARLY_COMPLETE = 0.8  # and from this share of edges, the dense search is the better one for it
 
 
-def _suits_penalties(model: Model, limits: Limits, checkpoint: str | PathLike[str] | None) -> bool:
-    Q = model.matrix
+def _suits_penalties(model: Model, limits: Limits, options: SolveOptions) -> bool:
+    Q, checkpoint = model.matrix, options.get("checkpoint")
     edges = np.count_nonzero(Q.data)
     if edges <= DENSE_FROM * Q.m * Q.n or not can_penalise(model, limits):
         return False
     if checkpoint is not None and holds_another_proof(checkpoint):
         return True  # release 0.1.0 posed every dense graph so
+    if options.get("keep", 1) != 1:
+        return False  # the runners-up would be parts of the best
     suits = min(Q.m, Q.n) <= THIN or edges >= NEARLY_COMPLETE * Q.m * Q.n
     return bool(suits and (Q.data[Q.data != 0] != Q.largest).any())
 
@@ -67,7 +68,7 @@ def max_biclique(
     weighted : bool
         If False, every edge counts 1.
     **options
-        Those of `solve`. `keep` gives distinct good bicliques, not provably the best ones.
+        Those of `solve`. `keep` gives good maximal bicliques, not provably the best ones.
 
     Examples
     --------
@@ -84,7 +85,7 @@ def max_biclique(
     matrix = request.matrix if flag("weighted", weighted) else request.matrix.astype(bool)
     p = Problem(matrix, labels=request.labels)
     solver: Callable[..., Result] = partial(solve_biclique, limits=limits)
-    if not _suits_penalties(model_of(p), limits, options.get("checkpoint")):
+    if not _suits_penalties(model_of(p), limits, options):
         return request.checked(request.solve(p, unchanged, solver), edges=True)
     # With no time, that gives the better of the start and the best star.
     start = solver(p, time_limit=0, **{key: request.options.get(key) for key in ("start", "rng")})

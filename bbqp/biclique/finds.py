@@ -21,6 +21,12 @@ def threshold(run: Run, layout: Layout) -> int:
     return int(nothing if worst is None else max(worst, nothing)) // layout.unit
 
 
+def offer(run: Run, pair: tuple[Bits, Bits] | None, halt: bool = True) -> None:
+    """Where several are kept, each is first made maximal, or one's parts would fill the list."""
+    assert pair is not None and isinstance(run.model, BicliqueModel)
+    run.offer(*(run.model.maximal(*pair) if run.keep > 1 else pair), halt=halt)
+
+
 def take(run: Run, layout: Layout, found: Found) -> None:
     seen = set()
     for value, side, members in sorted(found, key=lambda each: -each[0]):
@@ -28,9 +34,7 @@ def take(run: Run, layout: Layout, found: Found) -> None:
         wanted = value > threshold(run, layout) or value * layout.unit > run.value
         if wanted and key not in seen:
             seen.add(key)
-            pair = layout.model.completed(side, layout.names[side][members])
-            assert pair is not None
-            run.offer(*pair)
+            offer(run, layout.model.completed(side, layout.names[side][members]))
 
 
 def best_stars(model: BicliqueModel, layout: Callable[[], Layout]) -> list[tuple[Bits, Bits]]:
@@ -41,7 +45,9 @@ def best_stars(model: BicliqueModel, layout: Callable[[], Layout]) -> list[tuple
         if not (model.edges and model.limits.sizes[side].low == 1 <= model.limits.sizes[side].high):
             continue
         centre: int | None = int(gains.argmax())
-        if model.weighted and not (model.limits.empty and allowed.high == (Q.n, Q.m)[side]):
+        if model.limits.balanced and not Q.sparse and model.positive_mass:  # the heaviest edge
+            centre = divmod(int(Q.data.argmax()), Q.n)[side]
+        elif model.weighted and not (model.limits.empty and allowed.high == (Q.n, Q.m)[side]):
             centre = heaviest_star(layout().graph, side, *allowed)
             centre = None if centre is None else layout().names[side][centre]
         if centre is not None and (star := model.completed(side, np.array([centre]))):

@@ -13,6 +13,7 @@ from bbqp._core import Matrix
 from bbqp.biclique.limits import Limits
 from bbqp.problem import Problem, model_of
 from bbqp.problem.model import Model
+from bbqp.problem.storage import blocks
 from bbqp.problem.types import Bits, Vector
 from bbqp.problem.valuation import RESOLUTION, Valuation
 from bbqp.results import Result
@@ -60,12 +61,9 @@ class BicliqueModel(Model):
     def best_corner(self) -> tuple[Bits, Bits, float]:
         return np.zeros(self.m, np.uint8), np.zeros(self.n, np.uint8), self.nothing
 
-    def completed(self, side: int, members: Vector) -> tuple[Bits, Bits] | None:
-        """(x, y) for these vertices of one side and the best of their common neighbours.
-
-        None if they have too few.
-        """
-        shape, Q = (self.m, self.n), self.matrix
+    def _common(self, side: int, members: Vector) -> tuple[Vector, Vector]:
+        """The mask of these vertices' common neighbours, and the weight of each one's edges."""
+        Q = self.matrix
         if Q.sparse:
             Q = Q.transposed() if side else Q
             places = _places(Q, members)
@@ -75,11 +73,44 @@ class BicliqueModel(Model):
             weights = Q.data.take(members, 1).T if side else Q.data[members]
             common = weights.all(axis=0)
             weights = weights[:, common]
+        return common, weights.sum(axis=0, dtype=np.int64)
+
+    def maximal(self, x: Bits, y: Bits) -> tuple[Bits, Bits]:
+        """A biclique no lighter, to which the sizes let nothing be added that would gain."""
+        while True:
+            pair = self._with_another_pair(x.copy(), y.copy()) if self.limits.balanced else None
+            if pair is None and (rows := self.completed(1, np.flatnonzero(y))):
+                pair = self.completed(0, np.flatnonzero(rows[0]))
+            if pair is None or self.value(*pair) <= self.value(x, y):
+                return x, y
+            x, y = pair
+
+    def _with_another_pair(self, x: Bits, y: Bits) -> tuple[Bits, Bits]:
+        """With the row and the column that gain most together, if any fit and gain."""
+        from scipy.sparse import coo_array
+
+        (rows, row_gains), (cols, col_gains) = (
+            (np.flatnonzero(common & (own == 0)), gains[own[common] == 0])
+            for side, own, other in ((1, x, y), (0, y, x))
+            for common, gains in [self._common(side, np.flatnonzero(other))]
+        )
+        edges = coo_array(self.matrix.array()[rows][:, cols])
+        totals = row_gains[edges.row] + col_gains[edges.col] + edges.data
+        if totals.max(initial=0) > 0 and np.count_nonzero(x) < self.limits.sizes.rows.high:
+            x[rows[edges.row[totals.argmax()]]] = y[cols[edges.col[totals.argmax()]]] = 1
+        return x, y
+
+    def completed(self, side: int, members: Vector) -> tuple[Bits, Bits] | None:
+        """(x, y) for these vertices of one side and the best of their common neighbours.
+
+        None if they have too few.
+        """
+        shape, (common, gains) = (self.m, self.n), self._common(side, members)
         allowed = self.limits.other_side_sizes(side, len(members))
-        if not allowed.low <= min(weights.shape[1], allowed.high):
+        if not allowed.low <= min(len(gains), allowed.high):
             return None
         own, other = np.zeros(shape[side], np.uint8), np.zeros(shape[1 - side], np.uint8)
-        own[members], other[common] = 1, allowed.best_response(weights.sum(axis=0, dtype=np.int64))
+        own[members], other[common] = 1, allowed.best_response(gains)
         return (other, own) if side else (own, other)
 
 
@@ -109,18 +140,22 @@ def _whole_copy(Q: Matrix, limits: Limits) -> tuple[Matrix, int]:
     Penalties are cut first, so that they take no digits from the other weights. If stars are
     allowed, no optimum pays one even then. Otherwise `excess` shows it if one does.
     """
-    data = Q.data.astype(np.float64)
-    gains = float(np.maximum(data, 0).sum())
-    if data.min(initial=0) < -2 * gains:
+    data, gains = Q.data, float(Q.row_positive.sum())
+    mass = gains - float(Q.row_negative.sum())
+    if float(data.min(initial=0)) < -2 * gains:
+        data = data.astype(np.float64)
+        gains = float(np.maximum(data, 0).sum())  # in this order, as stored checkpoints had it
         stars = min(low for low, _ in limits.sizes) == 1
         typical = 0.0 if stars else float(np.median(np.abs(data[data != 0])))
         cap = PENALTY * max(typical, _forced_loss(Q, limits))
         np.maximum(data, -max(2 * gains, cap), out=data)
-    exponent = math.frexp(float(np.abs(data).sum()))[1] - 59
-    whole = np.ceil(np.ldexp(data, -exponent)).astype(np.int64)
-    whole[(whole == 0) & (Q.data != 0)] = 1  # a weight of 0 would be no edge
+        mass = float(np.abs(data).sum())
+    exponent, whole = math.frexp(mass)[1] - 59, np.empty(data.shape, np.int64)
+    for part in blocks(data):
+        rounded = np.ceil(np.ldexp(data[part], -exponent, dtype=np.float64))
+        whole[part] = rounded + ((rounded == 0) & (data[part] != 0))  # 0 would be no edge
     lists = (Q.indptr, Q.indices) if Q.sparse else ()
-    return Matrix((Q.m, Q.n), whole, int(np.abs(whole).max()), *lists), exponent
+    return Matrix((Q.m, Q.n), whole, int(max(whole.max(), -whole.min())), *lists), exponent
 
 
 class BicliqueValuation(Valuation):
@@ -172,8 +207,9 @@ class BicliqueValuation(Valuation):
 
 
 def shown(result: Result) -> Result:
-    """Without the empty biclique, where it only stood for "none yet"."""
+    """Without the empty biclique, where it only stood for "none yet" or is a runner-up."""
     solutions = [each for each in result.solutions if each.value > -math.inf]
+    solutions[1:] = [each for each in solutions[1:] if each.x.any()]
     history = [each for each in result.history if each[1] > -math.inf]
     changes: dict[str, Any] = {"solutions": solutions, "history": history}
     if not solutions:

@@ -1,4 +1,7 @@
-"""Rounds of tabu search, from random vertices and from the blocks that message passing finds."""
+"""Rounds of tabu search, from random vertices and from the blocks that message passing finds.
+
+On a dense graph, a balanced biclique is also looked for by `annealing`.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bbqp.biclique._tabu import climb
+from bbqp.biclique.annealing import BalancedAnnealing
 from bbqp.biclique.finds import Found, take, threshold
 from bbqp.biclique.graph import Layout
 from bbqp.problem.storage import store
@@ -28,13 +32,16 @@ BLOCK_SIZES = 24, 64, 40, 12, 96  # that message passing looks for
 BLOCKS_FROM = 0.01  # the share of edges below which a block shows in the degrees anyway
 BLOCK_EDGES = 2**25  # beyond so many it would take seconds
 BLOCK_WORK = 2  # for each edge, before it is tried: an easy proof is over by then
+LEADING = 0.85  # the share of the work for the engine that gained last
 SEEDS = 12  # of a block's likeliest rows, from which a climb starts
 
 
 class BicliqueSearch:
     """A wave's rounds are planned before it begins, so that they do not depend on the workers."""
 
-    def __init__(self, run: Run, layout: Layout, tasks: Tasks) -> None:
+    def __init__(
+        self, run: Run, layout: Layout, tasks: Tasks, annealing: BalancedAnnealing
+    ) -> None:
         self.run, self.layout, self.tasks, self.rounds = run, layout, tasks, 0
         graph = layout.graph
         patience = min(max(STALL_PER_EDGE * graph.edges, LEAST_STALL), MOST_STALL)
@@ -43,6 +50,8 @@ class BicliqueSearch:
         self.blocks = self._block_seeds() if worthwhile else iter(())
         self.best: dict[int, int] = {}  # that each side has found
         self.starts: deque[tuple[int, Vector]] = deque()
+        self.annealing, self.annealing_leads = annealing, True
+        self.credit = float(annealing.rounds)  # annealing has a turn while this is positive
 
     def start_from(self, side: int, members: Vector) -> None:
         """Let a climb start from these vertices, which are in the model's terms."""
@@ -82,6 +91,21 @@ class BicliqueSearch:
         return sides[:1] * TRAILING + sides if trails else sides
 
     def wave(self, count: int) -> None:
+        """Rounds of one engine. Where there are two, the one that gained last gets more work."""
+        before, began = self.run.value, self.stall.work
+        anneals = self.credit > 0 and self.annealing.suits()
+        if anneals:
+            self.stall.work += self.annealing.wave(count)
+        else:
+            self._climb(count)
+        if self.run.value > before and self.annealing.rounds:
+            self.annealing_leads = anneals
+        if self.run.value > before and anneals:
+            self.stall.gain()
+        share = LEADING if self.annealing_leads else 1 - LEADING
+        self.credit += (share - anneals) * (self.stall.work - began)
+
+    def _climb(self, count: int) -> None:
         sides, ripe = self._sides(), self.stall.work > BLOCK_WORK * self.layout.graph.edges
         with self.tasks:
             for place in range(count):

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bbqp.biclique.finds import best_stars
+from bbqp.biclique.annealing import BalancedAnnealing
+from bbqp.biclique.finds import best_stars, offer
 from bbqp.biclique.graph import Layout
 from bbqp.biclique.limits import Limits
 from bbqp.biclique.model import BicliqueModel, BicliqueValuation, shown
@@ -38,7 +39,7 @@ FAR_TRIALS = {"auto": 3.0, "exact": 0.25}  # the trials' work then, for each uni
 BOUND = 0.6, 1.0  # for the spectral bound: a share of the time left, and seconds without a limit
 BOUND_AFTER = 0.25  # of the time limit, if the search has not stalled by then
 LONGEST_WAVE = 64  # of method="search", and so the most workers that it can use
-LAYOUT_SECONDS = 2e-9, 5e-8  # for each stored entry, dense and sparse; nothing interrupts it
+LAYOUT_SECONDS = 1e-9, 5e-8  # for each stored entry, as bits and as lists; nothing interrupts it
 
 
 def start_of(run: Run, start: Start | None) -> list[tuple[int, Vector]]:
@@ -106,7 +107,7 @@ def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] 
     starts = start_of(run, start)
     for pair in [*(model.completed(*each) for each in starts), *best_stars(model, laid_out)]:
         if pair is not None and model.value(*pair) > model.nothing:
-            run.offer(*pair, halt=False)
+            offer(run, pair, halt=False)
     saving = Saving(run, model.limits, path)
     try:
         if not model.edges or any(low > high for low, high in model.limits.sizes):
@@ -114,12 +115,17 @@ def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] 
             run.announce()
             return "optimal"
         run.announce()
-        if LAYOUT_SECONDS[model.matrix.sparse] * model.matrix.data.size > 2 * run.remaining():
+        annealing = BalancedAnnealing(run, model)
+        annealing.open()
+        in_lists = model.matrix.sparse or model.weighted
+        if LAYOUT_SECONDS[in_lists] * model.matrix.data.size > run.remaining():
+            while annealing.suits():
+                annealing.wave(run.workers.count)
             return "time_limit"
         layout = laid_out()
         run.tighten(max(run.value, *map(layout.side_bound, layout.bounds)))
         tasks = Tasks(run, layout.graph)
-        search = BicliqueSearch(run, layout, tasks)
+        search = BicliqueSearch(run, layout, tasks, annealing)
         for side, members in starts:
             search.start_from(side, members)
         if method == "search":

@@ -237,15 +237,18 @@ def solve_small(
         rounded = rounded or (shift and outcome.tolerance)
         tolerance = outcome.tolerance + (ulp(total) if rounded else 0)
     if outcome.optimal:
-        status, bound = "optimal", value
-    elif sign * bound < least:
+        bound = value
+    if cutoff is not None and (bound < cutoff if sign > 0 else bound > cutoff):
         status = "cutoff"
+    elif outcome.optimal:
+        status = "optimal"
     elif target is not None and total >= sign * <double>target:
         status = "target"
     elif prove and effort.end_time == INFINITY:  # rounding has left the bound at the cutoff
         return None
     else:
         status = "max_rounds" if outcome.rounds >= effort.rounds else "time_limit"
+    cdef bint finished = outcome.optimal or status == "cutoff"
     # A frozen dataclass's __init__ takes as long as all the rest.
     solution, result, elapsed = new(Solution), new(Result), clock() - began
     cdef dict fields = solution.__dict__
@@ -256,8 +259,8 @@ def solve_small(
             "status": status, "elapsed": elapsed, "rounds": outcome.rounds,
             "history": [(elapsed, value)], "bounds": [(elapsed, bound)], "solutions": [solution],
             "labels": p.labels, "tolerance": tolerance, "feasible": True,
-            "share_done": 1.0 if outcome.optimal else None,
-            "time_left": 0.0 if outcome.optimal else None,
+            "share_done": 1.0 if finished else None,
+            "time_left": 0.0 if finished else None,
         }
     )
     try:

@@ -188,9 +188,8 @@ class _Stack:
 
     def options(self, k: int) -> dict[str, Any]:
         x, y, *levels = self[k][3:]
-        named = zip(("target", "cutoff"), levels, strict=True)
-        options = {name: level.item() for name, level in named if level is not None}
-        return options | {"start": None if x is None else (x, y)}
+        target, cutoff = (None if level is None else level.item() for level in levels)
+        return {"start": None if x is None else (x, y), "target": target, "cutoff": cutoff}
 
 
 def _task(_: None, deadline: Deadline, *args: Any) -> tuple[Vector, ...]:

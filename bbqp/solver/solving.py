@@ -17,7 +17,7 @@ from bbqp.problem import Problem, model_of, signed
 from bbqp.problem.groups import side_constraints
 from bbqp.problem.problem import small_of
 from bbqp.problem.types import Seed, Size, Start
-from bbqp.problem.validation import choose, number
+from bbqp.problem.validation import choose
 from bbqp.problem.valuation import (
     CappedCutValuation,
     FloatValuation,
@@ -119,11 +119,8 @@ def solve(
         and type(keep) is type(workers) is type(min_distance) is int
         and keep == min_distance == 1 <= workers
         and (small := small_of(p))
-        and (result := solve_small(p, small, method, limit, max_rounds, target, rng, start))
+        and (result := solve_small(p, small, method, limit, max_rounds, target, rng, start, cutoff))
     ):
-        if cutoff is not None:
-            least = signed(p, number("cutoff", cutoff, finite=False))
-            vars(result)["status"] = "cutoff" if signed(p, result.bound) < least else result.status
         return result
     model = model_of(p)
     sizes = side_constraints(

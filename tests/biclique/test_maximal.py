@@ -68,3 +68,20 @@ def test_they_are_found_lazily_in_constant_memory():
 def test_marvel_has_as_many_as_pyfim_finds(data):
     W = bbqp.read_matrix(data / "graphs/marvel.txt", "edges", undirected=False).values
     assert sum(1 for _ in bbqp.maximal_bicliques(W, n_rows=(5, None), n_cols=(5, None))) == 100_349
+
+
+@pytest.mark.parametrize("method", ["search", "exact"])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("density", [0.1, 0.5, 0.85])
+def test_kept_bicliques_are_maximal(density, weighted, method):
+    rng = np.random.default_rng(0)
+    W = (rng.random((14, 40)) < density) * (rng.integers(1, 9, (14, 40)) if weighted else 1)
+    options = {"keep": 30, "method": method, "rng": 0, "start": (np.eye(14)[0], np.zeros(40))}
+    maximal, kept = closed_sets(W), bbqp.max_biclique(W, **options).solutions
+    assert len(kept) > 5
+    assert all(
+        (each.x.nonzero()[0].tolist(), each.y.nonzero()[0].tolist()) in maximal for each in kept
+    )
+    for each in bbqp.max_biclique(sparse.csr_array(W), balanced=True, **options).solutions:
+        x, y = each.x > 0, each.y > 0
+        assert x.any() and not W[np.ix_(W[:, y].all(1) & ~x, W[x].all(0) & ~y)].any()
