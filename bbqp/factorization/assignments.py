@@ -200,9 +200,10 @@ def _search(run: FactorRun, whole: Cells, cap: float) -> str:
             return "stalled"
         run.count_round()
         stall.work += 1
-        for _ in range(params.moves):
+        moves = max(params.moves, len(roles.members[0]))
+        for temperature in np.linspace(params.temperature, 0, moves).tolist():
             if not deadline.expired():
-                roles.move(rng, params.temperature)
+                roles.move(rng, temperature)
 
 
 def search_roles(cells: Cells, *, cap: float, **limits: Any) -> Outcome:

@@ -65,6 +65,6 @@ class RoleParameters:
 
     cover_share: float = 0.3  # of the time, and
     cover_rounds: int = 30  # the most rounds, for the cover with the fewest roles
-    moves: int = 250  # in a round
-    temperature: float = 0.4  # in assignments: a move that adds d stands with chance exp(-d / this)
+    moves: int = 500  # in a round, or one for each role
+    temperature: float = 0.5  # in assignments; each round cools from this to 0
     patience: int = 16  # rounds without a gain, before a search with no limit may stall
