@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from bbqp.applications import Factorization
+from bbqp.applications.biclustering import Biclusters
 from bbqp.applications.role_mining import BooleanRankResult
 from bbqp.problem import Problem, model_of, signed
 from bbqp.problem.model import Vector
@@ -27,7 +28,7 @@ MOST_NAMES = 30
 OUTLINES = "black", "limegreen", "darkviolet", "gold", "deepskyblue", "deeppink", "grey", "teal"
 GAP = np.nan, np.nan  # lifts the pen
 
-Drawable = Result | Factorization | Sequence[Result]
+Drawable = Result | Factorization | Sequence[Any]
 
 
 def _axes(ax: Any) -> Any:
@@ -155,6 +156,9 @@ def block(A: MatrixLike | Problem, result: Drawable, ax: Any = None) -> Any:
         if isinstance(A, Problem)
         else as_matrix("A", A, "relation")
     )
+    scored = isinstance(result, Biclusters)
+    if scored and not is_sparse(A) and (A == A).any():
+        A = A - np.nanmedian(A)  # its unit may have any origin
     first = next(iter(result), None) if isinstance(result, Sequence) else result
     labels = labels if first is None else first.labels
     sides = (
@@ -178,11 +182,17 @@ def block(A: MatrixLike | Problem, result: Drawable, ax: Any = None) -> Any:
     shown = ax.imshow(
         image, "RdBu_r", aspect="auto", interpolation="nearest", vmin=-limit, vmax=limit
     )
-    ax.figure.colorbar(shown, ax=ax, label="entry" if image.shape == A.shape else "mean of entries")
+    ax.figure.colorbar(
+        shown,
+        ax=ax,
+        label=("entry" if image.shape == A.shape else "mean of entries")
+        + ", less the median" * (scored and not is_sparse(A)),
+    )
     if not several:
         _outline(ax, np.arange(height), np.arange(width), "k")
     for k, each in enumerate(result if isinstance(result, Sequence) else ()):
-        label = f"{k + 1}: {len(each.rows)} × {len(each.cols)}, adds {each.value:.6g}"
+        worth = f"scores {each.score:.0f}" if scored else f"adds {each.value:.6g}"
+        label = f"{k + 1}: {len(each.rows)} × {len(each.cols)}, {worth}"
         _outline(ax, places[0][each.rows], places[1][each.cols], OUTLINES[k % len(OUTLINES)], label)
         if k < len(OUTLINES):
             ax.legend(loc="lower right", fontsize="small")
@@ -199,8 +209,11 @@ def block(A: MatrixLike | Problem, result: Drawable, ax: Any = None) -> Any:
 def _gains(results: Sequence[Result], ax: Any) -> None:
     numbers = range(1, len(results) + 1)
     colours = [OUTLINES[k % len(OUTLINES)] for k in range(len(results))]
-    ax.bar(numbers, [float(each.value) for each in results], color=colours or None)
-    ax.set(xlabel="block", ylabel="value that it adds", xticks=numbers[:: len(numbers) // 20 + 1])
+    field, name = (
+        ("score",) * 2 if isinstance(results, Biclusters) else ("value", "value that it adds")
+    )
+    ax.bar(numbers, [float(getattr(each, field)) for each in results], color=colours or None)
+    ax.set(xlabel="block", ylabel=name, xticks=numbers[:: len(numbers) // 20 + 1])
 
 
 def format_for(path: str | os.PathLike[str]) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 
 import bbqp
 from bbqp.applications.bell import NOTATIONS
+from bbqp.cli import patterns
 from bbqp.io.reading import READERS
 from bbqp.io.writing import WRITERS
 from bbqp.problem.types import Size
@@ -24,6 +25,7 @@ APPLICATIONS = {
     "local-bound": "the maximum of a'Mb over vectors of +1 and -1",
     "factorize": "the Boolean product that is closest to a 0/1 matrix",
     "boolean-rank": "the fewest blocks that cover exactly the ones of a 0/1 matrix",
+    **patterns.COMMANDS,
 }
 _SIZED = (
     "solve",
@@ -56,6 +58,10 @@ def _exact_number(text: str) -> float:
     return int(text) if text.lstrip("+-").isdigit() else float(text)
 
 
+def _rank(text: str) -> Any:
+    return text if text == "auto" else _at_least(1, int)(text)
+
+
 def _size(text: str) -> Size:
     found = re.fullmatch("([0-9]+)|([0-9]*):([0-9]*)", text)
     if found is None:
@@ -84,8 +90,9 @@ def _add_question(parser: ArgumentParser, name: str) -> None:
     if name == "local-bound":
         add("--notation", choices=NOTATIONS, default="correlators", help="default: correlators")
     if name == "factorize":
-        add("--rank", type=_at_least(1, int), default=1, help="default: 1")
+        add("--rank", type=_rank, default=1, help="a number, or auto; default: 1")
         add("--weights", metavar="FILE", help="what each wrong cell costs")
+    patterns.add_question(add, name, _at_least(1, int))
 
 
 def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
@@ -127,13 +134,14 @@ def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
 
 def _add_solving(parser: ArgumentParser, name: str) -> None:
     add = parser.add_argument_group("solving").add_argument
-    add("--method", choices=("auto", "search", "exact"), default="auto")
     add("--time-limit", type=_at_least(0, float), metavar="SECONDS", help="not counting reading")
     add("--max-rounds", type=_at_least(0, int), metavar="N", help="a limit that is repeatable")
-    add("--target", type=_number, help="stop at a value this good")
-    add("--cutoff", type=_number, help="look only for a value at least this good")
+    if name not in patterns.COMMANDS:
+        add("--method", choices=("auto", "search", "exact"), default="auto")
+        add("--target", type=_number, help="stop at a value this good")
+        add("--cutoff", type=_number, help="look only for a value at least this good")
     add("--seed", type=_at_least(0, int))
-    if name not in ("blocks", "boolean-rank"):
+    if name not in ("blocks", "boolean-rank", *patterns.COMMANDS):
         add("--keep", type=_at_least(1, int), default=1, metavar="K", help="the K best solutions")
         summary = "any two kept solutions differ in at least H variables"
         add("--min-distance", type=_at_least(1, int), metavar="H", help=summary)

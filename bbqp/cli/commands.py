@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import bbqp
-from bbqp.cli import cleaning, inputs, report
+from bbqp.cli import cleaning, inputs, patterns, report
 from bbqp.cli.terminal import progress
 from bbqp.io.writing import format_for, render
 from bbqp.problem import model_of
@@ -71,7 +71,7 @@ def _given(args: Namespace, names: str) -> dict[str, Any]:
 
 
 def _pose(args: Namespace) -> _Job:
-    more = _given(args, "n_rows n_cols threshold count balanced notation rank")
+    more = _given(args, "n_rows n_cols threshold count balanced notation rank" + patterns.ARGUMENTS)
     if args.command == "solve":
         p = inputs.read_problem(args)
         return _Job(partial(bbqp.solve, p, **more), p)

@@ -94,6 +94,7 @@ def read_problem(args: Namespace) -> Problem:
 def open_matrix(args: Namespace) -> tuple[Source, reading.Matrix]:
     task = TASKS.get(args.command, "numbers")
     task = "numbers" if task == "records" and args.fill is not None else task
+    task = "relation" if getattr(args, "null", None) == "degree" else task
     missing = args.command in ("factorize", "boolean-rank", "mine-roles", "biclusters")
     source = reading.open_source(args.file, task=task, missing=missing, **_options(args))
     notation = getattr(args, "notation", None)

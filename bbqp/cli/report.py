@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bbqp.applications import Factorization, LocalBoundResult
+from bbqp.cli.patterns import bicluster_table
 from bbqp.cli.terminal import duration, figures, forecast, has_bound, printable
 from bbqp.io.names import escape
 from bbqp.problem.labels import Repeating
@@ -26,7 +27,7 @@ FIELDS = (
     "value", "error", "bound", "gap", "optimal", "status", "elapsed", "rounds", "rank",
     "rank_bound", "feasible", "tolerance", "share_done", "time_left", "sign", "x", "y", "a", "b",
     "notation", "left", "right", "rows", "cols", "row_labels", "col_labels", "factors", "labels",
-    "history", "bounds", "solutions",
+    "history", "bounds", "solutions", "score", "mean", "row_signs",
 )  # fmt: skip
 
 
@@ -110,6 +111,7 @@ def _members(answer: Result | Factorization) -> dict[str, Any]:
     lines: dict[str, Any] = {}
     if isinstance(answer, Factorization):
         factors = answer.factors
+        lines["rank"] = answer.rank
         for k, (rows, cols) in enumerate(factors[:MOST_FACTORS], 1):
             lines |= {f"rows {k}": listed(rows), f"cols {k}": listed(cols)}
         if len(factors) > MOST_FACTORS:
@@ -137,6 +139,8 @@ def to_text(answer: Answer) -> str:
     texts = (aligned({"block": k} | _lines(each)) for k, each in enumerate(answer, 1))
     status = getattr(answer, "status", "complete")
     cut_short = f"\nthe list was cut short ({status}), so there may be more\n"
+    if hasattr(answer, "summary"):
+        return bicluster_table(answer, listed) + cut_short * (status != "complete")
     text = "\n".join(texts) or "no block was found that has a positive sum\n"
     return text + cut_short * (status != "complete")
 
@@ -177,10 +181,10 @@ def _variables(answer: Answer) -> Iterator[list[Any]]:
 def to_csv(answer: Answer) -> str:
     """A line for each variable, with a column for each kept solution, block or factor.
 
-    A Boolean rank may be in the thousands, and so gets a line for each member of each factor.
+    An exact cover may have thousands of factors, and so gets a line for each member of each factor.
     """
     text = io.StringIO()
-    cover = isinstance(answer, Factorization) and hasattr(answer, "rank_bound")
+    cover = isinstance(answer, Factorization) and type(answer) is not Factorization
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerows(_memberships(answer) if cover else _variables(answer))  # type: ignore[arg-type]
     return text.getvalue()

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import bbqp
 from bbqp.io.reading import OPTIONS
 
 REFRESH = 0.2  # seconds
@@ -53,7 +54,7 @@ def figures(result: Any) -> tuple[str, float, float]:
     """What is optimised, its value and its bound."""
     if hasattr(result, "rank_bound"):
         return "rank", result.rank, result.rank_bound
-    return "error" if hasattr(result, "error") else "value", result.value, result.bound
+    return "error" if type(result) is bbqp.Factorization else "value", result.value, result.bound
 
 
 def has_bound(result: Any) -> bool:
@@ -95,6 +96,9 @@ class _Line:
     text = ""
 
     def __call__(self, result: Any) -> None:
+        if isinstance(result, list):
+            self.text = f"{len(result)} blocks"
+            return
         name, value, bound = figures(result)
         best = f"best {value:.8g}" if name == "value" else f"best {name} {value:.8g}"
         best = best if getattr(result, "feasible", True) else "none yet"
