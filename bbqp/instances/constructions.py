@@ -14,7 +14,22 @@ from bbqp.problem.validation import count, number
 
 
 class Trap(NamedTuple):
-    """A problem, and a local optimum of it that is worse than average. It serves as a `start`."""
+    """A problem with a local optimum that is worse than average. It can be passed as a `start`.
+
+    Attributes
+    ----------
+    problem : Problem
+        The instance.
+    x, y : ndarray of int64
+        The local optimum.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> problem, x, y = bbqp.instances.alternating_trap(4, 99)
+    >>> problem.value(x, y) < problem.average()
+    True
+    """
 
     problem: Problem
     x: Vector
@@ -26,7 +41,22 @@ def _unit(size: int, index: int) -> Vector:
 
 
 def tight_dominance(m: int, n: int) -> Problem:
-    """Theorem 3's tight case, a single entry -1: just a quarter of it is no better than average.
+    """Build the problem on which the average dominates exactly a quarter of the solutions.
+
+    Parameters
+    ----------
+    m, n : int
+        The numbers of rows and of columns, each at least 1.
+
+    Returns
+    -------
+    Problem
+        The last entry of Q is -1, and every other coefficient is 0.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, Theorem 3.
 
     Examples
     --------
@@ -40,10 +70,27 @@ def tight_dominance(m: int, n: int) -> Problem:
 
 
 def pad(p: Problem, alpha: Fraction | int) -> Problem:
-    """Theorem 4's padding, for alpha = a/b > 1: zeros up to the shape (abm, abn).
+    """Pad a problem with zeros, as in the proof that near-total dominance is NP-hard.
 
-    A solution that dominates all but 2^(b^2 (m + n)) - 1 of the padded problem's solutions is
-    optimal, and its first m and n variables solve `p`.
+    With alpha = a/b, a solution that dominates all but ``2^(b^2 (m + n)) - 1`` of the padded
+    problem's solutions is optimal. Its first m and n variables then solve `p`.
+
+    Parameters
+    ----------
+    p : Problem
+        A problem of shape (m, n).
+    alpha : int or fractions.Fraction
+        A number a/b above 1.
+
+    Returns
+    -------
+    Problem
+        Its shape is (abm, abn).
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, Theorem 4.
 
     Examples
     --------
@@ -67,10 +114,26 @@ def pad(p: Problem, alpha: Fraction | int) -> Problem:
 
 
 def partition(numbers: Iterable[int]) -> Problem:
-    """Theorem 5's instance: its two medians are equal just if the numbers split into equal sums.
+    """Build the problem that reduces PARTITION to finding the median.
 
-    The paper's epsilon is 1/K with K = 2 sum(numbers) + 1, and everything is scaled by K to stay
-    whole. So equal medians are K sum(numbers) / 2.
+    The paper's epsilon is 1/K here, with ``K = 2 sum(numbers) + 1``. All coefficients are
+    multiplied by K, so that they are integers.
+
+    Parameters
+    ----------
+    numbers : iterable of int
+        Positive integers.
+
+    Returns
+    -------
+    Problem
+        Its two medians are equal if and only if the numbers split into two sets with equal sums.
+        Both are then ``K sum(numbers) / 2``.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, Theorem 5.
 
     Examples
     --------
@@ -83,7 +146,24 @@ def partition(numbers: Iterable[int]) -> Problem:
 
 
 def alternating_trap(n: int, M: float) -> Trap:
-    """Theorem 6: alternating stops at 1, where the average is (M + 1) / 4. It needs M > 3.
+    """Build a problem on which the alternating algorithm can stop below the average.
+
+    Parameters
+    ----------
+    n : int
+        The number of rows and of columns, at least 2.
+    M : int or float
+        The last entry of Q, which must be above 3.
+
+    Returns
+    -------
+    Trap
+        Its local optimum has the value 1, and the average is (M + 1) / 4.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, Theorem 6.
 
     Examples
     --------
@@ -99,10 +179,25 @@ def alternating_trap(n: int, M: float) -> Trap:
 
 
 def neighbourhood_trap(n: int) -> Trap:
-    """Theorem 7 and Corollary 8: a local optimum of N^alpha, alpha = n/5, below the average.
+    """Build a problem on which a large neighbourhood has a local optimum below the average.
 
-    n is a multiple of 5, at least 10. The paper's matrix has exact ties, so it is scaled by n to
-    integers.
+    The paper's matrix has exact ties, so it is multiplied by n to make its entries integers.
+
+    Parameters
+    ----------
+    n : int
+        The number of rows and of columns: a multiple of 5, and at least 10.
+
+    Returns
+    -------
+    Trap
+        Its solution is a local optimum of `float_search` with alpha = n/5, and so of `flip_search`
+        with h = k = n/5.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, Theorem 7 and Corollary 8.
 
     Examples
     --------

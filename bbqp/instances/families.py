@@ -20,7 +20,10 @@ def _weights(rng: np.random.Generator, mean: int, *shape: int) -> NDArray[np.int
 
 @cache
 def _logit_curve() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Shares, and the logit that gives each. Both sides draw alike, so one curve serves both."""
+    """Relative degrees from 0.2 to 1, and the logit that gives a vertex each of them.
+
+    Both sides draw their degrees from the same distribution, so one curve serves both.
+    """
     shares = np.linspace(0.2, 1, 129)[:-1] + 0.4 / 128
     logits = np.zeros(len(shares))
     for _ in range(200):
@@ -42,17 +45,36 @@ def _graph(rng: np.random.Generator, m: int, n: int) -> NDArray[np.bool_]:
 
 
 def generate(family: str, m: int, n: int, *, rng: Seed | None = None) -> Problem:
-    """A random m x n problem of one of the paper's families.
+    """Draw a random problem from one of the five families in the paper's experiments.
 
-    The paper's own files and generator are not available, so these are modelled on them.
-    N(mu) is a normal draw with sigma = 100, rounded. The graph's degrees spread evenly between a
-    fifth of the other side and all of it.
+    The original files and their generator were not available, so these families are modelled on
+    them. Below, N(mu) is a normal draw with mean mu and standard deviation 100, rounded to an
+    integer. The graph is random, and its degrees spread evenly between a fifth of the other side
+    and all of it.
 
-    - "random": Q, c and d from N(0).
-    - "biclique": weights N(100) on the graph, and off it a penalty that no row or column repays.
-    - "induced": weights N(0) on the graph.
-    - "maxcut": the weight of a cut, with weights N(0) on the graph.
-    - "factorization": Q = 1 or -1, each with probability 1/2.
+    Parameters
+    ----------
+    family : {"random", "biclique", "induced", "maxcut", "factorization"}
+        - "random": Q, c and d are drawn from N(0).
+        - "biclique": edges have weights N(100). Each missing edge has a penalty that is larger than
+          its row or its column can gain.
+        - "induced": edges have weights N(0).
+        - "maxcut": the objective is the weight of a cut, and edges have weights N(0).
+        - "factorization": each entry of Q is 1 or -1, with equal probability.
+    m, n : int
+        The numbers of rows and of columns.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Returns
+    -------
+    Problem
+        A maximisation with integer coefficients.
+
+    References
+    ----------
+    Karapetyan and Punnen, "Heuristic algorithms for the bipartite unconstrained 0-1 quadratic
+    programming problem", arXiv:1210.3684.
 
     Examples
     --------

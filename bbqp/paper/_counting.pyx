@@ -16,7 +16,10 @@ import numpy as np
 
 cdef void sorted_sums(number first, const number* terms, Py_ssize_t count, number* sums,
                       number* old) noexcept nogil:
-    """Each term merges the list with a shifted copy of itself."""
+    """Fill `sums` with `first` plus each subset sum of `terms`, in increasing order.
+
+    Each term merges the list so far with a shifted copy of itself.
+    """
     cdef Py_ssize_t k, low, high, size = 1
     cdef number down, up, a, b, zero = 0
     cdef bint lower
@@ -38,7 +41,7 @@ cdef void sorted_sums(number first, const number* terms, Py_ssize_t count, numbe
 
 def count_up_to(const number[:, ::1] rows, number limit, number lowest, number highest,
                 Deadline deadline):
-    """(how many f <= limit, the largest such f, the smallest other f).
+    """Return the number of solutions with f <= limit, the largest such f, and the next f above.
 
     Row i of `rows` is (q_i, c_i), and its last is (d, 0). `lowest` and `highest` stand in where
     there is no such f.
@@ -54,7 +57,7 @@ def count_up_to(const number[:, ::1] rows, number limit, number lowest, number h
     with nogil:
         for step in range(<int64_t>1 << m):
             code = step ^ (step >> 1)
-            if number is double:  # adding and taking away would let rounding errors pile up
+            if number is double:  # recompute, or rounding errors would accumulate
                 w[:] = rows[m]
                 for i in range(m):
                     for j in range(n + 1 if (code >> i) & 1 else 0):

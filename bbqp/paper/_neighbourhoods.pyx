@@ -1,7 +1,8 @@
 """Local search over N^{h,k} and N^alpha.
 
-Both scan the same way: walk the subsets of at most h variables of one side, adding their rows to
-the other side's fields, and answer each subset with the best k flips (or all) of the other side.
+Both neighbourhoods are scanned in the same way. The scan enumerates the subsets of at most h
+variables of one side, and adds their rows to the other side's gradient (its `fields`). For each
+subset it then takes the best k flips of the other side, or all the improving ones.
 """
 
 from libc.stdint cimport int16_t, int32_t, int64_t
@@ -13,7 +14,7 @@ import numpy as np
 
 
 cdef class Scan:
-    """One side's walk. Moves are made as soon as they are found, and the walk goes on."""
+    """A scan of one side's subsets. It makes each improving move at once, and then goes on."""
 
     cdef Point point
     cdef Deadline deadline
@@ -55,7 +56,10 @@ cdef class Scan:
         return address(array, count, size)
 
     def run(self):
-        """Walk every subset once, from a point that no single flip improves. Did it move?"""
+        """Try every subset once, and return whether the point moved.
+
+        The point must be one that no single flip improves.
+        """
         cdef bint moved
         with nogil:
             if self.point.kind == INT32:
@@ -151,15 +155,16 @@ cdef inline field float_gain(Scan scan, Py_ssize_t i, const field* w) noexcept n
 
 
 cdef Py_ssize_t extend(
-    Scan scan, Py_ssize_t depth, Py_ssize_t first, int64_t whole, double real, field* w
+    Scan scan, Py_ssize_t depth, Py_ssize_t first, int64_t integer, double real, field* w
 ) noexcept nogil:
     """Try each next member from `first` on. Returns the size of an improving subset, or 0.
 
-    The gain so far is `whole` or `real`, as the fields are: its sum may outgrow an int32.
+    The gain so far is in `integer` or in `real`, according to the type of the fields. It has a
+    wider type than they do, because the sum may overflow an int32.
     """
     cdef Py_ssize_t i, k, found
-    cdef int64_t next_whole = 0, reply_whole
-    cdef double next_real = 0, reply_real
+    cdef int64_t next_integer = 0, total_integer
+    cdef double next_real = 0, total_real
     cdef field gain
     cdef bint descend = depth + 1 < scan.h or not scan.floating
     for i in range(first, scan.own.size):
@@ -173,21 +178,21 @@ cdef Py_ssize_t extend(
         if field is double:
             next_real = real + gain
         else:
-            next_whole = whole + gain
-        reply_whole, reply_real = next_whole, next_real
+            next_integer = integer + gain
+        total_integer, total_real = next_integer, next_real
         if descend:
             push_row(scan, depth, w)
         if not scan.floating:
             pick_best(scan, depth, w)
             for k in range(scan.picked):
                 if field is double:
-                    reply_real += gain_of(scan.other, w, scan.picks[k])
+                    total_real += gain_of(scan.other, w, scan.picks[k])
                 else:
-                    reply_whole += gain_of(scan.other, w, scan.picks[k])
-        found = depth + 1 if reply_whole > 0 or reply_real > scan.tolerance else 0
+                    total_integer += gain_of(scan.other, w, scan.picks[k])
+        found = depth + 1 if total_integer > 0 or total_real > scan.tolerance else 0
         if not found and depth + 1 < scan.h:
             prepare(scan, w)
-            found = extend(scan, depth + 1, i + 1, next_whole, next_real, w)
+            found = extend(scan, depth + 1, i + 1, next_integer, next_real, w)
         if descend:
             pop_row(scan, depth, w)
         if found:

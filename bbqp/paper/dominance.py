@@ -20,16 +20,25 @@ CONFIDENCE = 0.99
 
 @dataclass(frozen=True)
 class Dominance:
-    """The share of all solutions that a value is no worse than.
+    """The share of all solutions that a value is no worse than, as `dominance` returns it.
 
     Attributes
     ----------
     ratio : float
+        The share, from 0 to 1.
     low, high : float
-        A 99% Clopper-Pearson interval, or `ratio` itself when that is exact.
+        A 99% Clopper-Pearson interval for the share. Both equal `ratio` if that is exact.
     exact : bool
+        True if the solutions were counted, and False if they were sampled.
     count : int or None
-        The number of such solutions, when exact.
+        The number of such solutions, or None if they were sampled.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> share = bbqp.dominance(bbqp.Problem([[1]]), 0)
+    >>> share.ratio, share.exact, share.count
+    (0.75, True, 3)
     """
 
     ratio: float
@@ -40,7 +49,7 @@ class Dominance:
 
 
 def _rows(model: Model) -> Vector:
-    """The coefficients as count_up_to takes them, with the short side as x."""
+    """The coefficients in the layout of `count_up_to`, with the smaller side as x."""
     Q, rows = model.matrix.array(), np.zeros((model.m + 1, model.n + 1), model.c.dtype)
     rows[:-1, :-1] = Q.toarray() if model.matrix.sparse else Q
     rows[:-1, -1], rows[-1, :-1] = model.c, model.d
@@ -48,7 +57,7 @@ def _rows(model: Model) -> Vector:
 
 
 def _range(rows: Vector) -> tuple[float, float]:
-    """Two numbers that lie beyond every value."""
+    """A number below every solution's value, and one above."""
     reach = 2 * np.abs(rows).sum().item() + 1
     return -reach, reach
 
@@ -60,14 +69,14 @@ def _limit(p: Problem, value: float) -> float:
         return signed(p, value)
     limit = signed(p, Fraction(value) - Fraction(p.offset))
     if model.exact:  # adding a float offset may have rounded the value down
-        whole = math.floor(limit)
-        return whole + (signed(p, to_user(p, whole + 1)) <= signed(p, value))
+        floor = math.floor(limit)
+        return floor + (signed(p, to_user(p, floor + 1)) <= signed(p, value))
     sizes = 2 * model.positive_mass + abs(float(limit))
     return float(limit) + 2.0**-52 * ((model.m + model.n + 8) * sizes + abs(p.offset))
 
 
 def _sample(model: Model, limit: float, samples: int, rng: np.random.Generator) -> int:
-    """How many of some uniform solutions are worth at most `limit`."""
+    """Draw solutions uniformly, and count those whose value is at most `limit`."""
     small = model.field_type == np.int32  # then float64 holds every gradient exactly
     Q = model.matrix.array(np.float64 if small else model.c.dtype)
     batch, hits = max(min(2**20 // (model.m + model.n + 1), 2**30 // (Q.size + 1)), 1), 0
@@ -82,12 +91,32 @@ def _sample(model: Model, limit: float, samples: int, rng: np.random.Generator) 
 def dominance(
     p: Problem, value: float, *, samples: int | None = None, rng: Seed | None = None
 ) -> Dominance:
-    """The share of all 2^(m+n) solutions that `value` is no worse than.
+    """Find the share of all 2^(m+n) solutions that a value is no worse than.
 
-    It is exact up to m + n = 36. Beyond that, or if `samples` is given, it is estimated from
-    uniform samples: 100,000 by default, and down to 1,000 on large problems. A value no worse
-    than the average never gets less than the 1/4 that Theorem 3 proves. On float data, values
-    that differ only by rounding count as equal.
+    Up to m + n = 36 the solutions are counted exactly. Beyond that, the share is estimated from a
+    uniform sample. On float data, values that differ only by rounding count as equal.
+
+    Parameters
+    ----------
+    p : Problem
+        The problem.
+    value : int or float
+        The objective value to rank.
+    samples : int, optional
+        The size of the sample. Giving it forces an estimate at any size. The default is 100,000,
+        falling to 1,000 on large problems.
+    rng : int or numpy.random.Generator, optional
+        The seed for the sample.
+
+    Returns
+    -------
+    Dominance
+        A value that is no worse than the average never gets less than 1/4, as Theorem 3 proves.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, section 2.
 
     Examples
     --------
@@ -120,12 +149,27 @@ def dominance(
 
 
 def median(p: Problem) -> tuple[float, float]:
-    """The two middle values of all solutions, the lower first.
+    """Find the two middle values among all 2^(m+n) solutions.
+
+    Parameters
+    ----------
+    p : Problem
+        A problem with m + n at most 36.
+
+    Returns
+    -------
+    lower, upper : int or float
+        The number of solutions is even, so there are two middle values. They may be equal.
 
     Raises
     ------
     ValueError
-        If m + n is above 36: the median is NP-hard (Theorem 5).
+        If m + n is above 36. Computing the median is NP-hard.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, Theorem 5.
 
     Examples
     --------
@@ -142,7 +186,8 @@ def median(p: Problem) -> tuple[float, float]:
         )
     rows, rank, deadline = _rows(model), max(2**size // 2, 1), Deadline()
     beyond = _range(rows)
-    # The lower median lies in [low, high], with `below` values under and `up_to` within reach.
+    # The lower median lies in [low, high]. `below` solutions have a value under `low`, and `up_to`
+    # have one of at most `high`. Guesses interpolate between these counts; every third bisects.
     (low, high), below, up_to, steps = beyond, 0, 2**size, 0
     while True:
         steps += 1

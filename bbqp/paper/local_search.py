@@ -15,7 +15,7 @@ from bbqp.problem.types import Seed, Start
 from bbqp.problem.validation import choose, count
 from bbqp.results import Solution
 
-SCAN_LIMIT = 10**11  # entries read in one scan: from ten seconds to a few minutes
+SCAN_LIMIT = 10**11  # the most entries read in one scan, which takes ten seconds to minutes
 
 
 def _finish(p: Problem, point: Point) -> Solution:
@@ -26,9 +26,32 @@ def _finish(p: Problem, point: Point) -> Solution:
 def alternate(
     p: Problem, start: Start = "half", *, first: str = "x", rng: Seed | None = None
 ) -> Solution:
-    """Optimise each side in turn until neither changes. Ties go to 0.
+    """Optimise each side in turn until neither changes: the alternating algorithm.
 
-    With first="x" the start's x is held, and y is optimised first.
+    A variable whose gradient is 0 is set to 0.
+
+    Parameters
+    ----------
+    p : Problem
+        The problem.
+    start : {"half", "type1", "type2", "lp"}, (x, y) or Solution, default "half"
+        A kind of point that `starting_point` makes, a pair of vectors with entries from 0 to 1, or
+        any object with the attributes `x` and `y`. Only the side `first` is used.
+    first : {"x", "y"}, default "x"
+        The side that is held fixed in the first step. With "x", y is optimised first.
+    rng : int or numpy.random.Generator, optional
+        The seed for the starts "type1" and "type2".
+
+    Returns
+    -------
+    Solution
+        Each side is a best response to the other. From a poor start, the value can be worse than
+        the average (Theorem 6).
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, section 3.
 
     Examples
     --------
@@ -46,7 +69,25 @@ def alternate(
 
 
 def alternate_from_corners(p: Problem, *, first: str = "x") -> Solution:
-    """The better of the alternating runs from all ones and from all zeros (Theorem 14).
+    """Run the alternating algorithm from all ones and from all zeros, and keep the better result.
+
+    Parameters
+    ----------
+    p : Problem
+        The problem.
+    first : {"x", "y"}, default "x"
+        The side that is held fixed in the first step. With "x", y is optimised first.
+
+    Returns
+    -------
+    Solution
+        It is no worse than at least ``2^(m+n-2) + 3 * 2^(n-1)`` solutions. With ``first="y"``, the
+        last exponent is ``m-1``.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, Theorem 14.
 
     Examples
     --------
@@ -79,7 +120,7 @@ def _log_subsets(size: int, most: int) -> float:
 
 
 def _log_cost(model: Model, side: int, most: int) -> float:
-    """log10 of the entries that one walk over a side's subsets reads."""
+    """log10 of the number of entries read in one scan of a side's subsets."""
     size = model.n if side else model.m
     return _log_subsets(size, most) + math.log10(model.matrix.data.size / max(size, 1) + 8)
 
@@ -96,7 +137,10 @@ def _descend(
     name: str,
     log_size: float,
 ) -> Solution:
-    """Repeat the walks, each (side, flips there, flips in response), until none improves."""
+    """Scan the neighbourhood until no move improves the solution.
+
+    Each of `walks` is (a side, the most flips on it, the most flips on the other side).
+    """
     model = model_of(p)
     cost = max(_log_cost(model, side, h) for side, h, _ in walks)
     if cost > math.log10(SCAN_LIMIT):
@@ -126,14 +170,37 @@ def _descend(
 def flip_search(
     p: Problem, start: Start = "half", *, h: int = 1, k: int = 1, rng: Seed | None = None
 ) -> Solution:
-    """A local optimum of N^{h,k}: flip at most h variables of x and at most k of y.
+    """Find a local optimum under flips of at most h variables of x and k of y.
 
-    A fractional start is rounded first, by RxOy.
+    The paper calls this neighbourhood N^{h,k}.
+
+    Parameters
+    ----------
+    p : Problem
+        The problem.
+    start : {"half", "type1", "type2", "lp"}, (x, y) or Solution, default "half"
+        A kind of point that `starting_point` makes, a pair of vectors with entries from 0 to 1, or
+        any object with the attributes `x` and `y`. A fractional start is first rounded by `rxoy`.
+    h, k : int, default 1
+        The most variables of x, and of y, that one move may flip.
+    rng : int or numpy.random.Generator, optional
+        The seed for the starts "type1" and "type2".
+
+    Returns
+    -------
+    Solution
+        No solution in its neighbourhood is better. It can still be worse than the average
+        (Corollary 8).
 
     Raises
     ------
     ValueError
-        If one scan would read more than 10^11 entries.
+        If one scan of the neighbourhood would read more than 10^11 entries.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, section 3.
 
     Examples
     --------
@@ -158,15 +225,38 @@ def flip_search(
 def float_search(
     p: Problem, start: Start = "half", *, alpha: int = 1, rng: Seed | None = None
 ) -> Solution:
-    """A local optimum of N^alpha: flip at most alpha variables of one side, optimise the other.
+    """Find a local optimum under moves that flip a few variables and optimise the other side.
 
-    alpha = 0 is the alternating algorithm, and alpha = 1 is known as flip-float. A fractional
-    start is rounded first, by RxOy.
+    The paper calls this neighbourhood N^alpha. The flips may be on either side.
+
+    Parameters
+    ----------
+    p : Problem
+        The problem.
+    start : {"half", "type1", "type2", "lp"}, (x, y) or Solution, default "half"
+        A kind of point that `starting_point` makes, a pair of vectors with entries from 0 to 1, or
+        any object with the attributes `x` and `y`. A fractional start is first rounded by `rxoy`.
+    alpha : int, default 1
+        The most variables that one move may flip. 0 gives the alternating algorithm, and 1 is known
+        as flip-float.
+    rng : int or numpy.random.Generator, optional
+        The seed for the starts "type1" and "type2".
+
+    Returns
+    -------
+    Solution
+        No solution in its neighbourhood is better. It can still be worse than the average
+        (Theorem 7).
 
     Raises
     ------
     ValueError
-        If one scan would read more than 10^11 entries.
+        If one scan of the neighbourhood would read more than 10^11 entries.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, section 3.
 
     Examples
     --------
@@ -179,7 +269,7 @@ def float_search(
     walks = [(0, alpha, n), (1, alpha, m)]
     if n < m:
         walks.reverse()
-    if alpha >= min(m, n):  # the short side's walk alone reaches every solution
+    if alpha >= min(m, n):  # scanning the smaller side alone then reaches every solution
         del walks[1]
     size = max(
         _log_subsets(m, alpha) + n * math.log10(2), _log_subsets(n, alpha) + m * math.log10(2)

@@ -18,7 +18,7 @@ STARTS = ("half", "type1", "type2", "lp")
 
 
 def solution(p: Problem, x: Vector, y: Vector, value: float) -> Solution:
-    """A solution of p's model, in the user's terms."""
+    """Turn a solution of p's model into one with the problem's own sense and offset."""
     return Solution(x.astype(np.int64), y.astype(np.int64), to_user(p, value))
 
 
@@ -41,7 +41,7 @@ def resolve_start(
     *,
     labels: Labels | None = None,
 ) -> tuple[Vector, Vector]:
-    """Any form of start as two checked vectors, uint8 where they are binary."""
+    """Turn any form of start into two checked vectors. A binary vector has the type uint8."""
     if not isinstance(start, str):
         return given_point(start, (model.m, model.n), labels)
     if choose(name, start, STARTS) == "half":
@@ -65,22 +65,42 @@ def given_point(start: Any, shape: tuple[int, int], labels: Labels | None) -> tu
 
 
 def binary_start(model: Model, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-    """The start itself if it is binary and of an allowed size, and otherwise its RxOy rounding."""
+    """Return the start if it is binary and feasible, and otherwise its RxOy rounding."""
     return (x, y) if x.dtype == y.dtype == np.uint8 and model.admits(x, y) else model.rxoy(y)[:2]
 
 
 def starting_point(
     p: Problem, kind: StartKind, *, rng: Seed | None = None
 ) -> tuple[Vector, Vector]:
-    """A fractional (x, y) to round.
+    """Make a fractional point to round.
 
-    With g_i = c_i + sum_j q_ij, G = max |g_i| and U uniform, and likewise for y:
+    The random kinds lean each variable by its gradient at all ones. For x that is
+    ``g_i = c_i + sum_j q_ij``, and ``G`` is the largest ``|g_i|``. The same is done for y. Below,
+    ``U`` is a uniform draw from an interval.
 
-    - "half": all 1/2. Only this start guarantees the average (Corollary 11).
-    - "type1": U(0, 1/2] where g_i < 0, else U(1/2, 1].
-    - "type2": 1/2 - (|g_i| / G) U(0, 1/2] where g_i < 0, else (g_i / G) U(1/2, 1]. That is
-      lopsided, and is what the paper prints. All 1/2 when G = 0.
-    - "lp": an optimum of ILP1's relaxation.
+    Parameters
+    ----------
+    p : Problem
+        The problem.
+    kind : {"half", "type1", "type2", "lp"}
+        - "half": every entry is 1/2. Only this start guarantees the average (Corollary 11).
+        - "type1": ``U(0, 1/2]`` where ``g_i < 0``, and ``U(1/2, 1]`` elsewhere.
+        - "type2": ``1/2 - (|g_i| / G) U(0, 1/2]`` where ``g_i < 0``, and ``(g_i / G) U(1/2, 1]``
+          elsewhere. This is not symmetric about 1/2, but it is what the paper prints. Every entry
+          is 1/2 if ``G`` is 0.
+        - "lp": an optimum of the LP relaxation of ILP1; see `relax`.
+    rng : int or numpy.random.Generator, optional
+        The seed for the starts "type1" and "type2".
+
+    Returns
+    -------
+    x, y : ndarray of float64
+        An entry from 0 to 1 for each row and for each column.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, section 5.
 
     Examples
     --------
@@ -94,9 +114,31 @@ def starting_point(
 
 
 def rxoy(p: Problem, start: Start = "half", *, rng: Seed | None = None) -> Solution:
-    """Round x against the start's y, then optimise y. No worse than the start (Theorem 10).
+    """Round x, then optimise y: the paper's algorithm RxOy.
 
-    `start` is a kind that `starting_point` takes, a pair (x, y), or anything with .x and .y.
+    x becomes the best response to the start's y, and y then becomes the best response to x. A
+    variable whose gradient is 0 is set to 0. This takes O(mn) time.
+
+    Parameters
+    ----------
+    p : Problem
+        The problem.
+    start : {"half", "type1", "type2", "lp"}, (x, y) or Solution, default "half"
+        A kind of point that `starting_point` makes, a pair of vectors with entries from 0 to 1, or
+        any object with the attributes `x` and `y`. Only its y is used.
+    rng : int or numpy.random.Generator, optional
+        The seed for the starts "type1" and "type2".
+
+    Returns
+    -------
+    Solution
+        Its value is no worse than that of the start, so from "half" it is no worse than the
+        average.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, Theorem 10.
 
     Examples
     --------
@@ -109,7 +151,31 @@ def rxoy(p: Problem, start: Start = "half", *, rng: Seed | None = None) -> Solut
 
 
 def ryox(p: Problem, start: Start = "half", *, rng: Seed | None = None) -> Solution:
-    """Round y against the start's x, then optimise x. No worse than the start (Theorem 9).
+    """Round y, then optimise x: the paper's algorithm RyOx.
+
+    y becomes the best response to the start's x, and x then becomes the best response to y. A
+    variable whose gradient is 0 is set to 0. This takes O(mn) time.
+
+    Parameters
+    ----------
+    p : Problem
+        The problem.
+    start : {"half", "type1", "type2", "lp"}, (x, y) or Solution, default "half"
+        A kind of point that `starting_point` makes, a pair of vectors with entries from 0 to 1, or
+        any object with the attributes `x` and `y`. Only its x is used.
+    rng : int or numpy.random.Generator, optional
+        The seed for the starts "type1" and "type2".
+
+    Returns
+    -------
+    Solution
+        Its value is no worse than that of the start, so from "half" it is no worse than the
+        average.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, Theorem 9.
 
     Examples
     --------
@@ -122,7 +188,22 @@ def ryox(p: Problem, start: Start = "half", *, rng: Seed | None = None) -> Solut
 
 
 def best_corner(p: Problem) -> Solution:
-    """The best solution whose sides are each all 0 or all 1: no worse than average (Corollary 13).
+    """Find the best of the four solutions in which x and y are each all 0 or all 1.
+
+    Parameters
+    ----------
+    p : Problem
+        The problem.
+
+    Returns
+    -------
+    Solution
+        Its value, which the paper calls Avg+, is no worse than the average.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160, Corollary 13.
 
     Examples
     --------
