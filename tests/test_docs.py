@@ -15,7 +15,8 @@ import pytest
 import bbqp
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
+NOT_RUN = ("sh", "text", "{eval-rst}", "{include}", "{toctree}")  # the last three build the site
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
@@ -48,8 +49,8 @@ def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     names = {}
-    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.M | re.S):
-        assert language in ("pycon", "console", "sh", "text"), "it would not be run"
+    for language, block in re.findall(r"^```(\S*).*?\n(.*?)^```", page.read_text(), re.M | re.S):
+        assert language in ("pycon", "console", *NOT_RUN), "it would not be run"
         if language == "console":
             _run_console(block)
         elif language == "pycon":
@@ -66,3 +67,11 @@ def test_links_and_named_tests_exist(page):
     tests = "".join(path.read_text() for path in ROOT.glob("tests/**/*.py"))
     for name in re.findall(r"`(test_\w+)`", text):
         assert f"def {name}(" in tests
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^   ([\w.]+)$", (ROOT / "docs/api.md").read_text(), re.M)
+    instances = {f"instances.{name}" for name in bbqp.instances.__all__}
+    public = {*bbqp.__all__, *instances} - {"instances", "instances.FAMILIES", "instances.generate"}
+    extras = ("dimod.", "plot.", "sklearn.")
+    assert sorted(name for name in listed if not name.startswith(extras)) == sorted(public)
