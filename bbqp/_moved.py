@@ -89,10 +89,15 @@ NAMES = {
     "search._regions": {"Windows": "RegionCutter"},
     "search._sides": {"Glide": "TapAnnealing"},
     "search._spins": {"Graph": "SpinGraph"},
-    "search.driver": {"Search": "PortfolioSearch"},
+    "search.driver": {
+        "Search": "PortfolioSearch", "MOST_PATIENCE": "search.parameters.MOST_PATIENCE",
+    },
     "search.neighbours": {"spread": "keep_neighbours"},
-    "search.portfolio": {"Arm": "Operator", "perform": "run_round"},
-    "search.proxy": {"HUGE": "search.portfolio.HUGE"},
+    "search.portfolio": {
+        "Arm": "Operator", "perform": "run_round",
+        "EXPLORE_FIRST": "search.parameters.EXPLORE_FIRST",
+    },
+    "search.proxy": {"HUGE": "search.parameters.HUGE"},
     "search.replicas": {
         "graft": "partition_crossover", "perform": "run_round",
         "fits_one_window": "fits_one_region",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from bbqp.problem.model import Vector
 from bbqp.problem.problem import from_ising
 from bbqp.problem.types import Seed
 from bbqp.problem.validation import count
-from bbqp.results import Result, Solution
+from bbqp.results import Result
 from bbqp.runtime import extras
 from bbqp.runtime.base import translate_salvaged
 from bbqp.solver import solve
@@ -25,12 +24,12 @@ if TYPE_CHECKING:
 else:
     dimod = extras.require("dimod", "dimod")
 
-OPTIONS = "method", "time_limit", "max_rounds", "target", "workers", "checkpoint"
+OPTIONS = "method", "time_limit", "max_rounds", "target", "cutoff", "workers", "checkpoint"
 REPEATS = 8  # solutions kept for each read where the variables are doubled, as many share an x
 
 
-def _pose(bqm: Any) -> tuple[Problem, Callable[[Solution], Vector]]:
-    """The model as a Problem, and the way from a solution to the bits of its variables."""
+def _pose(bqm: Any) -> tuple[Problem, Vector, Vector]:
+    """The model as a Problem, and the variables that its rows and its columns stand for."""
     spins, size = bqm.vartype is dimod.SPIN, len(bqm.variables)
     linear, (heads, tails, biases), offset = bqm.to_numpy_vectors(list(bqm.variables))
     linear, biases = linear.astype(np.float64), biases.astype(np.float64)
@@ -41,10 +40,32 @@ def _pose(bqm: Any) -> tuple[Problem, Callable[[Solution], Vector]]:
     except NotBipartite:
         Q = sparse.coo_array((biases, (heads, tails)), shape=(size, size))
         p = (from_ising if spins else Problem.from_qubo)(Q, linear, **options)
-        return p, lambda found: found.x
+        return p, np.arange(size), np.arange(size)
     p = (Problem.from_spins if spins else Problem)(Q, linear[rows], linear[cols], **options)
-    places = np.argsort(np.concatenate([rows, cols]))
-    return p, lambda found: np.concatenate([found.x, found.y])[places]
+    return p, rows, cols
+
+
+def _best_state(bqm: Any, initial_states: Any) -> Vector | None:
+    """The bits of the one with the least energy. States of either vartype are taken."""
+    (states, labels), names = dimod.as_samples(initial_states), list(bqm.variables)
+    if not len(states):
+        return None
+    if len(labels) != len(names) or set(labels) != set(names):
+        raise ValueError("initial_states must give every variable of the model, and no other")
+    if not (np.isin(states, (0, 1)).all() or np.isin(states, (-1, 1)).all()):
+        raise ValueError("initial_states must hold only 0 and 1, or only -1 and 1")
+    place = {label: k for k, label in enumerate(labels)}
+    bits = (states[:, [place[name] for name in names]] > 0).astype(np.int8)
+    return bits[bqm.energies((2 * bits - 1 if bqm.vartype is dimod.SPIN else bits, names)).argmin()]
+
+
+def _apart(bqm: Any, samples: Vector, wanted: int, distance: int) -> Vector:
+    """Best first, each sample that differs from all before it in so many variables."""
+    chosen = samples[:0]
+    for row in samples[np.argsort(bqm.energies((samples, list(bqm.variables))), kind="stable")]:
+        if len(chosen) < wanted and ((chosen != row).sum(1) >= distance).all():
+            chosen = np.vstack([chosen, row])
+    return chosen
 
 
 def _with_neighbours(bqm: Any, samples: Vector, wanted: int) -> Vector:
@@ -85,29 +106,59 @@ class BipartiteSampler(dimod.Sampler):
 
     @property
     def parameters(self) -> dict[str, list[str]]:
-        return {name: [] for name in ("num_reads", "seed", *OPTIONS)}
+        return {
+            name: [] for name in ("num_reads", "min_distance", "initial_states", "seed", *OPTIONS)
+        }
 
     @property
     def properties(self) -> dict[str, Any]:
         return {}
 
     def sample(
-        self, bqm: Any, *, num_reads: int = 1, seed: Seed | None = None, **options: Any
+        self,
+        bqm: Any,
+        *,
+        num_reads: int = 1,
+        min_distance: int = 1,
+        initial_states: Any = None,
+        seed: Seed | None = None,
+        **options: Any,
     ) -> Any:
         """The `num_reads` best distinct samples found, with bound, optimal and status in `info`.
 
-        `seed` is `solve`'s `rng`. The options are its method, time_limit, max_rounds, target,
-        workers and checkpoint. Any other gets a warning, as dimod's contract asks.
+        Parameters
+        ----------
+        bqm : dimod.BinaryQuadraticModel
+        num_reads : int
+        min_distance : int
+            Any two samples differ in at least so many variables. Fewer may then be found.
+        initial_states : samples-like, optional
+            The search starts from the best of them, and the first sample is no worse.
+        seed : optional
+            `solve`'s `rng`.
+        **options
+            `solve`'s method, time_limit, max_rounds, target, cutoff, workers and checkpoint. Any
+            other gets a warning, as dimod's contract asks.
+
+        Returns
+        -------
+        dimod.SampleSet
         """
         options, wanted = self.remove_unknown_kwargs(**options), count("num_reads", num_reads, 1)
-        p, bits_of = _pose(bqm)
+        (p, rows, cols), distance = _pose(bqm), count("min_distance", min_distance, 1)
         doubled = sum(p.shape) > len(bqm.variables)
+        places = np.unique(np.concatenate([rows, cols]), return_index=True)[1]
+        if initial_states is not None and (bits := _best_state(bqm, initial_states)) is not None:
+            options["start"] = bits[rows], bits[cols]
 
         def translate(result: Result) -> Any:
-            distinct = {tuple(bits_of(each).tolist()): None for each in result.solutions}
+            found = (np.concatenate([each.x, each.y])[places] for each in result.solutions)
+            distinct = {tuple(each.tolist()): None for each in found}
             samples = np.array(list(distinct), np.int8)
             samples = 2 * samples - 1 if bqm.vartype is dimod.SPIN else samples
-            if doubled and wanted > 1:
+            if doubled and distance > 1:
+                samples = _apart(bqm, samples, wanted, distance)
+            elif doubled and wanted > 1:
                 samples = _with_neighbours(bqm, samples, wanted)
             names = "bound", "gap", "optimal", "status", "elapsed", "tolerance"
             info = {name: getattr(result, name) for name in names}
@@ -115,7 +166,8 @@ class BipartiteSampler(dimod.Sampler):
 
         try:
             keep = wanted * (REPEATS if doubled and wanted > 1 else 1)
-            return translate(solve(p, keep=keep, rng=seed, **options))
+            apart = 2 * distance if doubled and distance > 1 else distance
+            return translate(solve(p, keep=keep, min_distance=apart, rng=seed, **options))
         except BaseException as error:
             translate_salvaged(error, translate)
             raise

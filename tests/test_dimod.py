@@ -57,3 +57,34 @@ def test_a_penalty_does_not_hide_the_answer(vartype):
         assert not found.info["optimal"] or weights[chosen].sum() > 6.04 - found.info["tolerance"]
         assert found.info["tolerance"] < 1
     assert not edges[np.ix_(chosen, chosen)].any() and found.info["bound"] < -6
+
+
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+@pytest.mark.parametrize("bipartite", [False, True])
+def test_no_sample_is_worse_than_the_best_initial_state(vartype, bipartite):
+    graph = [(i, j) for i in range(60) for j in range(i) if (i + j) % 2 or not bipartite]
+    rng, sampler = np.random.default_rng(0), BipartiteSampler()
+    bqm = dimod.BQM({(f"v{i}", f"v{j}"): rng.normal() for i, j in graph}, vartype)
+    good = sampler.sample(bqm, method="search", max_rounds=8, seed=0)
+    cold = sampler.sample(bqm, time_limit=0)
+    assert cold.first.energy > good.first.energy
+    other = "BINARY" if vartype == "SPIN" else "SPIN"
+    shuffled = dict(reversed(good.first.sample.items()))
+    for states in dimod.concatenate([cold, good]), shuffled, good.change_vartype(other, 0, False):
+        warm = sampler.sample(bqm, time_limit=0, initial_states=states)
+        assert warm.first.energy <= good.first.energy + 1e-9
+    with pytest.raises(ValueError, match="every variable"):
+        sampler.sample(bqm, initial_states={"v0": 1})
+    with pytest.raises(ValueError, match="0 and 1"):
+        sampler.sample(bqm, initial_states=dict.fromkeys(bqm.variables, 2))
+
+
+@pytest.mark.parametrize("bipartite", [False, True])
+def test_reads_keep_their_distance(bipartite):
+    graph = [(i, j) for i in range(24) for j in range(i) if (i + j) % 2 or not bipartite]
+    rng = np.random.default_rng(0)
+    bqm = dimod.BQM({edge: rng.normal() for edge in graph}, "SPIN")
+    found = BipartiteSampler().sample(bqm, num_reads=5, min_distance=6, seed=0, max_rounds=8)
+    samples = found.record.sample
+    distances = (samples[:, None] != samples).sum(2)[np.triu_indices(len(samples), 1)]
+    assert len(samples) == 5 and distances.min() >= 6

@@ -6,8 +6,10 @@ On a dense graph, a balanced biclique is also looked for by `annealing`.
 from __future__ import annotations
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,18 +24,45 @@ from bbqp.runtime.run import Run
 from bbqp.runtime.tasks import Tasks
 from bbqp.search.message_passing import planted
 
-# Set on benchmarks/test_bicliques.py. Work is in the kernels' steps, of about a nanosecond.
-FIRST_ROUND, ROUND = 10**5, 10**7  # rounds grow from the one to the other, so easy graphs are quick
-PATIENCE = 25  # moves without a gain that end a climb; every 2^k-th pair of rounds has 2^k times it
-MOST_DOUBLINGS = 6
-TRAILING = 8  # a side that is this many times worse than the other gets that many fewer rounds
-STALL_PER_EDGE, LEAST_STALL, MOST_STALL = 15000, 10**6, 8 * 10**8  # work that may bring nothing
-BLOCK_SIZES = 24, 64, 40, 12, 96  # that message passing looks for
-BLOCKS_FROM = 0.01  # the share of edges below which a block shows in the degrees anyway
-BLOCK_EDGES = 2**25  # beyond so many it would take seconds
-BLOCK_WORK = 2  # for each edge, before it is tried: an easy proof is over by then
-LEADING = 0.85  # the share of the work for the engine that gained last
-SEEDS = 12  # of a block's likeliest rows, from which a climb starts
+PATIENCE, ROUND = 25, 10**7  # defaults that an earlier release named
+
+
+@dataclass(frozen=True)
+class TabuParameters:
+    """Set on benchmarks/test_bicliques.py. Work is in the kernels' steps, of about a nanosecond.
+
+    Attributes
+    ----------
+    first_round, round
+        Rounds grow from the one to the other, so that easy graphs are quick.
+    patience, most_doublings
+        Moves without a gain that end a climb. Every 2^k-th pair of rounds has 2^k times as many.
+    trailing
+        A side that is this many times worse than the other gets that many times fewer rounds.
+    stall_per_edge, stall_range
+        The work without a gain after which the search stalls.
+    block_sizes, seeds
+        What message passing looks for, and from how many of a block's rows a climb then starts.
+    blocks_from, block_edges, block_work
+        It runs from this share of edges, below which the degrees show a block; up to so many
+        edges; and after so much work for each edge, by when an easy proof is over.
+    leading
+        Beside annealing, the share of the work for the engine that gained last.
+    """
+
+    first_round: int = 10**5
+    round: int = ROUND
+    patience: int = PATIENCE
+    most_doublings: int = 6
+    trailing: int = 8
+    stall_per_edge: int = 15000
+    stall_range: tuple[int, int] = 10**6, 8 * 10**8
+    block_sizes: tuple[int, ...] = 24, 64, 40, 12, 96
+    seeds: int = 12
+    blocks_from: float = 0.01
+    block_edges: int = 2**25
+    block_work: int = 2
+    leading: float = 0.85
 
 
 class BicliqueSearch:
@@ -43,10 +72,13 @@ class BicliqueSearch:
         self, run: Run, layout: Layout, tasks: Tasks, annealing: BalancedAnnealing
     ) -> None:
         self.run, self.layout, self.tasks, self.rounds = run, layout, tasks, 0
-        graph = layout.graph
-        patience = min(max(STALL_PER_EDGE * graph.edges, LEAST_STALL), MOST_STALL)
+        self.tuning = tuning = run.tuning(TabuParameters)
+        graph, (least, most) = layout.graph, tuning.stall_range
+        patience = min(max(tuning.stall_per_edge * graph.edges, least), most)
         self.stall = Stall(run.root, patience)
-        worthwhile = BLOCKS_FROM * graph.shape[0] * graph.shape[1] <= graph.edges <= BLOCK_EDGES
+        worthwhile = (
+            tuning.blocks_from * math.prod(graph.shape) <= graph.edges <= tuning.block_edges
+        )
         self.blocks = self._block_seeds() if worthwhile else iter(())
         self.best: dict[int, int] = {}  # that each side has found
         self.starts: deque[tuple[int, Vector]] = deque()
@@ -66,7 +98,7 @@ class BicliqueSearch:
         Q = Q if Q and not model.weighted else store("W", model.matrix.array(bool))
         sizes = (
             (min(max(size, rows.low), rows.high), min(max(size, cols.low), cols.high))
-            for size in BLOCK_SIZES
+            for size in self.tuning.block_sizes
             if 2 * size <= min(Q.m, Q.n)
         )
         # A block that is missed from one side is often found from the other.
@@ -77,7 +109,7 @@ class BicliqueSearch:
                 x, y = planted(Q, (height, width), self.run.deadline())
             members = np.flatnonzero(x)
             inside = Q.array()[members] @ y.astype(np.int32)
-            yield members[np.argsort(-inside, kind="stable")[:SEEDS]]
+            yield members[np.argsort(-inside, kind="stable")[: self.tuning.seeds]]
 
     def _sides(self) -> list[int]:
         """Whose turn it is, in a cycle. A side that trails by its bound or its finds gets few."""
@@ -87,8 +119,8 @@ class BicliqueSearch:
         sides = [side for side, bound in bounds.items() if bound > least] or [min(bounds)]
         scores = self.best if len(self.best) == 2 else bounds
         sides.sort(key=lambda side: -scores[side])
-        trails = len(sides) == 2 and 0 < TRAILING * scores[sides[1]] < scores[sides[0]]
-        return sides[:1] * TRAILING + sides if trails else sides
+        trails = len(sides) == 2 and 0 < self.tuning.trailing * scores[sides[1]] < scores[sides[0]]
+        return sides[:1] * self.tuning.trailing + sides if trails else sides
 
     def wave(self, count: int) -> None:
         """Rounds of one engine. Where there are two, the one that gained last gets more work."""
@@ -102,11 +134,14 @@ class BicliqueSearch:
             self.annealing_leads = anneals
         if self.run.value > before and anneals:
             self.stall.gain()
-        share = LEADING if self.annealing_leads else 1 - LEADING
+        share = self.tuning.leading if self.annealing_leads else 1 - self.tuning.leading
         self.credit += (share - anneals) * (self.stall.work - began)
 
     def _climb(self, count: int) -> None:
-        sides, ripe = self._sides(), self.stall.work > BLOCK_WORK * self.layout.graph.edges
+        sides, ripe = (
+            self._sides(),
+            self.stall.work > self.tuning.block_work * self.layout.graph.edges,
+        )
         with self.tasks:
             for place in range(count):
                 self.run.count_round()
@@ -120,15 +155,22 @@ class BicliqueSearch:
             self.start_from(0, members)
         if seeding and self.starts:  # just one climb, which takes no side's turn
             side, seeds = self.starts.popleft()
-            return side, seed, PATIENCE, 1, seeds
+            return side, seed, self.tuning.patience, 1, seeds
         side, turn = sides[self.rounds % len(sides)], self.rounds // 2 + 1
         self.rounds += 1
-        patience = PATIENCE * min(turn & -turn, 2**MOST_DOUBLINGS)
-        return side, seed, patience, min(FIRST_ROUND * self.rounds**2, ROUND)
+        patience = self.tuning.patience * min(turn & -turn, 2**self.tuning.most_doublings)
+        return (
+            side,
+            seed,
+            patience,
+            min(self.tuning.first_round * self.rounds**2, self.tuning.round),
+        )
 
     def _receive(self, outcome: tuple[Found, int]) -> None:
         (found, work), before = outcome, self.run.value
-        self.stall.work += work + FIRST_ROUND  # even a round with nothing to do takes time
+        self.stall.work += (
+            work + self.tuning.first_round
+        )  # even a round with nothing to do takes time
         for value, side, _ in found:
             self.best[side] = max(self.best.get(side, value), value)
         take(self.run, self.layout, found)

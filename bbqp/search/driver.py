@@ -22,16 +22,12 @@ from bbqp.runtime.limits import Stall
 from bbqp.runtime.run import Run
 from bbqp.runtime.tasks import Tasks
 from bbqp.search.neighbours import keep_neighbours
+from bbqp.search.operators import WIDE
+from bbqp.search.parameters import SearchParameters
 from bbqp.search.portfolio import Operator, Portfolio, run_round
 from bbqp.search.replicas import partition_crossover
 from bbqp.search.rounds import Candidate, Landscape, Round
-
-# When a search without limits gives up. Set by benchmarks/test_embedding.py and race.py.
-PATIENT_PASSES = 5e4  # over Q without progress, once the short side is LONG_SIDE
-LONG_SIDE = 128  # below it, good solutions are fewer and found sooner: patience falls as its cube
-FEWEST_ROUNDS = 8  # so that the main engines each have a turn
-LEAST_GAIN = 2e-5  # the share of the value that counts as progress, for each MOST_PATIENCE spent
-MOST_PATIENCE = 2e10  # work without progress after which any search may stall: a few seconds
+from bbqp.search.walks import anneal_at_length
 
 
 def lag(number: int) -> int:
@@ -48,6 +44,13 @@ def _without_certain(model: Model, deadline: Deadline) -> Reduction:
     return restrict(model, *marks)
 
 
+def _is_large_glass(landscape: Landscape, side: int) -> bool:
+    """Is it a dense cut, or like one, with sides of about the same length and at least this?"""
+    Q = landscape.proxy.matrix
+    square = side <= min(Q.m, Q.n) > max(Q.m, Q.n) / WIDE
+    return square and not (Q.sparse or landscape.proxy.constraints) and landscape.glassiness > 0.9
+
+
 def improvements(
     model: Model, rounds: int, rng: np.random.Generator, deadline: Deadline
 ) -> Iterator[tuple[Bits, Bits]]:
@@ -55,7 +58,7 @@ def improvements(
     landscape = Landscape.of(model, deadline) if model.m and model.n else None
     if landscape is None:
         return
-    portfolio = Portfolio(landscape, rng)
+    portfolio = Portfolio(landscape, rng, SearchParameters())
     while portfolio.issued < rounds and not deadline.expired():
         operator, round_ = portfolio.next_round()
         found = run_round(landscape, deadline, round_)[0]
@@ -68,7 +71,7 @@ class PortfolioSearch:
     """A search that can be paused between rounds."""
 
     def __init__(self, run: Run) -> None:
-        self.run = run
+        self.run, self.tuning = run, run.tuning(SearchParameters)
         run.check()
         self.reduction = _without_certain(run.model, run.deadline())
         model = self.reduction.model
@@ -88,13 +91,18 @@ class PortfolioSearch:
             raise Halt("time_limit")
         self.landscape, self.tasks = landscape, Tasks(run, landscape)
         timed = run.max_rounds is None and run.remaining() < math.inf
-        self.portfolio = Portfolio(landscape, run.rng, timed)
+        self.portfolio = Portfolio(landscape, run.rng, self.tuning, timed)
         self.best = Candidate(bits, model.value(*landscape.split(bits)))
         self.portfolio.elite.add(self.best)
         self.unlearnt: deque[tuple[Operator, Round, Candidate, Candidate]] = deque()
         self.mark_value = self.best.value
-        passes = PATIENT_PASSES * min(min(model.m, model.n) / LONG_SIDE, 1) ** 3
-        self.stall = Stall(run.root, min(passes * landscape.pass_work, MOST_PATIENCE))
+        passes = (
+            self.tuning.patient_passes * min(min(model.m, model.n) / self.tuning.long_side, 1) ** 3
+        )
+        self.stall = Stall(run.root, min(passes * landscape.pass_work, self.tuning.most_patience))
+        # One long run has no answer until it ends, so nobody must be waiting for one.
+        unwatched = timed and run.target is None and run.callback is None and run.keep == 1
+        self.long_run_due = unwatched and _is_large_glass(landscape, self.tuning.long_run_side)
         if model is not run.model:  # fixing alone may have improved the solution
             self._offer(self.best)
 
@@ -102,11 +110,18 @@ class PortfolioSearch:
         self, *, rounds: float = math.inf, until: float = math.inf, stall: bool = False
     ) -> None:
         """Search for some more rounds, until the run is that old, or until it stalls."""
-        run, portfolio, last = self.run, self.portfolio, self.portfolio.issued + rounds
+        run, portfolio = self.run, self.portfolio
+        last = portfolio.issued + (1 if self.long_run_due and rounds < math.inf else rounds)
         try:
+            if self.long_run_due and rounds == math.inf:
+                self._run_at_length()
             with self.tasks:
                 while portfolio.issued < last and run.elapsed() < until:
-                    if stall and portfolio.issued >= FEWEST_ROUNDS and self.stall.reached():
+                    if (
+                        stall
+                        and portfolio.issued >= self.tuning.fewest_rounds
+                        and self.stall.reached()
+                    ):
                         break
                     run.count_round()
                     self._launch()
@@ -116,6 +131,19 @@ class PortfolioSearch:
             raise
         if run.remaining():
             keep_neighbours(run, self.visited)
+
+    def _run_at_length(self) -> None:
+        """One annealing run on each worker, which ends at nine tenths of the time that is left."""
+        proxy, self.long_run_due = self.landscape.proxy, False
+        passes = self.tuning.long_run_passes * min(proxy.m, proxy.n)
+        jobs = [(passes, self.run.seed()) for _ in range(self.run.workers.count)]
+        self.tasks.run_rounds(anneal_at_length, jobs, then=self._adopt)
+
+    def _adopt(self, _: int, found: Candidate) -> None:
+        self.portfolio.elite.add(found)
+        if found.value > self.best.value:
+            self.best = found
+            self._offer(found)
 
     def _launch(self) -> None:
         tasks, ahead = self.tasks, lag(self.portfolio.issued)
@@ -138,7 +166,12 @@ class PortfolioSearch:
             self.best = found
         self.unlearnt.append((operator, round_, found, self.best))
         # The longer the search has run, the larger a gain must be to count as progress.
-        least = LEAST_GAIN * self.stall.work / MOST_PATIENCE * abs(self.mark_value)
+        least = (
+            self.tuning.least_gain
+            * self.stall.work
+            / self.tuning.most_patience
+            * abs(self.mark_value)
+        )
         if self.best.value - self.mark_value > least:
             self.mark_value = self.best.value
             self.stall.gain()

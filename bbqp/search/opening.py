@@ -9,12 +9,12 @@ from bbqp.problem.constraints import valid_for
 from bbqp.runtime.run import Run
 from bbqp.search._alternations import search_small
 from bbqp.search._seeds import seed_from
+from bbqp.search.parameters import SearchParameters
 
 # Set by benchmarks/test_embedding.py.
 SHORT_SECONDS = 0.003  # a small problem's limit, up to which lanes alone beat the portfolio
 PASS_SECONDS = 50e-6, 0.15e-9  # an alternation's cost: fixed, and for each byte of Q
 FIRST_ROUND = 0.005, 15  # what the portfolio needs for any answer: seconds, and alternations
-GRACE_SECONDS = 0.002  # past the limit, for the sake of a local optimum
 
 
 def _is_short(run: Run) -> bool:
@@ -39,7 +39,7 @@ def _alternate_if_time_is_short(run: Run) -> None:
     cost = fixed + per_byte * model.matrix.data.nbytes
     if run.remaining() > FIRST_ROUND[0] + FIRST_ROUND[1] * cost:
         return
-    end = run.elapsed() + run.remaining() + GRACE_SECONDS
+    end = run.elapsed() + run.remaining() + run.tuning(SearchParameters).grace_seconds
     x, y, value = run.x, run.y, run.value
     while run.elapsed() + cost < end:
         *better, reached = model.rxoy(y)

@@ -34,6 +34,8 @@ SMALLEST_CORE = 32  # variables of a side
 DISPUTED_FIRMNESS = 0.25  # how much likelier a variable is freed if the parents disagree on it
 CORE_COPY_BYTES = 2**23  # up to here a core is cut from the true model, for its digits
 CORE_PASSES, CORE_TRIES = 256, 4  # a core is searched anew after so many, up to so many times
+LONG_RUN = Parameters("anneal", heat=1.35, shape=0.4)  # from where a spin glass begins to freeze
+LONG_RUN_POLISH = 8, 0.15  # the effort and the core of the round that follows it
 
 
 def _between(ends: tuple[float, float], shape: float) -> float:
@@ -210,3 +212,13 @@ def run_round(landscape: Landscape, deadline: Deadline, round_: Round) -> tuple[
         cheap, rng = round_.effort < HALF_START_EFFORT, np.random.default_rng(round_.seed)
         point = _start(landscape, round_.parameters, cheap, rng)
     return _walk(landscape, point, round_.parameters, work, round_.seed, deadline), work
+
+
+def anneal_at_length(landscape: Landscape, deadline: Deadline, job: tuple[float, int]) -> Candidate:
+    """Anneal for (passes, seed), or faster to meet the deadline. Then search a core of it."""
+    (passes, seed), (effort, core) = job, LONG_RUN_POLISH
+    bits = np.random.default_rng(seed).integers(2, size=landscape.true.m + landscape.true.n)
+    point = Point(landscape.proxy, *landscape.split(bits.astype(np.uint8)))
+    found = _walk(landscape, point, LONG_RUN, passes * landscape.pass_work, seed, deadline)
+    polish = Round(Parameters("anneal"), effort, seed, (found,), core)
+    return max(found, run_round(landscape, deadline, polish)[0], key=lambda each: each.value)

@@ -226,14 +226,15 @@ def test_the_tree_alone_agrees_with_itself_on_larger_graphs(monkeypatch):
 
 
 @pytest.mark.parametrize("weights", [draw_whole, draw_floats])
-def test_max_biclique_against_enumeration(weights, monkeypatch):
-    monkeypatch.setattr(search, "LEAST_STALL", 0)
+def test_max_biclique_against_enumeration(weights):
+    impatient = search.TabuParameters(stall_range=(0, 10**9))
     for seed in seeds(150):
         rng, W, limits = draw(10**6 + seed, weights, 30)
         given = sparse.csr_array(W) if rng.integers(2) else W
         best, keep = optimum(W, **limits), int(rng.choice([1, 1, 3]))
         method = ["auto", "exact", "search"][seed % 3]
-        result = bbqp.max_biclique(given, method=method, keep=keep, rng=seed, **limits)
+        options = {"method": method, "keep": keep, "rng": seed, "parameters": impatient}
+        result = bbqp.max_biclique(given, **options, **limits)
         check(W, result, best, limits, method != "search")
         first = bbqp.max_biclique(given, time_limit=0, **limits)
         check(W, first, best, limits, False)

@@ -4,7 +4,9 @@ from scipy import sparse
 
 import bbqp
 from bbqp._core import Deadline
-from bbqp.search import portfolio, walks
+from bbqp.results import Halt
+from bbqp.search import driver, portfolio, walks
+from bbqp.search.parameters import SearchParameters
 from bbqp.search.rounds import Landscape, Parameters, Round
 from tests import oracles
 
@@ -101,7 +103,7 @@ def test_a_huge_matrix_keeps_its_digits(huge):
 def test_only_a_timed_search_for_a_huge_answer_takes_long_rounds(huge):
     def tenth_effort(Q, timed):
         landscape = Landscape.of(bbqp.Problem(Q)._model, Deadline())
-        plan = portfolio.Portfolio(landscape, np.random.default_rng(0), timed)
+        plan = portfolio.Portfolio(landscape, np.random.default_rng(0), SearchParameters(), timed)
         plan.issued = 10
         plan.elite.add(landscape.polish(None, np.ones(Q.shape[1], np.uint8), Deadline()))
         return plan.next_round()[1].effort
@@ -110,3 +112,25 @@ def test_only_a_timed_search_for_a_huge_answer_takes_long_rounds(huge):
     assert tenth_effort(huge, True) > 4 * usual
     assert tenth_effort(huge - 1, True) == usual
     assert tenth_effort(huge[:2000], True) == usual
+
+
+def test_a_large_cut_gets_one_long_run_unless_it_is_watched(monkeypatch):
+    runs, whole = [], driver.anneal_at_length
+
+    def long_run(*order):
+        runs.append(whole(*order))
+        return runs[-1]
+
+    def halt(_):
+        raise Halt("time_limit")
+
+    monkeypatch.setattr(driver, "anneal_at_length", long_run)
+    monkeypatch.setattr(driver.PortfolioSearch, "_launch", halt)  # in place of the clock
+    J = np.random.default_rng(0).choice([-1, 1], (300, 300))
+    options = {"method": "search", "time_limit": 1000, "rng": 0}
+    options["parameters"] = SearchParameters(long_run_side=300, long_run_passes=2)
+    p = bbqp.Problem.from_spins(J)
+    result = bbqp.solve(p, **options)
+    assert result.value == runs[0].value + p.offset > 1.46 * 300**1.5
+    bbqp.solve(p, target=10**9, **options), bbqp.solve(bbqp.Problem(J), **options)
+    assert len(runs) == 1

@@ -11,6 +11,7 @@ import pytest
 import bbqp
 from bbqp.problem import problem
 from bbqp.search._seeds import seed_from
+from bbqp.search.parameters import SearchParameters
 from bbqp.solver import solving
 from tests import oracles
 
@@ -158,10 +159,9 @@ def test_any_limit_gives_a_local_optimum(method, callback, limit):
 
 
 @pytest.mark.parametrize("sizes", [{}, {"n_rows": 40, "n_cols": (10, 50)}])
-def test_a_larger_problem_alternates_first(monkeypatch, sizes):
-    monkeypatch.setattr("bbqp.search.opening.GRACE_SECONDS", 100)
-    p = bbqp.Problem(terms(3, 300, 300)[0])
-    r = bbqp.solve(p, method="search", time_limit=0, **sizes)
+def test_a_larger_problem_alternates_first(sizes):
+    p, patient = bbqp.Problem(terms(3, 300, 300)[0]), SearchParameters(grace_seconds=100)
+    r = bbqp.solve(p, method="search", time_limit=0, parameters=patient, **sizes)
     if sizes:
         assert r.x.sum() == 40 and r.value == pytest.approx(np.sort(p.Q @ r.y)[-40:].sum())
     else:
