@@ -11,16 +11,17 @@ from bbqp._core import Deadline
 from bbqp.exact import frontier
 from bbqp.exact.goals import Goal, has_a_tree
 from bbqp.exact.group_plan import GroupPlan
-from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.plan import Nodes, Plan
 from bbqp.presolve import fix_by_sign
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.reduction import FREE, restrict
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
+from bbqp.search import keep_neighbours
 
 TASK_NODES, TASK_LEAVES = 2**18, 2**10  # between two looks at the leaves: a few milliseconds
 BATCH_CELLS = 2**16  # of the gradients that are held at once
+FIRST_GAP, GAP_GROWTH = 2**-10, 1.4  # the first is a share of the range of all values
 Listed = tuple[Vector, Bits, Bits]  # some solutions: their values, and a row of x and of y for each
 
 
@@ -159,31 +160,29 @@ def _ranked(batches: Iterator[Listed], most: int) -> Bits | None:
     return np.hstack([X, Y])[np.argsort(-values, kind="stable")]
 
 
-def choose_apart(run: Run) -> None:
-    """With the optimum proven, make each runner-up the best that keeps `min_distance` to those
-    before it. If that takes listing too many solutions, those in hand stay."""
-    model, most, bottom = (
-        run.model,
-        run.tuning(ProofParameters).most_listed,
-        lowest_value(run.model),
-    )
-    gap = max(run.value - run.kept[-1].value, (run.value - bottom) / 2**12)
-    while run.keep > 1 and has_a_tree(model):
-        cutoff = max(run.value - gap - 1e-9 * gap, run.floor)
-        cutoff = run.value - int(gap) - 1 if model.exact and cutoff > run.floor else cutoff
+def choose_apart(run: Run, most: int) -> None:
+    """Make each runner-up the best solution that keeps `min_distance` to those before it.
+
+    The optimum must be proven. Solutions are listed within a growing gap of it. Once that would
+    take more than `most`, the remaining places are left to the search.
+    """
+    model, bottom = run.model, max(lowest_value(run.model), run.floor)
+    gap = max(run.value - run.kept[:2][-1].value, FIRST_GAP * (run.value - lowest_value(model)))
+    while run.keep > 1 and run.min_distance > 1 and has_a_tree(model):
+        cutoff = max(run.value - (int(gap) + 1 if model.exact else gap), bottom)
         points = _ranked(solutions_above(model, cutoff, run.bound, run.deadline()), most)
         if points is None:
+            return keep_neighbours(run, set())
+        chosen, others = [np.concatenate([run.x, run.y])], run.kept[1:]
+        while len(chosen) < run.keep and len(points):
+            points = points[np.count_nonzero(points != chosen[-1], axis=1) >= run.min_distance]
+            chosen += list(points[:1])
+        run.forget(others)
+        for x, y in [
+            *(np.split(each, [model.m]) for each in chosen),
+            *((k.x, k.y) for k in others),
+        ]:
+            run.offer(x, y)
+        if len(chosen) == run.keep or cutoff == bottom:
             return
-        chosen: list[Bits] = []
-        last = np.concatenate([run.x, run.y])
-        while len(chosen) < run.keep - 1:
-            points = points[np.count_nonzero(points != last, axis=1) >= run.min_distance]
-            if not len(points):
-                break
-            chosen.append(last := points[0])
-        if len(chosen) == run.keep - 1 or cutoff <= max(bottom, run.floor):
-            run.forget(run.kept[1:])
-            for point in chosen:
-                run.offer(point[: model.m], point[model.m :])
-            return
-        gap *= 1.5
+        gap *= GAP_GROWTH

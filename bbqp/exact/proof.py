@@ -65,7 +65,7 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
     model, deadline, tuning = run.model, run.deadline(), run.tuning(ProofParameters)
     keep_neighbours(run, set())
     if run.min_distance > 1:
-        return choose_apart(run)
+        return choose_apart(run, tuning.most_listed)
     threshold = run.threshold()
     if threshold is None or threshold >= run.value:  # they are all there are, or all optimal
         return

@@ -8,7 +8,6 @@ from itertools import combinations
 import numpy as np
 
 from bbqp.exact import _tiny
-from bbqp.exact.listing import choose_apart
 from bbqp.exact.runners_up import RunnersUp
 from bbqp.presolve._enumerate import tabulate
 from bbqp.presolve.components import enumerable
@@ -18,7 +17,6 @@ from bbqp.problem.reduction import Reduction, all_free
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
-from bbqp.search import keep_neighbours
 
 # Where the two ways take equally long on the families of benchmarks/test_proofs.py.
 MOST_CELLS = 2**28  # up to which enumerating in lanes beats presolve and a tree: 23 x 23
@@ -100,9 +98,6 @@ def prove_tiny(run: Run) -> None:
     finally:
         run.floor = floor
     run.tighten(run.value + 4 * model.slack)
-    if run.min_distance > 1:
-        keep_neighbours(run, set())
-        choose_apart(run)
 
 
 def nothing_fixed(model: Model) -> Reduction:

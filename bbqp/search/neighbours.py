@@ -9,11 +9,13 @@ from bbqp.problem.model import pick_sum
 from bbqp.runtime.run import Kept, Run
 
 # The walk that looks for a solution at a distance from the others.
-MOST_STEPS, MOST_FINDS = 60, 4
-RAISE, LOWER = (
-    1.3,
-    0.7,
-)  # the factors on a multiplier whose distance is too short, and on all if none
+MOST_STEPS, MOST_FINDS = 100, 4
+NOISE = 0.5
+RAISE, EASE = (
+    1.15,
+    0.95,
+)  # the factors on a multiplier whose distance is too short, and on the others
+LOWER = 0.7  # and on all of them, after a find
 
 
 def _walk_away(run: Run, held: list[Kept]) -> None:
@@ -23,20 +25,22 @@ def _walk_away(run: Run, held: list[Kept]) -> None:
     x, y, multipliers, finds = held[-1].x, held[-1].y, np.zeros(len(held)), 0
     costs = np.sort(np.abs(np.concatenate([model.gradient_x(y), model.gradient_y(x)]), dtype=float))
     step = (costs[: least + 1].mean() or costs.mean() or 1) / 2
-    # Unequal weights keep tied variables from all flipping at once.
-    weights = np.random.default_rng(len(held)).uniform(0.7, 1.3, len(costs))
+    rng = np.random.default_rng(len(held))
     for _ in range(MOST_STEPS):
         run.check()
         near = np.count_nonzero(points != np.concatenate([x, y]), axis=1) < least
         if near.any():
-            multipliers[near] = RAISE * multipliers[near] + step
+            multipliers = np.where(near, RAISE * multipliers + step, EASE * multipliers)
         else:
             run.offer(x, y)
             multipliers, finds = LOWER * multipliers, finds + 1
             if finds == MOST_FINDS:
                 return
         active = multipliers > 0
-        pull = weights * (multipliers[active] @ (2.0 * points[active] - 1))
+        # Random weights keep tied variables from all flipping at once, and the walk from cycling.
+        pull = rng.uniform(1 - NOISE, 1 + NOISE, len(costs)) * (
+            multipliers[active] @ (2.0 * points[active] - 1)
+        )
         x = model.best_response(0, model.gradient_x(y) - pull[:m])
         y = model.best_response(1, model.gradient_y(x) - pull[m:])
 

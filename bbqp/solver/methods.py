@@ -9,6 +9,7 @@ from typing import NamedTuple
 from bbqp import exact
 from bbqp._core import Deadline
 from bbqp.exact.group_plan import short_side
+from bbqp.exact.listing import choose_apart
 from bbqp.exact.parameters import ProofParameters
 from bbqp.exact.tiny import fits_lanes
 from bbqp.presolve import Presolved
@@ -50,6 +51,8 @@ class MethodParameters:
         they take, and the share by which the search has to make way for the bounds.
     before_a_tree : float
         The most seconds for which "exact" works on the relaxations before a tree.
+    most_listed : int
+        The solutions of a tiny problem that "auto" lists to find those that keep a `min_distance`.
     """
 
     presolve: Budget = Budget(share=0.1, seconds=math.inf)
@@ -63,6 +66,7 @@ class MethodParameters:
     first_search_share: float = 0.2
     search_share: float = 0.45
     before_a_tree: float = 3.0
+    most_listed: int = 2**12
 
 
 def _search_to_the_end(run: Run, search: PortfolioSearch) -> str:
@@ -128,6 +132,7 @@ def _bound(
 def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
     if _is_tiny(run, checkpoint.path is not None):
         exact.prove_tiny(run)
+        choose_apart(run, run.tuning(ProofParameters).most_listed)
         return "optimal"
     keep_neighbours(run, set())  # so that a proof that is cut short still has `keep` solutions
     parts, tuning = _presolve(run, run.deadline(run.remaining() / 2)), run.tuning(MethodParameters)
@@ -221,6 +226,9 @@ class _Auto:
         if run.optimal:  # only the runners-up are still to be found
             search.advance(rounds=tuning.first_search)
             return "optimal"
+        if run.value <= run.floor and not small:  # the bound may settle it, and spare the search
+            self.bound()
+            return _search_to_the_end(run, search)
         if self.limit < math.inf:
             search.advance(until=tuning.search_share * self.limit, stall=small)
             self.bound()
@@ -233,6 +241,7 @@ class _Auto:
 def auto(run: Run) -> str:
     if _is_tiny(run):
         exact.prove_tiny(run)
+        choose_apart(run, run.tuning(MethodParameters).most_listed)
         return "optimal"
     method = _Auto(run)
     try:
