@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from bbqp.applications.bell_scenario import SIGNED, Scenario, outcomes_of
 from bbqp.applications.posing import Request, interruptible
 from bbqp.problem import Problem
+from bbqp.problem._boxed import may_hold_fractions
 from bbqp.problem.labels import Labels, brought
 from bbqp.problem.problem import divided
 from bbqp.problem.rationals import to_integers
@@ -25,7 +26,6 @@ from bbqp.problem.validation import (
     INTEGER_LIMIT,
     as_array,
     as_labels,
-    as_matrix,
     as_vector,
     choose,
     is_sparse,
@@ -33,7 +33,6 @@ from bbqp.problem.validation import (
     too_large,
 )
 from bbqp.results import Indices, Result, Solution
-from bbqp.runtime.limits import start_clock
 from bbqp.solver.options import SolveOptions
 
 Notation = Literal["correlators", "marginals", "collins-gisin", "probabilities"]
@@ -90,32 +89,30 @@ class LocalBoundResult(Result, Strategy):
     """
 
 
-def _as_table(M: Any, notation: str) -> tuple[Any, Labels | None]:
-    """A matrix as `Problem` takes it, or an array with more axes, and the labels that it brings."""
+def _as_tensor(M: Any, notation: str) -> Vector | None:
+    """M as an array, or None if it is meant as a matrix, which may be sparse or have labels."""
     cells = getattr(M, "values", M) if isinstance(M, tuple) else M  # a table that was read
     axes, first = 0, cells
-    while isinstance(first, list | tuple) and first:
+    while isinstance(first, (list, tuple)) and first:
         axes, first = axes + 1, first[0]
     axes += getattr(first, "ndim", 0)
     if notation == "probabilities" and axes not in (4, 6):
         raise ValueError(
             f"M must have the four axes [a, b, x, y] or the six [a, b, c, x, y, z], but has {axes}"
         )
-    if notation != "probabilities" and (axes <= 2 or is_sparse(first)):
-        return as_matrix("M", M)
     if notation != "probabilities" and axes > 3:
         raise ValueError(f'M has {axes} axes; for M[a, b, x, y], set notation="probabilities"')
-    return as_array("M", cells), None
+    return as_array("M", cells) if axes > 2 else None
 
 
 def _widened(M: Any) -> Vector:
     """int64 if its numbers are integers, and otherwise float64."""
     M = M.toarray() if is_sparse(M) else M
-    largest, whole, _ = inspect(M.reshape(-1))
+    largest, whole, _ = inspect(M.ravel("K"))
     if not math.isfinite(largest):
         require_finite("M", M)
     room = INTEGER_LIMIT // (4 if M.dtype.kind == "f" else 1)
-    if whole and largest * M.size >= room and whole_mass(M.reshape(-1), largest) >= room:
+    if whole and largest * M.size >= room and whole_mass(M.ravel("K"), largest) >= room:
         if M.dtype.kind != "f":
             raise too_large("M")
         whole = False
@@ -140,24 +137,28 @@ def _two_by_two(M: Any, notation: str) -> Problem:
 class _Terms:
     """A table in one notation, the problem that it poses, and the translations between them."""
 
-    def __init__(self, M: Any, notation: str, outcomes: Any) -> None:
-        self.notation, self.scenario = notation, None
+    scenario: Scenario | None = None  # a matrix for two outcomes needs none
+    binary = True  # has every setting two outcomes?
+    rounding = 0.0  # how far posing the problem may have moved the difference of two values
+
+    def __init__(
+        self, M: Any, notation: str, outcomes: Any, labels: Any, own: Labels | None
+    ) -> None:
+        self.notation, sizes = notation, []
         self.groups: dict[str, Any] = {}
-        self.rounding = (
-            0.0  # how far posing the problem may have moved the difference of two values
-        )
         if 0 in M.shape and notation in ("marginals", "collins-gisin"):
             raise ValueError(f"M needs a first row and column for the marginals, but is {M.shape}")
-        self.binary, sizes = True, []
         if outcomes is not None or M.ndim > 2:
             sizes = outcomes_of(M.shape, notation, outcomes)
-            self.binary = all((each == 2).all() for each in sizes)
+            self.binary = all({*each.tolist()} <= {2} for each in sizes)
         if M.ndim == 2 and self.binary:
             self.problem = _two_by_two(M, notation)
-            self.settings: tuple[int, ...] = self.problem.shape
+            self.labels = own if labels is None else as_labels(labels, M.shape)
+            if self.labels and notation != "correlators":  # the first are the marginals'
+                self.labels = brought(self.labels[0][1:]), brought(self.labels[1][1:])
             return
         self.scenario = scenario = Scenario(M := _widened(M), notation, sizes)
-        self.settings = tuple(map(len, sizes))
+        self.labels = as_labels(labels, (len(sizes[0]), len(sizes[1])))
         if self.binary and len(sizes) == 2:
             self.problem = scenario.binary_problem()
         else:
@@ -172,15 +173,16 @@ class _Terms:
         turned = self.groups and self.binary and self.notation == "collins-gisin"
         return [1 - each if turned else each for each in strategies]
 
-    def start(self, start: Any, labels: Labels | None) -> Any:
+    def start(self, start: Any) -> Any:
         """A start in the user's terms, as `solve` takes it."""
         if isinstance(start, Strategy):
             start = start.x, start.y, *([] if start.z is None else [start.z])
         if not isinstance(start, tuple | list | np.ndarray):
             return start
-        if len(start) != len(self.settings):
-            raise ValueError(f"start needs a strategy for each of the {len(self.settings)} parties")
-        sides = zip("abc", start, self.settings, [*(labels or (None, None)), None], strict=False)
+        settings = [*map(len, self.scenario.outcomes)] if self.scenario else self.problem.shape
+        if len(start) != len(settings):
+            raise ValueError(f"start needs a strategy for each of the {len(settings)} parties")
+        sides = zip("abc", start, settings, [*(self.labels or (None, None)), None], strict=False)
         start = [as_vector(f"start {name}", s, length, own) for name, s, length, own in sides]
         if self.notation in SIGNED:
             start = [each > 0 if (abs(each) == 1).all() else each for each in start]
@@ -197,15 +199,16 @@ class _Terms:
             sides = self.scenario.strategies(*sides) if self.groups else sides
             if self.rounding:
                 terms = self.scenario.terms_of(sides)
-                value = math.fsum(terms) if terms.size <= EXACT_SUM else float(terms.sum())
+                value = math.fsum(terms.tolist()) if terms.size <= EXACT_SUM else float(terms.sum())
             sides = self._turned(sides)
-        z = sides[2] if len(sides) == 3 else None
-        return Strategy(sides[0], sides[1], value, z=z, notation=self.notation)
+        strategy = object.__new__(Strategy)  # __init__ would take as long as a small solve
+        vars(strategy).update(zip("xyz", sides, strict=False), value=value, notation=self.notation)
+        return strategy
 
     def _allowing_for_rounding(self, result: Result, best: Strategy) -> dict[str, Any]:
         assert self.scenario is not None
         tolerance, bound, optimal = result.tolerance + self.rounding, result.bound, result.optimal
-        allowed, scale = MOST_ROUNDING * (sum(self.settings) + 1), abs(best.value)
+        allowed, scale = MOST_ROUNDING * (len(best.x) + len(best.y) + 1), abs(best.value)
         if tolerance > allowed * scale:
             sides = self._turned([side for side in (best.x, best.y, best.z) if side is not None])
             tops = self.scenario.best_terms()
@@ -216,19 +219,13 @@ class _Terms:
         elif optimal:
             bound = best.value
         status = "precision" if result.status == "optimal" and not optimal else result.status
-        return {
-            "bound": max(bound, best.value),
-            "optimal": optimal,
-            "tolerance": tolerance,
-            "status": status,
-        }
+        bound = max(bound, best.value)
+        return {"bound": bound, "optimal": optimal, "tolerance": tolerance, "status": status}
 
-    def result(self, result: Result, labels: Labels | None) -> LocalBoundResult:
+    def result(self, result: Result) -> LocalBoundResult:
         solutions = list(map(self._strategy, result.solutions))
-        translated = object.__new__(
-            LocalBoundResult
-        )  # __init__ would take as long as a small solve
-        vars(translated).update(vars(result), solutions=solutions, labels=labels)
+        translated = object.__new__(LocalBoundResult)
+        vars(translated).update(vars(result), solutions=solutions, labels=self.labels)
         if self.rounding:
             solutions.sort(key=lambda each: -each.value)
             vars(translated).update(self._allowing_for_rounding(result, solutions[0]))
@@ -290,25 +287,13 @@ def local_bound(
     >>> bbqp.local_bound((a + b) % 3 == x * y % 3, notation="probabilities").value
     6
     """
-    options["time_limit"] = start_clock(options.get("time_limit"))  # type: ignore[typeddict-item]
-    table, own = _as_table(M, choose("notation", notation, NOTATIONS))
-    (table,), denominator = to_integers([M], [table]) or ([table], 1)
-    terms = _Terms(table, notation, outcomes)
-    if notation != "correlators" and terms.scenario is None:  # the marginals have labels too
-        own = as_labels(own if labels is None else labels, table.shape)
-        names = own and (brought(own[0][1:]), brought(own[1][1:]))
-    else:
-        own = None if terms.scenario else own
-        names = as_labels(own if labels is None else labels, (terms.settings[0], terms.settings[1]))
-    request = Request(
-        "local_bound",
-        "M",
-        table if table.ndim == 2 else table.reshape(1, -1),
-        None,
-        options,
-        finite=False,
-    )
+    tensor = _as_tensor(M, choose("notation", notation, NOTATIONS))
+    flat = M if tensor is None else tensor.ravel("K")[None]
+    request = Request("local_bound", "M", flat, None, options, finite=False)
+    table, denominator = request.matrix if tensor is None else tensor, 1
+    if may_hold_fractions(M):
+        (table,), denominator = to_integers([M], [table]) or ([table], 1)
+    terms = _Terms(table, notation, outcomes, labels, request.labels)
     if options.get("start") is not None:
-        request.options["start"] = terms.start(options["start"], names)
-    p = divided(terms.problem, denominator)
-    return request.solve(p, lambda result: terms.result(result, names), **terms.groups)
+        request.options["start"] = terms.start(options["start"])
+    return request.solve(divided(terms.problem, denominator), terms.result, **terms.groups)

@@ -28,8 +28,9 @@ SIGNED = "correlators", "marginals"
 def outcomes_of(shape: tuple[int, ...], notation: str, outcomes: Any) -> list[Indices]:
     """For each party, the number of outcomes of each of its settings."""
     parties = len(shape) // 2 if notation == "probabilities" else len(shape)
-    if outcomes is None:
-        outcomes = shape[:parties] if notation == "probabilities" else 2
+    if outcomes is None and notation == "probabilities" and 0 not in shape[:parties]:
+        return [np.array([k] * shape[parties + p], np.int64) for p, k in enumerate(shape[:parties])]
+    outcomes = 2 if outcomes is None else outcomes
     wanted = list(outcomes) if np.iterable(outcomes) else [outcomes] * parties
     if len(wanted) != parties:
         raise ValueError(f"outcomes needs one number, or one for each of the {parties} parties")
@@ -58,7 +59,7 @@ def _expanded(M: Vector, notation: str, outcomes: list[Indices]) -> Vector:
     parties = len(outcomes)
     if notation == "probabilities":
         axes = [axis for party in range(parties) for axis in (parties + party, party)]
-        terms = np.zeros([1 + each.sum() for each in outcomes], M.dtype)
+        terms = np.zeros([1 + M.shape[k] * M.shape[parties + k] for k in range(parties)], M.dtype)
         terms[(slice(1, None),) * parties].reshape(M.transpose(axes).shape)[...] = M.transpose(axes)
         return terms
     M = np.pad(M, (1, 0)) if notation == "correlators" else M
@@ -85,7 +86,8 @@ class Scenario:
 
     def __init__(self, M: Vector, notation: str, outcomes: list[Indices]) -> None:
         self.outcomes, self.terms = outcomes, _expanded(M, notation, outcomes)
-        self.firsts = [each.cumsum() - each for each in outcomes]
+        # Each party's place 0, and then the place of the first outcome of each setting.
+        self.places = [np.array([0, 1, *each.tolist()]).cumsum()[:-1] for each in outcomes]
         self.order = list(range(len(outcomes)))
         if len(outcomes) == 3:
             self.order.sort(key=lambda party: np.log(outcomes[party]).sum())
@@ -122,9 +124,9 @@ class Scenario:
         return p, {"row_groups": rows, "col_groups": cols}
 
     def strategies(self, x: Indices, y: Indices) -> list[Indices]:
-        last = np.flatnonzero(y) - self.firsts[self.order[-1]]
+        last = np.flatnonzero(y) + 1 - self.places[self.order[-1]][1:]
         if len(self.order) == 2:
-            return [np.flatnonzero(x) - self.firsts[0], last]
+            return [np.flatnonzero(x) + 1 - self.places[0][1:], last]
         joint = np.array(np.unravel_index(x.argmax(), [1, *self.joint])[1:], np.int64)
         found = [*np.split(joint, [len(self.outcomes[self.order[0]])]), last]
         return [found[self.order.index(party)] for party in range(3)]
@@ -134,7 +136,7 @@ class Scenario:
 
         def ones(party: int) -> Bits:
             bits = np.zeros(self.outcomes[party].sum(), np.uint8)
-            bits[self.firsts[party] + strategies[party]] = 1
+            bits[self.places[party][1:] - 1 + strategies[party]] = 1
             return bits
 
         if len(self.order) == 2:
@@ -145,13 +147,13 @@ class Scenario:
 
     def terms_of(self, strategies: Sequence[Indices]) -> Vector:
         terms = self.terms
-        for axis, (firsts, outcomes) in enumerate(zip(self.firsts, strategies, strict=True)):
-            terms = terms.take(np.append(0, firsts + outcomes + 1), axis)
+        for axis, (places, outcomes) in enumerate(zip(self.places, strategies, strict=True)):
+            terms = terms.take(places + np.concatenate([[0], outcomes]), axis)
         return terms.ravel()
 
     def best_terms(self) -> Vector:
         """The largest term of each choice of settings."""
         terms = self.terms
-        for axis, firsts in enumerate(self.firsts):
-            terms = np.maximum.reduceat(terms, np.append(0, firsts + 1), axis)
+        for axis, places in enumerate(self.places):
+            terms = np.maximum.reduceat(terms, places, axis)
         return terms.ravel()

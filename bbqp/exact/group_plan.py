@@ -49,6 +49,9 @@ class GroupTuning:
         The bounds to try, in turn: False is the positive part.
     cyclic_blocks : int
         Beyond so many blocks, sampling a tree for each costs more than it saves.
+    outlier : int
+        The cyclic bound is spoilt by losses of more than so many times the median, and cuts them.
+        If that lets too many false leaves through, the tree is planned again without.
     trifle : float
         The seconds of a tree below which no better plan is looked for.
     probes : int
@@ -61,6 +64,7 @@ class GroupTuning:
     largest_block: int = 256
     cyclic: tuple[bool, ...] = False, True
     cyclic_blocks: int = 64
+    outlier: int = 16
     trifle: float = 4e-3
     probes: int = 512
     second_side: float = 0.3
@@ -81,12 +85,19 @@ class Losses(NamedTuple):
 
 
 def to_losses(
-    table: Vector, rows: OneOfEach, cols: OneOfEach, constant: Any, floor: float, lane_bytes: int
+    table: Vector,
+    rows: OneOfEach,
+    cols: OneOfEach,
+    constant: Any,
+    floor: float,
+    lane_bytes: int,
+    outlier: int,
 ) -> Losses:
     """Measure each entry from the best of its pair of groups, and round it up to an integer.
 
     A loss that alone takes a solution below `floor` is cut back to where it just does, so that a
-    penalty cannot take all the digits. Neither step lowers any solution's value.
+    penalty cannot take all the digits. Unless the lanes are the widest, one in Q is also cut to
+    `outlier` times the median. No step lowers any solution's value.
     """
 
     def largest(entries: Vector) -> Vector:
@@ -100,20 +111,24 @@ def to_losses(
     most = max(total + constant - floor, 0) * 2
     if most < losses.max():
         np.minimum(losses, math.ceil(most) + 1 if exact else most, out=losses)
+    rounded, pairs = False, losses[1:, 1:]
+    if outlier and lane_bytes < 8 and len(some := np.sort(pairs[pairs > 0])):
+        rounded = (most := outlier * some[len(some) // 2].item()) < some[-1].item()
+        np.minimum(pairs, most if rounded else pairs, out=pairs)
     reach, room = largest(losses).sum().item(), 2 ** (58 if lane_bytes == 8 else 28)
     if exact:
         unit: float = int(np.gcd.reduce(losses, None)) or 1
-        rounded = reach // unit > room
-        unit *= reach // unit // room + 1 if rounded else 1
+        coarse = reach // unit > room
+        unit *= reach // unit // room + 1 if coarse else 1
         entries, shrunk = -(losses // unit), Fraction(unit)
     else:
         unit = float(losses.min(initial=reach or 1, where=losses > reach / room))
-        rounded = bool((np.abs(np.rint(losses / unit) * unit - losses) > SNAP / 2 * losses).any())
-        unit = max(reach / room, math.ulp(0)) if rounded else unit
+        coarse = bool((np.abs(np.rint(losses / unit) * unit - losses) > SNAP / 2 * losses).any())
+        unit = max(reach / room, math.ulp(0)) if coarse else unit
         # The shrunk unit also covers the rounding of the subtraction and the division.
-        entries = -np.floor(losses / unit * (1 + SNAP * (not rounded))).astype(np.int64)
+        entries = -np.floor(losses / unit * (1 + SNAP * (not coarse))).astype(np.int64)
         shrunk = Fraction(unit) * Fraction(1 - 2 * SNAP)
-    width = max(lane_bytes, 4) if rounded else 2
+    width = max(lane_bytes, 4) if rounded or coarse else 2
     return Losses(entries, Fraction(total) + constant, shrunk, int(reach / unit), width)
 
 
@@ -305,8 +320,10 @@ def plan_groups(
     for transposed in _branching_sides(model):
         side = model.transposed() if transposed else model
         table, constant = _relaxed_table(side, incumbent[transposed])
-        losses = to_losses(table, *side.groups, constant, cutoff, lane_bytes)
         for cyclic in tuning.cyclic:
+            losses = to_losses(
+                table, *side.groups, constant, cutoff, lane_bytes, tuning.outlier * cyclic
+            )
             plan = group_plan(losses, *side.groups, cyclic, tuning)
             roots, count = plan.roots(), len(plan.weights)
             nodes = 2 ** min(side.groups[0].entropy, 999) / tuning.full_block  # if none is pruned

@@ -198,8 +198,9 @@ def side_constraints(
 ) -> Constraints | None:
     """A user's sizes and groups for the two sides, checked. None if they rule out no solution."""
     ranges = Sizes.of(shape, *sizes)
-    sides: list[SideConstraint] = [Range(0, length) for length in shape]
-    sides[:] = ranges or sides
+    if groups[0] is groups[1] is None:
+        return ranges
+    sides: list[SideConstraint] = list(ranges or (Range(0, length) for length in shape))
     for k, name in enumerate(("row", "col")):
         if groups[k] is None:
             continue

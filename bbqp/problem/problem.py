@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbqp.problem import conversions
+from bbqp.problem._boxed import may_hold_fractions
 from bbqp.problem._small import Small, has_small_shape, read
 from bbqp.problem.forms import Form, OriginalTerms
 from bbqp.problem.groups import as_groups, side_constraints
@@ -236,9 +237,9 @@ class Problem:
             else:
                 share = Range(max(side.low, int(nontrivial)), side.high).mean_share(length)
                 sides.append([(share, np.ones(length, np.uint8))])
-        total, bare = Fraction(0), model.without_linear()
+        total = Fraction(0)
         for share, x in sides[0]:
-            sums = model.col_sums if x.all() else bare.gradient_y(x)
+            sums = model.col_sums if x.all() else model.without_linear().gradient_y(x)
             total += share * Fraction(pick_sum(model.c, x))
             total += share * sum(other * Fraction(pick_sum(sums, y)) for other, y in sides[1])
         total += sum(share * Fraction(pick_sum(model.d, y)) for share, y in sides[1])
@@ -403,6 +404,8 @@ def _of_fractions(
     build: Callable[..., Problem], given: Any, parsed: Any, sense: str, labels: Any
 ) -> Problem | None:
     """The exact problem, if the matrix, vectors and offset that were given hold Fractions."""
+    if not may_hold_fractions(given):
+        return None
     offset = number("offset", given[3])
     found = to_integers(given, [*parsed, np.array(offset, None if abs(offset) < 2**62 else float)])
     if found is None:

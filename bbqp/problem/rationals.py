@@ -10,30 +10,28 @@ from typing import Any
 
 import numpy as np
 
+from bbqp.problem._boxed import may_hold_fractions
 from bbqp.problem.arrays import INTEGER_LIMIT, is_sparse
 from bbqp.problem.types import Vector
 
 ROOM = INTEGER_LIMIT // 16  # for the absolute sum: converting from spins may multiply it by 9
 
 
-def _has_fraction(cells: Any) -> bool:
-    if not isinstance(cells, list | tuple):
-        boxed = isinstance(cells, np.ndarray) and cells.dtype.kind == "O"
-        return Fraction in map(type, cells.flat) if boxed else isinstance(cells, Fraction)
-    if cells and isinstance(cells[0], list | tuple | np.ndarray):
-        return any(map(_has_fraction, cells))
-    return Fraction in map(type, cells)
-
-
 def _fractions(given: Any, parsed: Any) -> Vector | None:
     """The cells that a user gave, if one is a Fraction and they lie as the checked floats do."""
-    if is_sparse(parsed) or parsed.dtype.kind != "f":
+    given = (
+        getattr(given, "fractions", given) if isinstance(given, tuple) else given
+    )  # was it read?
+    if is_sparse(parsed) or parsed.dtype.kind != "f" or not may_hold_fractions(given):
         return None
-    if hasattr(given, "iloc") and (np.asarray(given.dtypes) == "O").any():
-        given = given.to_numpy()
-    elif isinstance(given, tuple):  # perhaps a table that was read
-        given = getattr(given, "fractions", given)
-    if not _has_fraction(given) or (cells := np.asarray(given, object)).shape != parsed.shape:
+    if not (isinstance(given, list | tuple | np.ndarray | Fraction) or hasattr(given, "iloc")):
+        return None
+    cells = np.asarray(given)
+    if (
+        cells.dtype != object
+        or cells.shape != parsed.shape
+        or Fraction not in map(type, cells.flat)
+    ):
         return None
     return cells if np.allclose(cells.astype(np.float64), parsed, 1e-15, 0) else None
 

@@ -111,7 +111,7 @@ def test_the_trees_find_the_last_unit(kind, cyclic):
     rounds = 0
     for k, rng in enumerate(generators(8, kind, cyclic)):
         case = Case(rng, kind, (500, 500))
-        tuning = GroupTuning(full_block=[24, 3][k % 2], cyclic=(cyclic,))
+        tuning = GroupTuning(full_block=[24, 3][k % 2], cyclic=(cyclic,), outlier=[2, 16][k > 2])
         parameters = tuning, replace(BARE_TREES, task_nodes=[None, None, 5][k % 3])
         options = {"start": case.nearly(), "rng": rng, "parameters": parameters, **case.options}
         case.check(bbqp.solve(case.p, method="exact", max_rounds=2, **options))
