@@ -4,7 +4,7 @@ A node is a head (rotation, depth, value) and a row of choices: the option taken
 far, and then the first option of the next block that has not been tried yet.
 """
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from bbqp._core cimport AVX2, AVX512, Deadline, avx2_void, avx512_void, baseline_void, level
@@ -20,28 +20,28 @@ cdef extern from "kernels/lanes.h" nogil:
     static const uint32_t bbqp_lane_bits[] = {
         BBQP_BYTE(0), BBQP_BYTE(8), BBQP_BYTE(16), BBQP_BYTE(24)};
 
-    /* values[k] = f_0 + the sum over the groups of max(0, their f_j), where f = w + table[:, k].
-     * Returns a bit for each that reaches `need`. It is in C for the reason that lanes.h gives. */
+    /* out[k] = f_0 + the sum over the groups of max(0, their f_j), where f = w + table[:, k].
+     * Returns a bit for each that reaches `need`. It is in C for the reason that lanes.h gives.
+     * A loop for each group would spill the lanes from their registers, and take thrice as long. */
     #define BBQP_RESPONSE_VALUES(name, T)                                                    \\
         static inline uint32_t name(const T *restrict w, const T *restrict table, T need,    \\
-                             const int32_t *ends, ptrdiff_t groups, T *restrict values) {    \\
+                                    const uint8_t *last, ptrdiff_t width, T *restrict out) { \\
             T sums[32], best[32];                                                            \\
-            BBQP_LANES(32) sums[k] = w[0] + table[k];                                        \\
-            for (ptrdiff_t group = 0, j = 1; group < groups; group++) {                      \\
-                BBQP_LANES(32) best[k] = 0;                                                  \\
-                for (; j < ends[group]; j++) {                                               \\
-                    const T shared = w[j], *column = table + 32 * j;                         \\
-                    BBQP_LANES(32) {                                                         \\
-                        const T field = shared + column[k];                                  \\
-                        best[k] = field > best[k] ? field : best[k];                         \\
-                    }                                                                        \\
+            BBQP_LANES(32) sums[k] = w[0] + table[k], best[k] = 0;                           \\
+            for (ptrdiff_t j = 1; j < width; j++) {                                          \\
+                const T shared = w[j], *column = table + 32 * j;                             \\
+                BBQP_LANES(32) {                                                             \\
+                    const T field = shared + column[k];                                      \\
+                    best[k] = field > best[k] ? field : best[k];                             \\
                 }                                                                            \\
-                BBQP_LANES(32) sums[k] += best[k];                                           \\
+                if (last[j]) {                                                               \\
+                    BBQP_LANES(32) sums[k] += best[k], best[k] = 0;                          \\
+                }                                                                            \\
             }                                                                                \\
             uint32_t survivors = 0;                                                          \\
             BBQP_SIMD(reduction(| : survivors))                                              \\
             for (int k = 0; k < 32; k++) {                                                   \\
-                values[k] = sums[k];                                                         \\
+                out[k] = sums[k];                                                            \\
                 survivors |= bbqp_lane_bits[k] & -(uint32_t)(sums[k] >= need);               \\
             }                                                                                \\
             return survivors;                                                                \\
@@ -50,9 +50,9 @@ cdef extern from "kernels/lanes.h" nogil:
     BBQP_RESPONSE_VALUES(values32, int32_t)
     BBQP_RESPONSE_VALUES(values64, int64_t)
     """
-    uint32_t values16(const int16_t*, const int16_t*, int16_t, const int32_t*, Py_ssize_t, int16_t*)
-    uint32_t values32(const int32_t*, const int32_t*, int32_t, const int32_t*, Py_ssize_t, int32_t*)
-    uint32_t values64(const int64_t*, const int64_t*, int64_t, const int32_t*, Py_ssize_t, int64_t*)
+    uint32_t values16(const int16_t*, const int16_t*, int16_t, const uint8_t*, Py_ssize_t, int16_t*)
+    uint32_t values32(const int32_t*, const int32_t*, int32_t, const uint8_t*, Py_ssize_t, int32_t*)
+    uint32_t values64(const int64_t*, const int64_t*, int64_t, const uint8_t*, Py_ssize_t, int64_t*)
 
 ctypedef fused lane:
     int16_t
@@ -81,8 +81,8 @@ cdef struct Level:  # a node on the path from the root, and the block that its c
 
 
 cdef struct Columns:
-    Py_ssize_t width, groups, lane_bytes
-    const int32_t* ends
+    Py_ssize_t width, lane_bytes
+    const uint8_t* last  # is a column the last of its group?
 
 
 ctypedef void (*Expand)(const Columns*, Level*) noexcept nogil
@@ -97,11 +97,11 @@ cdef inline void expand_lanes(const Columns* columns, Level* node, lane* values)
     cdef lane need = min(max(node.need, -limit), limit)
     cdef uint64_t survivors
     if lane is int16_t:
-        survivors = values16(w, table, need, columns.ends, columns.groups, values)
+        survivors = values16(w, table, need, columns.last, columns.width, values)
     elif lane is int32_t:
-        survivors = values32(w, table, need, columns.ends, columns.groups, values)
+        survivors = values32(w, table, need, columns.last, columns.width, values)
     else:
-        survivors = values64(w, table, need, columns.ends, columns.groups, values)
+        survivors = values64(w, table, need, columns.last, columns.width, values)
     survivors &= (<uint64_t>1 << valued) - 1
     while survivors:
         k, survivors = trailing_zeros(survivors), survivors & (survivors - 1)
@@ -171,21 +171,21 @@ cdef class GroupTree:
     cdef Columns columns
     cdef Expand expand
     cdef Py_ssize_t blocks, size
-    cdef const unsigned char[:, ::1] steps, tables
+    cdef const uint8_t[:, ::1] steps, tables
     cdef const int64_t[::1] starts, table_starts
-    cdef const int32_t[::1] ends
+    cdef const uint8_t[::1] last
     cdef const int64_t[:, ::1] needs
-    cdef unsigned char[:, ::1] fields
+    cdef uint8_t[:, ::1] fields
     cdef int64_t[::1] room_for_levels
     cdef int32_t[::1] path
     cdef Level* levels
 
     def __init__(self, plan):
         self.blocks, self.size = len(plan.weights), plan.start.nbytes
-        self.steps, self.starts, self.ends = plan.steps.view(np.uint8), plan.starts, plan.ends
+        self.steps, self.starts = plan.steps.view(np.uint8), plan.starts
         self.tables, self.table_starts = plan.tables
-        self.columns = Columns(len(plan.start), len(plan.ends) - 1, plan.start.itemsize,
-                               &self.ends[0] + 1)
+        self.last = (np.bincount(plan.ends - 1) > 0).view(np.uint8)
+        self.columns = Columns(len(plan.start), plan.start.itemsize, &self.last[0])
         self.fields = np.tile(plan.start, (self.blocks + 1, 1)).view(np.uint8)
         self.path = np.zeros(self.blocks + 1, np.int32)
         self.room_for_levels = np.zeros((self.blocks + 1) * (sizeof(Level) // 8 + 1), np.int64)

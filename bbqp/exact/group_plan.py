@@ -153,7 +153,7 @@ class GroupPlan:
     @property
     def node_cost(self) -> float:
         """The work of valuing LANES children of a node, in the units of `Plan.node_cost`."""
-        return 300 + 5 * self.start.nbytes
+        return 200 + 3 * self.start.nbytes
 
     @cached_property
     def tables(self) -> tuple[Vector, Vector]:
