@@ -63,7 +63,9 @@ def progress(result: Result | Factorization, ax: Any = None) -> Any:
     bounded = result.optimal or isinstance(result, Result) or ends[1] > 0
     for name, events, last, style in lines[: 1 + bounded]:
         times, values = zip(*events, (result.elapsed, last), strict=True)
-        ax.step(times, np.array(values, float), style, where="post", label=f"{name} {last:.10g}")
+        ax.step(
+            times, np.array(values, float), style, where="post", label=f"{name} {float(last):.10g}"
+        )
     proof = "proven optimal" if result.optimal else f"gap {100 * relative_gap(*ends):.3g}%"
     proof = proof if bounded else "not proven"
     scale = "log" if result.elapsed > 30 * result.history[0][0] else "linear"

@@ -133,7 +133,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--toqito", metavar="PYTHON", help="an interpreter that has toqito")
     parser.add_argument("--largest", action="store_true", help=largest.__doc__)
-    parser.add_argument("--settings", type=int, default=41, help="where --largest begins")
+    parser.add_argument("--settings", type=int, default=45, help="where --largest begins")
     parser.add_argument("--seconds", type=float, default=10, help="the limit for one of its proofs")
     args = parser.parse_args()
     if args.largest:

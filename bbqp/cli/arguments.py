@@ -72,6 +72,11 @@ def _size(text: str) -> Size:
     return (low, high) if exact is None else exact
 
 
+def _outcomes(text: str) -> float | list[float]:
+    counts = list(map(_at_least(1, int), text.split(",")))
+    return counts if len(counts) > 1 else counts[0]
+
+
 _number = _at_least(-math.inf, _exact_number)
 
 
@@ -89,6 +94,7 @@ def _add_question(parser: ArgumentParser, name: str) -> None:
         add("--balanced", action="store_const", const=True, help="as many rows as columns")
     if name == "local-bound":
         add("--notation", choices=NOTATIONS, default="correlators", help="default: correlators")
+        add("--outcomes", type=_outcomes, metavar="K", help="for collins-gisin: 3, or 3,2 by party")
     if name == "factorize":
         add("--rank", type=_rank, default=1, help="a number, or auto; default: 1")
         add("--weights", metavar="FILE", help="what each wrong cell costs")

@@ -71,7 +71,8 @@ def _given(args: Namespace, names: str) -> dict[str, Any]:
 
 
 def _pose(args: Namespace) -> _Job:
-    more = _given(args, "n_rows n_cols threshold count balanced notation rank" + patterns.ARGUMENTS)
+    names = "n_rows n_cols threshold count balanced notation outcomes rank"
+    more = _given(args, names + patterns.ARGUMENTS)
     if args.command == "solve":
         p = inputs.read_problem(args)
         return _Job(partial(bbqp.solve, p, **more), p)
@@ -83,7 +84,9 @@ def _pose(args: Namespace) -> _Job:
     if getattr(args, "weights", None):
         more["weights"] = inputs.read_weights(args, A)
     application = getattr(bbqp, args.command.replace("-", "_"))
-    shown = A.values if more.get("notation") in (None, "correlators") else None
+    shown = (
+        A.values if more.get("notation") in (None, "correlators") and A.values.ndim == 2 else None
+    )
     return _Job(partial(application, A, **more), shown)
 
 

@@ -99,7 +99,7 @@ def open_matrix(args: Namespace) -> tuple[Source, reading.Matrix]:
     source = reading.open_source(args.file, task=task, missing=missing, **_options(args))
     notation = getattr(args, "notation", None)
     source.corner = notation in ("marginals", "collins-gisin")
-    return source, _matrix(args, source, args.format, any_shape=notation == "probabilities")
+    return source, _matrix(args, source, args.format, any_shape=notation is not None)
 
 
 def read_matrix(args: Namespace) -> reading.Matrix:

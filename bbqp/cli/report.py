@@ -7,6 +7,7 @@ import io
 import json
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -26,9 +27,16 @@ MOST_FACTORS = 20  # in the text
 FIELDS = (
     "value", "error", "bound", "gap", "optimal", "status", "elapsed", "rounds", "rank",
     "rank_bound", "feasible", "tolerance", "share_done", "time_left", "sign", "x", "y", "a", "b",
-    "notation", "left", "right", "rows", "cols", "row_labels", "col_labels", "factors", "labels",
-    "history", "bounds", "solutions", "score", "mean", "row_signs",
+    "c", "notation", "left", "right", "rows", "cols", "row_labels", "col_labels", "factors",
+    "labels", "history", "bounds", "solutions", "score", "mean", "row_signs",
 )  # fmt: skip
+
+
+def _named(answer: Any, names: Sequence[str]) -> dict[str, Any]:
+    """Those of these fields that it has. A value that is a Fraction is also given as text."""
+    fields = {name: getattr(answer, name) for name in names if hasattr(answer, name)}
+    exact = {"fraction": str(answer.value)} if isinstance(fields.get("value"), Fraction) else {}
+    return {name: each for name, each in fields.items() if name != "c" or each is not None} | exact
 
 
 def _plain(value: Any) -> Any:
@@ -36,13 +44,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist() if value.dtype.kind in "biu" else _plain(value.tolist())
     if isinstance(value, Solution):
-        value = {name: getattr(value, name) for name in ("x", "y", "value")}
+        value = _named(value, ("x", "y", "value", "a", "b", "c"))
     if isinstance(value, dict):
         return {name: _plain(each) for name, each in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
+    if isinstance(value, float | Fraction):
+        return float(value) if math.isfinite(value) else None
     return value if isinstance(value, str | int | None) else str(value)
 
 
@@ -54,7 +62,7 @@ def fields_of(answer: Answer) -> dict[str, Any] | list[Any]:
     """A sparse `left` or `right` is left out: `factors` says the same."""
     if isinstance(answer, list):
         return list(map(fields_of, answer))
-    fields = {name: getattr(answer, name) for name in FIELDS if hasattr(answer, name)}
+    fields = _named(answer, FIELDS)
     return {name: value for name, value in fields.items() if not is_sparse(value)}
 
 
@@ -119,8 +127,9 @@ def _members(answer: Result | Factorization) -> dict[str, Any]:
         return lines
     if hasattr(answer, "sign"):
         lines["sign"] = f"{answer.sign:+d}"
-    if isinstance(answer, LocalBoundResult) and not answer.signed:
-        lines |= {"a": listed(answer.a.tolist()), "b": listed(answer.b.tolist())}
+    if isinstance(answer, LocalBoundResult) and not (answer.signed and answer.c is None):
+        parties = zip("abc", (answer.a, answer.b, answer.c), strict=True)
+        lines |= {name: listed(each.tolist()) for name, each in parties if each is not None}
     else:
         names = ("a = +1", "b = +1") if isinstance(answer, LocalBoundResult) else ("rows", "cols")
         if not isinstance(answer, LocalBoundResult):
@@ -128,6 +137,7 @@ def _members(answer: Result | Factorization) -> dict[str, Any]:
         lines |= {names[0]: _chosen(answer, 0), names[1]: _chosen(answer, 1)}
     if isinstance(answer, LocalBoundResult):
         lines["terms"] = f"{answer.notation} (--notation sets another)"
+        lines["terms"] += "; 2 outcomes unless --outcomes is given" * ("gisin" in answer.notation)
     if len(answer.solutions) > 1:
         lines["kept"] = listed([each.value for each in answer.solutions])
     return lines
@@ -162,8 +172,9 @@ def _variables(answer: Answer) -> Iterator[list[Any]]:
         name = "block" if isinstance(answer, list) else "value"
         kept: Sequence[Any] = answer if isinstance(answer, list) else answer.solutions
         sides = [np.column_stack(side) for side in zip(*((r.x, r.y) for r in kept), strict=True)]
-    if isinstance(answer, LocalBoundResult) and answer.signed:
-        sides = [2 * side - 1 for side in sides]
+    if isinstance(answer, LocalBoundResult):
+        parties = "abc"[: 2 + (answer.c is not None)]
+        sides = [np.column_stack([getattr(each, party) for each in kept]) for party in parties]
     count, names = sides[0].shape[1], (answer[0] if isinstance(answer, list) else answer).labels
     single = count == 1 and not isinstance(answer, list)
     yield [
@@ -172,8 +183,8 @@ def _variables(answer: Answer) -> Iterator[list[Any]]:
         "label",
         *([name] if single else (f"{name} {k + 1}" for k in range(count))),
     ]
-    for k, (side, values) in enumerate(zip(SIDES, sides, strict=True)):
-        labels = names[k] if names else range(len(values))
+    for k, (side, values) in enumerate(zip((*SIDES, "third"), sides, strict=False)):
+        labels = names[k] if names and k < 2 else range(len(values))
         for index, (label, row) in enumerate(zip(labels, values.tolist(), strict=True)):
             yield [side, index, escape(label), *row]
 

@@ -100,6 +100,10 @@ class _Line:
             self.text = f"{len(result)} blocks"
             return
         name, value, bound = figures(result)
+        value, bound = (
+            float(value),
+            float(bound),
+        )  # a Fraction has no such format before Python 3.12
         best = f"best {value:.8g}" if name == "value" else f"best {name} {value:.8g}"
         best = best if getattr(result, "feasible", True) else "none yet"
         parts = best, f"bound {bound:.8g}" * has_bound(result), forecast(result)

@@ -34,7 +34,7 @@ class DenseTrials(Trials[DenseFrontier]):
     def due(self) -> bool:
         """Is it a trial's turn, and not the main tree's?"""
         tree = self.main.spent - self.spent_before
-        return not self.ended and self.spent <= self.priority * tree
+        return not self.ended and self.spent < self.priority * tree
 
     @property
     def nodes_left(self) -> float:

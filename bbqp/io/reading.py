@@ -266,8 +266,11 @@ def to_matrix(source: Source, contents: Contents) -> Matrix:
 
 def to_problem(source: Source, contents: Contents) -> Problem:
     try:
+        exact = source.fractions and contents.problem is None
         return contents.problem or Problem(
-            contents.matrix, sense=source.sense or "max", labels=contents.labels
+            to_matrix(source, contents) if exact else contents.matrix,
+            sense=source.sense or "max",
+            labels=contents.labels,
         )
     except ValueError as error:
         raise source.error(str(error)) from None

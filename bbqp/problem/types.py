@@ -55,7 +55,7 @@ class HasFactors(Protocol):
     def right(self) -> ArrayLike: ...
 
 
-MatrixLike: TypeAlias = ArrayLike | SparseMatrix | Table | ArrowTable | Graph | tuple[Any, Any]
+MatrixLike: TypeAlias = ArrayLike | SparseMatrix | Table | ArrowTable | Graph | tuple[Any, ...]
 LabelsLike: TypeAlias = tuple[Iterable[Hashable], Iterable[Hashable]]
 Size: TypeAlias = int | tuple[int | None, int | None]  # exactly so many, or (low, high)
 StartKind: TypeAlias = Literal["half", "type1", "type2", "lp"]

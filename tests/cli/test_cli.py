@@ -117,6 +117,22 @@ def test_bell_notations(printed, folder):
     assert printed("local-bound game.json --notation probabilities")["value"] == 3
 
 
+def test_bell_outcomes_parties_and_fractions(printed, folder):
+    (folder / "i.csv").write_text(",-1,-1,0,0\n-1,1,1,0,1\n-1,1,0,1,1\n0,0,1,0,-1\n0,1,1,-1,-1\n")
+    for outcomes in ("3", "3,3"):
+        fields = printed(
+            f"local-bound i.csv --notation collins-gisin --outcomes {outcomes} --keep 2"
+        )
+        assert fields["value"] == 0 and len(fields["solutions"][1]["a"]) == 2 and "c" not in fields
+    (folder / "mermin.json").write_text('[[[0, "1/3"], ["1/3", 0]], [["1/3", 0], [0, "-1/3"]]]')
+    fields = printed("local-bound mermin.json")
+    assert (fields["value"], fields["fraction"], len(fields["c"])) == (2 / 3, "2/3", 2)
+    (folder / "tenths.csv").write_text("1/10,2/10\n-1/3,0.4\n")
+    assert printed("solve tenths.csv")["fraction"] == "3/5"
+    assert main(["local-bound", "mermin.json", "-o", "out.csv"]) == 0
+    assert (folder / "out.csv").read_text().count("third") == 2
+
+
 @pytest.mark.parametrize(
     ("line", "value"),
     [
