@@ -79,6 +79,9 @@ NAMES = {
     "problem.problem": {"given_of": "original_terms_of"},
     "problem.sizes": {"replies": "best_responses"},
     "problem.valuation": {"WholeValuation": "IntegerValuation"},
+    "relaxation": {"bucket_bound": "solver.bounding.bucket_bound"},
+    "relaxation._tables": {"JoinGraph": "relaxation.cycles.CycleRelaxation"},
+    "relaxation.buckets": {"bucket_bound": "solver.bounding.bucket_bound"},
     "runtime.executors": {
         "hire": "runtime.choice.make_workers", "make_workers": "runtime.choice.make_workers",
         "Cluster": "runtime.cluster.Cluster", "Job": "RemoteTask",

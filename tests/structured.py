@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 
+import bbqp
+from bbqp.problem.graphs import biadjacency
 from tests.oracles import all_vectors
 
 
@@ -27,3 +29,17 @@ def low_rank(rng, shape, rank, top=9, linear=True):
     Q = rng.integers(-top, top + 1, (m, rank)) @ rng.integers(-top, top + 1, (rank, n))
     reach = int(linear * top * top * max(shape) ** 0.5)
     return Q, rng.integers(-reach, reach + 1, m), rng.integers(-reach, reach + 1, n)
+
+
+def shuffled(p, seed):
+    """The same sparse problem, with its rows and its columns in a random order."""
+    rows, cols = map(np.random.default_rng(seed).permutation, p.shape)
+    return bbqp.Problem(p.Q[rows][:, cols], p.c[rows], p.d[cols], offset=p.offset, sense=p.sense)
+
+
+def lattice(rng, shape, draw):
+    """The couplings of a torus with even sides, in shuffled order, as a bipartite matrix."""
+    grid = rng.permutation(np.prod(shape)).reshape(shape)
+    heads = np.tile(grid.ravel(), len(shape))
+    tails = np.ravel([np.roll(grid, 1, axis) for axis in range(len(shape))])
+    return biadjacency(grid.size, heads, tails, draw(len(heads)))[0]

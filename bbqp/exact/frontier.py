@@ -71,7 +71,9 @@ class DenseFrontier(Frontier[Nodes]):
         for depth in np.unique(heads[:, 1]):
             level = np.flatnonzero(heads[:, 1] == depth)
             some, seed = (
-                rng.permutation(level)[: max(count // max(depth, 1), 2)],
+                rng.permutation(level)[
+                    : max(count // max(depth, 1), 2, min(len(level) // 64, 4 * count))
+                ],
                 int(rng.integers(2**63)),
             )
             total += (

@@ -15,7 +15,7 @@ from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.goals import Optimum, fits_a_tree, has_a_tree
 from bbqp.exact.group_plan import GroupTuning, short_side
 from bbqp.exact.parameters import ProofParameters
-from bbqp.exact.symmetry import Symmetry, SymmetryTuning
+from bbqp.exact.symmetry import Symmetry, SymmetryParameters
 from bbqp.presolve import Presolved, is_top_of_lattice
 from bbqp.presolve.components import Components, Part
 from bbqp.problem.groups import has_groups
@@ -154,7 +154,7 @@ def _prepare(goal: Optimum, run: Run, deadline: Deadline, aim: Aim) -> Generator
         return 0
     if not allowed or deadline.expired() or PLAN_SECONDS * model.m * model.n > deadline.remaining():
         return math.inf
-    goal.symmetry = Symmetry(model, run.tuning(SymmetryTuning))
+    goal.symmetry = Symmetry(model, run.tuning(SymmetryParameters))
     goal.group_tuning = run.tuning(GroupTuning)
     seconds = goal.plan(deadline.share(tuning.plan_share))
     if seconds > tuning.long_seconds and goal.cut_off:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 from bbqp._core import Deadline
+from bbqp.exact.branch_and_cut import BranchAndCut, BranchParameters
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.forecast import Forecast
 from bbqp.exact.goals import has_a_tree
@@ -93,6 +94,14 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
 def _optimum(run: Run, model: Model) -> tuple[Bits, Bits]:
     deadline = run.deadline()
     parts = Parts(Presolved(model, deadline), *model.above_average()[:2], deadline)
+    tuning = run.tuning(BranchParameters)
+    if not parts.within(tuning.longest_dense_side) and (
+        tree := BranchAndCut.of(parts.presolved.model, deadline, tuning)
+    ):
+        tree.work(deadline)
+        tree.work(deadline, math.inf if tree.suited else 0)
+        if tree.finished:
+            return parts.presolved.lift(*tree.solution())
     if parts.within():
         for _ in parts.work(run, deadline, Checkpoint(run)):
             pass

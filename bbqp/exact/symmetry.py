@@ -24,7 +24,7 @@ Form = tuple[Vector, Vector, Vector]  # M, u and v of s'Mt + u.s + v.t
 
 
 @dataclass(frozen=True)
-class SymmetryTuning:
+class SymmetryParameters:
     """Set on the root systems of benchmarks/test_structure.py."""
 
     least_seconds: float = 1.0  # of a proof, and of the time left, for symmetry to be sought
@@ -104,7 +104,7 @@ def _orbits(permutations: Vector) -> Vector:
     return labels
 
 
-def _suggestions(permutations: Vector, tuning: SymmetryTuning) -> Vector:
+def _suggestions(permutations: Vector, tuning: SymmetryParameters) -> Vector:
     """Sets of rows that many symmetries are likely to keep: those that one symmetry fixes, which
     all that commute with it keep, and its cycles. Product replacement draws the symmetries."""
     rng, rows = np.random.default_rng(0), np.arange(permutations.shape[1])
@@ -133,7 +133,7 @@ def _choices(generators: Vector, lead: Vector, most: int, deadline: Deadline) ->
 class Symmetry:
     """Finds leads for one goal. They do not depend on its cutoff, so each side's are kept."""
 
-    def __init__(self, model: Model, tuning: SymmetryTuning) -> None:
+    def __init__(self, model: Model, tuning: SymmetryParameters) -> None:
         self.model, self.tuning = model, tuning
         self.known: dict[bytes, tuple[Vector, Vector] | None] = {}
 

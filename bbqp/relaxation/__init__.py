@@ -1,6 +1,5 @@
-"""Upper bounds: the paper's two LPs, and semidefinite, spectral, counting and mini-bucket ones."""
+"""Upper bounds: the paper's two LPs, and semidefinite, spectral, counting and cycle ones."""
 
-from bbqp.relaxation.buckets import bucket_bound
 from bbqp.relaxation.counting import counting_bound
 from bbqp.relaxation.lp import Relaxation, lp_point, relax
 from bbqp.relaxation.programs import IntegerProgram, linearize
@@ -10,7 +9,6 @@ from bbqp.relaxation.spectral import spectral_bound
 __all__ = [
     "IntegerProgram",
     "Relaxation",
-    "bucket_bound",
     "counting_bound",
     "linearize",
     "lp_point",

@@ -23,6 +23,5 @@ class Planner:
         order: NDArray[np.int32] | None = None,
         *,
         by_fill: bool = False,
-        split: bool = False,
         most_entries: int = ...,
     ) -> tuple[NDArray[Any], ...] | None: ...

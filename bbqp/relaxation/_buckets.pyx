@@ -2,7 +2,7 @@
 
 A term is a function of a few variables, its scope. At first the terms are the edges. Eliminating
 a variable gathers its terms in a bucket, and leaves one new term, the message, over their other
-variables. A bucket that would be too wide may be split into mini-buckets, with a message each.
+variables.
 """
 
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
@@ -17,16 +17,11 @@ import numpy as np
 cdef enum:
     NONE = -1
     HUB = 48    # a variable in more terms than this is not worth scoring exactly
-    OPEN = 8    # mini-buckets that are filled side by side
     WIDEST = 30  # variables in a message: with the eliminated one, they fit a 32-bit mask
 
 
 cdef class List:
     """Of int64, growing."""
-
-    cdef int64_t* items
-    cdef Py_ssize_t size, room
-    cdef bint failed
 
     def __dealloc__(self):
         PyMem_RawFree(self.items)
@@ -43,7 +38,7 @@ cdef class List:
             self.items, self.room = <int64_t*>items, room
         return True
 
-    cdef inline void add(self, int64_t item) noexcept nogil:
+    cdef void add(self, int64_t item) noexcept nogil:
         self.items[self.size] = item
         self.size += 1
 
@@ -129,11 +124,10 @@ cdef class Planner:
     cdef List owners          # the bucket that holds each term, or NONE
     cdef List variables       # that each bucket eliminates
     cdef List links           # beside `scopes`: term << 32 | where its variable occurs next, plus 1
-    cdef List heap, terms
+    cdef List heap
     cdef int64_t[::1] first, seen
     cdef int32_t[::1] count, score, position, place, near
-    cdef uint8_t[::1] within  # a bit for each open mini-bucket that holds the variable
-    cdef uint8_t[::1] stale   # is the variable's score only a lower limit on its degree?
+    cdef uint8_t[::1] stale  # is the variable's score only a lower limit on its degree?
     cdef int64_t visit, work, entries
 
     def __init__(self, Py_ssize_t size, const int32_t[::1] heads, const int32_t[::1] tails):
@@ -141,10 +135,10 @@ cdef class Planner:
         cdef int32_t ends[2]
         self.size, self.edges = size, heads.shape[0]
         self.starts, self.scopes, self.owners, self.links = List(), List(), List(), List()
-        self.variables, self.heap, self.terms = List(), List(), List()
+        self.variables, self.heap = List(), List()
         self.first, self.seen = np.zeros((2, size), np.int64)
         self.count, self.score, self.position, self.place, self.near = np.zeros((5, size), np.int32)
-        self.within, self.stale = np.zeros((2, size), np.uint8)
+        self.stale = np.zeros(size, np.uint8)
         if not (self.make_room(self.edges + 1, 2 * self.edges) and self.heap.reserve(size)):
             raise MemoryError
         self.starts.add(0)
@@ -227,72 +221,30 @@ cdef class Planner:
             self.stale[v] = True
             self.enter(v, max(self.score[v] - 1, 1))
 
-    cdef bint close(self, int32_t v, int32_t* scope, int width) noexcept nogil:
-        if not (self.make_room(1, width) and self.variables.reserve(1)):
+    cdef bint fill_bucket(self, int32_t v, int degree) noexcept nogil:
+        """Take v's terms, and leave a message over the neighbours that `gather` has listed."""
+        cdef int64_t* cursor = &self.first[v]
+        cdef int64_t term, k
+        while (term := self.next_term(&cursor)) != NONE:
+            self.owners.items[term] = self.variables.size
+            for k in range(self.starts.items[term], self.starts.items[term + 1]):
+                self.count[self.scopes.items[k]] -= 1
+        if not (self.make_room(1, degree) and self.variables.reserve(1)):
             return False
         self.variables.add(v)
-        self.entries += <int64_t>1 << width
-        self.add_term(scope, width)
+        self.entries += <int64_t>1 << degree
+        self.add_term(&self.near[0], degree)
         return True
-
-    cdef bint fill_buckets(self, int32_t v) noexcept nogil:
-        """Widest term first, each goes to the mini-bucket that it widens least."""
-        cdef int32_t scopes[OPEN][WIDEST]
-        cdef int widths[OPEN]
-        cdef int opened = 0, b, best, least, growth
-        cdef int64_t* cursor = &self.first[v]
-        cdef int64_t term, k, u
-        if not self.terms.reserve(self.count[v]):
-            return False
-        while (term := self.next_term(&cursor)) != NONE:
-            self.terms.push(<int64_t>(WIDEST - self.width(term)) << 32 | term)
-        while self.terms.size:
-            term, best, least = self.terms.pop() & 0x7fffffff, opened, WIDEST + 1
-            for b in range(opened):
-                growth = 0
-                for k in range(self.starts.items[term], self.starts.items[term + 1]):
-                    u = self.scopes.items[k]
-                    growth += u != v and not self.within[u] >> b & 1
-                if growth < least and widths[b] + growth <= self.limit:
-                    best, least = b, growth
-            if best == OPEN:
-                if not self.close_all(v, scopes, widths, opened):
-                    return False
-                best = opened = 0
-            if best == opened:
-                widths[best], opened = 0, opened + 1
-            self.owners.items[term] = self.variables.size + best
-            for k in range(self.starts.items[term], self.starts.items[term + 1]):
-                u = self.scopes.items[k]
-                self.count[u] -= 1
-                if u != v and not self.within[u] >> best & 1:
-                    self.within[u] |= 1 << best
-                    scopes[best][widths[best]] = u
-                    widths[best] += 1
-        return self.close_all(v, scopes, widths, opened) if opened else self.close(v, NULL, 0)
-
-    cdef bint close_all(self, int32_t v, int32_t (*scopes)[WIDEST], const int* widths,
-                        int opened) noexcept nogil:
-        cdef int b, k
-        for b in range(opened):
-            for k in range(widths[b]):
-                self.within[scopes[b][k]] = 0
-            if not self.close(v, scopes[b], widths[b]):
-                return False
-        return True
-
-    cdef inline int width(self, int64_t term) noexcept nogil:
-        return self.starts.items[term + 1] - self.starts.items[term]
 
     def run(
         self, int limit, Deadline deadline, const int32_t[::1] order=None, *, bint by_fill=False,
-        bint split=False, int64_t most_entries=INT64_MAX
+        int64_t most_entries=INT64_MAX
     ):
         """Eliminate in this order, or else greedily, with no message over more than `limit`.
 
-        Returns (variables, owners, masks, starts, scopes), or None if a bucket was too wide and
-        could not be `split`, if the messages would pass `most_entries`, or if the deadline ended.
-        Scopes are sorted, first eliminated first.
+        Returns (variables, owners, masks, starts, scopes), or None if a bucket was too wide, if
+        the messages would pass `most_entries`, or if the deadline ended. Scopes are sorted, first
+        eliminated first.
         """
         cdef Py_ssize_t k, mark
         cdef int64_t key
@@ -319,12 +271,12 @@ cdef class Planner:
                         continue
                 else:
                     v = order[self.done]
-                degree = 0 if split else self.gather(v)
+                degree = self.gather(v)
                 # If even the least degree is high, the variables that are left will cost too much.
                 if degree > limit or greedy and self.size - self.done > most_entries >> degree:
                     break
                 mark = self.scopes.size
-                room = self.fill_buckets(v) and self.heap.reserve(self.scopes.size - mark)
+                room = self.fill_bucket(v, degree) and self.heap.reserve(self.scopes.size - mark)
                 if not room or self.entries > most_entries:
                     break
                 self.position[v], self.score[v] = self.done, NONE

@@ -1,36 +1,21 @@
-"""Variable elimination on the graph of Q's nonzeros: its plans, and the bound that it gives.
+"""The graph of Q's nonzeros, and the plans for eliminating its variables.
 
 Maximising a sum of terms over one variable leaves a term over its neighbours, and loses nothing.
-Where that term would be too wide, the sum is split, and each part is maximised on its own. That
-can only raise the result, so it gives a bound (mini-buckets: Dechter and Rish, 2003).
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bbqp._core import Deadline
 from bbqp.problem.model import Model, Vector
 from bbqp.relaxation._buckets import Planner
-from bbqp.relaxation._tables import JoinGraph
-from bbqp.relaxation.flow import EPSILON, unscale
 
 MEMORY = 2**30  # bytes: the most that the tables of an elimination take
 MOST_EDGES, EDGES_PER_VARIABLE = 2**22, 12  # a graph with more is not thin
-
-# The bound, set on the tori and the chimera graphs of benchmarks/test_bounds.py.
-WIDTHS = 5, 8, 11, 14, 17, 20  # of the messages: each costs about five times the last
-BOUND_ENTRIES = 2**25  # the most in all tables together: 256 MB
-ENTRIES_PER_EDGE = 20  # about what the narrowest messages take, so no plan is begun with less room
-MOST_PIECES = 4  # of a bucket, on average: a graph that needs more has too few short cycles to gain
-LEAST_PASSES, MOST_PASSES = 6, 40  # a wider plan is begun only if there is time for the least
-STALLED = 2e-3  # of the gap to the known value: a pass that closes less is the last
-ENTRY_SECONDS, EDGE_SECONDS = 6e-9, 1e-6  # for a pass over the tables, and to plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,67 +98,3 @@ class Graph(NamedTuple):
             capped = (np.maximum(part, -2 * model.positive_mass, dtype=float) for part in parts)
             edges, linear = (np.ceil(np.ldexp(part, exponent)).astype(np.int64) for part in capped)
         return edges, linear
-
-
-def bucket_bound(
-    model: Model,
-    deadline: Deadline,
-    known: float = math.inf,
-    value: float | None = None,
-    widths: tuple[int, ...] = WIDTHS,
-) -> float:
-    """A bound on the optimum of a thin graph, or `known` if that is no worse.
-
-    It tries the widths in turn while each gains on the last. The `value` of a good solution only
-    tells it when to stop.
-    """
-    if deadline.expired() or not model.positive_mass or (graph := Graph.of(model)) is None:
-        return known
-    terms = np.concatenate([graph.weights, model.c, model.d], dtype=float)
-    mass = np.abs(terms if model.exact else np.maximum(terms, -2 * model.positive_mass)).sum()
-    exponent = 61 - math.frexp(mass)[1]  # at least 0 for integers
-    weights, linear = graph.whole(exponent)
-
-    def unscaled(bound: int) -> float:
-        if model.exact:
-            return bound >> exponent
-        return unscale(bound * (1 + EPSILON), exponent) + model.slack
-
-    def gap(bound: float) -> float:
-        return bound / 20 if value is None else bound - value - model.tolerance
-
-    last = math.inf
-    for width in widths:
-        # The narrowest tables are worth even one pass. A table is twice as large as its message.
-        passes = LEAST_PASSES if width > WIDTHS[0] else 1
-        most = int(min(BOUND_ENTRIES, deadline.remaining() / ENTRY_SECONDS / passes)) // 2
-        if (
-            EDGE_SECONDS * len(weights) > deadline.remaining()
-            or ENTRIES_PER_EDGE * len(weights) > most
-        ):
-            break
-        arrays = graph.planner().run(width, deadline, split=True, most_entries=most)
-        if arrays is None:
-            break
-        plan = Plan(*arrays)
-        if len(plan.variables) > MOST_PIECES * graph.size:
-            break
-        tables, bound = JoinGraph(plan, weights, linear, deadline), math.inf
-        split = len(plan.variables) > graph.size
-        for passes in range(1, MOST_PASSES + 1):
-            tables.forward(deadline)
-            bound, gain = unscaled(tables.bound), bound - unscaled(tables.bound)
-            # The gains fall off about as the square of the passes.
-            stalled = gain <= STALLED * gap(bound) or 2 * passes * gain < bound - known
-            if not split or deadline.stopped or gap(bound) <= 0 or stalled:
-                break
-            tables.backward(deadline)
-        del tables
-        known, gain, last = min(known, bound), last - bound, bound
-        if (
-            not split
-            or gap(known) <= 0
-            or gain < max(10 * STALLED * gap(bound), (bound - known) / 2)
-        ):
-            break
-    return known

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from bbqp._core import Deadline
+from bbqp.exact.branch_and_cut import BranchAndCut
 from bbqp.presolve import Presolved, lattice_step, round_down
 from bbqp.problem.constraints import valid_for
 from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Model
 from bbqp.problem.sizes import Range, Sizes
-from bbqp.relaxation import bucket_bound, semidefinite_bound
-from bbqp.relaxation.buckets import WIDTHS
+from bbqp.relaxation import semidefinite_bound
+from bbqp.relaxation.buckets import Graph
 from bbqp.relaxation.counting import every_size
 from bbqp.relaxation.groups import centred_bound
 from bbqp.relaxation.spectral import envelopes
@@ -26,8 +26,8 @@ SMALL_BLOCK, PLAINLY_SMALL_BLOCK = 1, 4  # the `_tilt` that earns the spectral b
 COUNTING = 0.3  # the share that counting may take of that
 NEARLY_CLOSED = 0.1  # the gap below which even a quick bound is tuned on
 SHRUNK = 0.75  # the share of cells left by fixing, below which the spectral bound starts afresh
-BUCKET_GAIN = 0.02  # of the bound: what the narrowest mini-buckets must gain for others to be tried
-NARROW_BUCKETS = 0.5, 0.8  # the shares of the time left for the two widths that go first
+CYCLES = 0.5  # the most of the time left that cycles take before the semidefinite bound
+CYCLE_ROUNDS = 64  # where they give the best bound, but branching on them would gain little
 SEARCH, SEARCH_ROUNDS = 0.1, 8  # for the value that `bound` fixes variables with
 
 
@@ -84,37 +84,58 @@ def _as_a_small_block(
     return presolved
 
 
-def _without_sizes(presolved: Presolved, deadline: Deadline, value: float) -> None:
-    """The narrowest mini-buckets are cheap, and show whether the graph has the short cycles that
-    they live on. If it has, they often let the semidefinite bound give up at once."""
-    model, aim = presolved.model, None if value == -math.inf else value - presolved.constant
+def _without_sizes(
+    presolved: Presolved, deadline: Deadline, value: float, tree: BranchAndCut | None = None
+) -> None:
+    """Cycles go first on a sparse graph, and often let the semidefinite bound give up at once.
+    If they are the better of the two, branching on them may get the rest of a limited time."""
+    model, constant = presolved.model, presolved.constant
+    if _is_closed(presolved, value):
+        return
+    if tree is None or tree.model is not model:
+        tree = BranchAndCut.of(model, deadline)
+    if tree is not None:
+        tree.floor = max(tree.floor, value - constant + 2 * model.slack)
+        tree.work(deadline.share(CYCLES))
+        presolved.tighten(tree.bound())
+    if _is_closed(presolved, value) or (tree is not None and tree.finished):
+        return
+    known = presolved.bound - constant
+    if (found := semidefinite_bound(model, deadline, known)) < known:
+        presolved.tighten(found)
+    elif tree is not None:
+        persist = tree.preferred and deadline.remaining() < math.inf
+        tree.work(deadline, math.inf if persist else CYCLE_ROUNDS)
+        presolved.tighten(tree.bound())
 
-    def attempt(bound: Callable[..., float], share: float = 1, *more: object) -> float:
-        """Returns the gain."""
-        known = presolved.bound - presolved.constant
-        if _is_closed(presolved, value):
-            return 0
-        found = bound(model, _share(deadline, share), known, *more)
-        if found < known:
-            presolved.tighten(found)
-        return known - found
 
-    before = presolved.bound - presolved.constant
-    suited = attempt(bucket_bound, NARROW_BUCKETS[0], aim, WIDTHS[:1]) > BUCKET_GAIN * abs(before)
-    if suited:
-        attempt(bucket_bound, NARROW_BUCKETS[1], aim, WIDTHS[1:2])
-    attempt(semidefinite_bound)
-    if suited:
-        attempt(bucket_bound, 1, aim, WIDTHS[2:])
+def bucket_bound(
+    model: Model,
+    deadline: Deadline,
+    known: float = math.inf,
+    value: float | None = None,
+    widths: tuple[int, ...] = (),
+) -> float:
+    """The bound from cycles, as 0.2.0 asked for the one that it replaces. It has no `widths`."""
+    if (tree := BranchAndCut.of(model.within(None), deadline)) is None:
+        return known
+    tree.floor = -math.inf if value is None else value
+    tree.work(deadline)
+    return min(known, tree.bound())
 
 
 def tightened(
-    presolved: Presolved, deadline: Deadline, value: float | None = None, quick: bool = False
+    presolved: Presolved,
+    deadline: Deadline,
+    value: float | None = None,
+    quick: bool = False,
+    tree: BranchAndCut | None = None,
 ) -> Presolved:
     """A copy with the lowest `bound` that the time allows, and perhaps with fewer variables.
 
     `value` is that of some solution of the original. If `quick`, the spectral bound is tuned only
-    briefly, unless it comes so near that value that a proof may be in reach.
+    briefly, unless it comes so near that value that a proof may be in reach. A `tree` that has
+    been begun on this model is taken further.
     """
     presolved, value = copy.copy(presolved), -math.inf if value is None else value
     if deadline.expired():
@@ -125,7 +146,7 @@ def tightened(
             presolved, _share(deadline, 1 if alone else 0.5), value, quick
         )
     if not presolved.model.constraints:
-        _without_sizes(presolved, deadline, value)
+        _without_sizes(presolved, deadline, value, tree)
     elif has_groups(model.constraints) and not _is_closed(presolved, value):
         presolved.tighten(centred_bound(model, deadline))
     elif presolved.relaxed is not None and not _is_closed(presolved, value):
@@ -147,9 +168,9 @@ def best_bound(
 
 
 def some_value(presolved: Presolved, deadline: Deadline) -> float | None:
-    """A good solution lets a small block's bound fix variables. The others have no use for one."""
+    """A good solution lets a small block's bound fix variables, and branch and cut prune."""
     model = presolved.model
-    if not wants_a_small_block(model) or model.m * model.n == 0:
+    if model.m * model.n == 0 or not (wants_a_small_block(model) or Graph.of(model)):
         return None
     found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), _share(deadline, SEARCH))
     allowed = (each for each in found if model.admits(*each))

@@ -11,6 +11,7 @@ from bbqp._core import Deadline
 from bbqp.exact.group_plan import short_side
 from bbqp.exact.listing import choose_apart
 from bbqp.exact.parameters import ProofParameters
+from bbqp.exact.sparse_proof import SparseProof
 from bbqp.exact.tiny import fits_lanes
 from bbqp.presolve import Presolved
 from bbqp.problem.groups import has_groups
@@ -40,6 +41,8 @@ class MethodParameters:
         The second is for a problem that presolve is likely to settle.
     proof, bound : Budget
         For a tree that is expected to finish, and for the relaxations.
+    sparse_proof : Budget
+        For branch and cut, in turns with the search, while a proof is promising.
     small_block_bound : float
         The relaxations' share where the best block is small, within the same seconds.
     trials : float
@@ -59,6 +62,7 @@ class MethodParameters:
     easy_presolve: Budget = Budget(share=0.8, seconds=math.inf)
     proof: Budget = Budget(share=0.5, seconds=2.0)
     bound: Budget = Budget(share=0.1, seconds=1.0)
+    sparse_proof: Budget = Budget(share=0.9, seconds=6.0)
     small_block_bound: float = 0.3
     trials: float = 0.95
     provable: int = 128
@@ -119,10 +123,16 @@ def _presolve(run: Run, deadline: Deadline, patience: Deadline | None = None) ->
 
 
 def _bound(
-    run: Run, parts: exact.Parts, deadline: Deadline, quick: bool = False
+    run: Run,
+    parts: exact.Parts,
+    deadline: Deadline,
+    quick: bool = False,
+    sparse: SparseProof | None = None,
 ) -> exact.Parts | None:
     """Work on the bound. Returns what is left to prove, if that has fixed variables."""
-    presolved = tightened(parts.presolved, deadline, run.value, quick)
+    presolved = tightened(
+        parts.presolved, deadline, run.value, quick, sparse.tree if sparse else None
+    )
     if presolved.model is not parts.presolved.model:
         return _parts(run, presolved, deadline)
     run.tighten(presolved.bound)
@@ -144,6 +154,11 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
         run.tighten(tightened(parts.presolved, run.deadline(seconds), run.value).bound)
         return run.bound
 
+    if sparse := SparseProof.of(run, parts.presolved, run.deadline(), checkpoint):
+        sparse.work(search := PortfolioSearch(run), run.deadline())
+        if sparse.tree.suited and not parts.within(sparse.tree.tuning.longest_dense_side):
+            sparse.work(search, run.deadline(), persist=True)
+        parts = _parts(run, parts.presolved, run.deadline())
     large = min(model.m, model.n) > tuning.provable
     if bounded := parts.within() and large and wants_a_small_block(model):
         # A tree's own bound says little about a small block. What this one fixes depends on the
@@ -174,6 +189,7 @@ class _Auto:
         self.run, self.limit = run, run.elapsed() + run.remaining()
         self.tuning = run.tuning(MethodParameters)
         self.parts: exact.Parts | None = None
+        self.sparse: SparseProof | None = None
         Q = run.model.matrix
         self.easy = Q.data.size < Q.m + Q.n or not (run.model.constraints or Q.row_negative.any())
 
@@ -202,7 +218,7 @@ class _Auto:
         if self.limit and wants_a_small_block(parts.presolved.model):
             share = min(tuning.small_block_bound, budget.seconds / self.limit)
             budget = budget._replace(share=max(budget.share, share))
-        fewer = _bound(run, parts, self.deadline(budget), quick=self.limit == math.inf)
+        fewer = _bound(run, parts, self.deadline(budget), self.limit == math.inf, self.sparse)
         self.parts = fewer or parts
         if run.rounds_left() <= 0:
             return
@@ -219,6 +235,10 @@ class _Auto:
             _tighten_cheaply(run)
             search = PortfolioSearch(run)
             search.advance(rounds=tuning.first_search, until=tuning.first_search_share * self.limit)
+        presolved, deadline = self.presolve().presolved, self.deadline(tuning.sparse_proof)
+        self.sparse = SparseProof.of(run, presolved, deadline, exact.Checkpoint(run))
+        if self.sparse is not None:
+            self.sparse.work(search := search or PortfolioSearch(run), deadline)
         self.prove(self.presolve(), self.deadline(tuning.proof), exact.Aim.PROOF_IN_TIME)
         if run.optimal and run.keep == 1:
             return "optimal"

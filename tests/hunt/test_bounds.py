@@ -30,12 +30,12 @@ from bbqp.presolve.elimination import eliminate, fold_trees
 from bbqp.problem.model import Model
 from bbqp.problem.sizes import Sizes
 from bbqp.relaxation import certificate, counting_bound, lp_point, semidefinite_bound, spectral
-from bbqp.relaxation._tables import JoinGraph, maximize
-from bbqp.relaxation.buckets import Graph, Plan, bucket_bound
+from bbqp.relaxation._tables import maximize
+from bbqp.relaxation.buckets import Graph, Plan
 from bbqp.relaxation.counting import every_size
 from bbqp.relaxation.envelope import Envelope
 from bbqp.relaxation.majorant import Majorant
-from bbqp.solver.bounding import tightened
+from bbqp.solver.bounding import bucket_bound, tightened
 from tests.oracles import all_vectors
 
 HUNT = int(os.environ.get("BBQP_HUNT", 1))
@@ -389,7 +389,7 @@ def test_elimination_finds_an_optimum(simd):
     assert solved > 150
 
 
-def test_any_order_and_any_split_hold(simd):
+def test_any_order_holds(simd):
     """Careless orders reach tables of every width on graphs that can still be enumerated."""
     widest = 0
     for seed in seeds(120):
@@ -404,18 +404,6 @@ def test_any_order_and_any_split_hold(simd):
             bits = maximize(plan := Plan(*arrays), *graph.whole(0), Deadline())
             assert case.value(*np.split(bits, [len(case.c)])) == best, seed
             widest = max(widest, plan.widths.max())
-        limit = int(rng.integers(1, 12))
-        plan = Plan(
-            *graph.planner().run(limit, Deadline(), order if seed % 3 else None, split=True)
-        )
-        tables, bounds = JoinGraph(plan, *graph.whole(3), Deadline()), []
-        for _ in range(6):
-            tables.forward(Deadline())
-            tables.backward(Deadline())
-            bounds.append(tables.bound)
-        assert plan.widths.max() <= limit and bounds == sorted(bounds, reverse=True), seed
-        assert bounds[-1] >= 8 * best, seed
-        assert len(plan.variables) > graph.size or bounds[0] == 8 * best, seed
     assert widest > 16
 
 
@@ -431,11 +419,11 @@ def test_every_bit_of_a_wide_table_counts(simd):
         assert case.value(bits[:4], bits[4:]) == case.optimum(), seed
 
 
-def test_the_bucket_bound_holds():
+def test_the_cycle_bound_holds():
     tight = 0
     for seed in seeds(200):
         case = thin(seed)
-        best, bound = case.optimum(), bucket_bound(case.model, Deadline(), widths=(seed % 4 + 1,))
+        best, bound = case.optimum(), bucket_bound(case.model, Deadline())
         assert bound >= best, seed
         tight += bound <= best * Fraction(1001, 1000)
     assert tight > 60

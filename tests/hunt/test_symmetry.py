@@ -14,15 +14,17 @@ from bbqp._core import Deadline
 from bbqp.exact import symmetry, tuning
 from bbqp.exact._tree import Tree
 from bbqp.exact.plan import Plan
-from bbqp.exact.symmetry import Symmetry, SymmetryTuning
+from bbqp.exact.symmetry import Symmetry, SymmetryParameters
 from tests.hunt.cases import Case, check, generators
 from tests.hunt.test_trees import check_ranking, nearly
-from tests.oracles import all_vectors
+from tests.oracles import BARE_TREES, all_vectors
 from tests.structured import root_system
 
 pytest.importorskip("igraph")
 
-ALWAYS = SymmetryTuning(least_seconds=0, least_gain=0, listing_seconds=0, elements=8, most_tries=2)
+ALWAYS = SymmetryParameters(
+    least_seconds=0, least_gain=0, listing_seconds=0, elements=8, most_tries=2
+)
 
 
 def action(rng, matrices, most):
@@ -146,19 +148,20 @@ def test_a_generator_is_checked_on_every_term():
     assert not symmetry.keeps((0 * form[0], *form[1:]), np.array([0, 1, 0, 1, 4, 5, 6, 7]))
 
 
-@pytest.mark.usefixtures("trees_alone", "no_presolve")
-def test_stopped_and_resumed_with_workers_and_runners_up(tasks, tmp_path):
-    tasks.budget, saved = 40, 0
+def test_stopped_and_resumed_with_workers_and_runners_up(tmp_path):
+    tuned, saved = (ALWAYS, replace(BARE_TREES, task_nodes=40)), 0
     for rng, off_by_one in zip(generators(10), itertools.cycle([False, False, True])):
         case, path = symmetric_case(rng, off_by_one), tmp_path / "proof"
         (p, sign), ranking = case.problem(rng), case.best(40)
-        options = {"method": "exact", "checkpoint": path, "rng": rng, "parameters": ALWAYS}
+        options = {"method": "exact", "checkpoint": path, "rng": rng, "parameters": tuned}
         for workers in (1, 2):
             result = bbqp.solve(p, start=nearly(ranking), max_rounds=2, workers=workers, **options)
             check(case, result, ranking[0][0], sign)
         with np.load(path) as file:
             saved += any(name.endswith("prefixes") for name in file)
         result = bbqp.solve(p, keep=6, **options)
+        every = list(bbqp.iter_solutions(p, sign * int(ranking[0][0])))
+        assert len(every) >= sum(value == ranking[0][0] for value, _, _ in ranking)
         check(case, result, ranking[0][0], sign)
         check_ranking(case, result, ranking[:6])
         assert result.optimal
@@ -173,19 +176,24 @@ def test_sizes_switch_it_off():
         model = p._model.within(bbqp.problem.sizes.Sizes.of(p.shape, 2, None))
         found = Symmetry(model, ALWAYS)
         assert tuning.choose(model, 0, 2**40, 2, Deadline(), (0, 0), found).plan.prefixes is None
-        check(case, bbqp.solve(p, method="exact", n_rows=2, parameters=ALWAYS), best, sign)
+        check(
+            case,
+            bbqp.solve(p, method="exact", n_rows=2, parameters=(ALWAYS, BARE_TREES)),
+            best,
+            sign,
+        )
 
 
 @pytest.mark.long
-@pytest.mark.usefixtures("trees_alone")
 def test_the_tree_alone_finds_the_published_value_of_a_root_system():
-    result = bbqp.local_bound(root_system("D7", 0), method="exact", rng=0, parameters=ALWAYS)
+    result = bbqp.local_bound(
+        root_system("D7", 0), method="exact", rng=0, parameters=(ALWAYS, BARE_TREES)
+    )
     assert (result.value, result.optimal) == (924, True)
 
 
-@pytest.mark.usefixtures("trees_alone")
 def test_without_the_extra_a_proof_is_only_slower(monkeypatch):
     monkeypatch.setitem(sys.modules, "igraph", None)
     M = root_system("D4", 0)
-    result = bbqp.local_bound(M, method="exact", rng=0, parameters=ALWAYS)
+    result = bbqp.local_bound(M, method="exact", rng=0, parameters=(ALWAYS, BARE_TREES))
     assert result.optimal and result.value == np.abs((2 * all_vectors(12) - 1) @ M).sum(1).max()

@@ -73,7 +73,7 @@ def test_an_ended_watch_leaves_a_valid_bound():
     assert Presolved(p._model, Deadline(0)).bound >= best
 
 
-def test_mini_buckets_come_near_the_optimum_of_a_wide_torus():
+def test_the_released_call_for_a_bound_on_a_wide_torus_still_works():
     p = torus(40, 1)
     value = bbqp.solve(p, method="search", max_rounds=30, rng=0).value
     assert value <= bucket_bound(p._model, Deadline(), widths=(8,)) < 1.03 * value
