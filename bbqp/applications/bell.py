@@ -28,6 +28,7 @@ from bbqp.problem.validation import (
     as_labels,
     as_vector,
     choose,
+    count,
     is_sparse,
     require_finite,
     too_large,
@@ -43,18 +44,7 @@ EXACT_SUM = 2**16  # the most terms of a strategy that are summed with a single 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Strategy(Solution):
-    """What each party answers at each of its settings, and the value of that.
-
-    Attributes
-    ----------
-    a, b, c : ndarray of int64
-        In the terms of `notation`. For correlators and marginals they are +1 or -1. For
-        Collins-Gisin with two outcomes throughout they are the probabilities, 1 or 0, of the
-        outcome that the table is written for. Otherwise they are the outcomes, counted from 0.
-        `c` is None unless there is a third party.
-    x, y, z
-        The same, with 0 in place of -1.
-    """
+    """What each party answers at each of its settings, and the value of that."""
 
     z: Indices | None = field(default=None, kw_only=True)
     notation: str = field(default="correlators", kw_only=True)
@@ -83,9 +73,19 @@ class Strategy(Solution):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LocalBoundResult(Result, Strategy):
-    """A Result that is also the best `Strategy`. Each of its `solutions` is a Strategy too.
+    """A `Result` with the best strategy. Each of its `solutions` has these attributes too.
 
-    `rows` and `cols` are the settings where `x` and `y` are not 0.
+    Attributes
+    ----------
+    a, b, c : ndarray of int64
+        In the terms of `notation`. For correlators and marginals they are +1 or -1. For
+        Collins-Gisin with two outcomes throughout they are the probabilities, 1 or 0, of the
+        outcome that the table is written for. Otherwise they are the outcomes, counted from 0.
+        `c` is None unless there is a third party.
+    x, y, z
+        The same, with 0 in place of -1.
+    rows, cols
+        The settings where `x` and `y` are not 0.
     """
 
 
@@ -265,6 +265,7 @@ def local_bound(
     labels : (Alice's settings, Bob's settings), optional
     **options
         Those of `solve`. A `start` may be strategies (a, b) or (a, b, c), as a result has them.
+        `min_distance` counts settings.
 
     Returns
     -------
@@ -296,4 +297,8 @@ def local_bound(
     terms = _Terms(table, notation, outcomes, labels, request.labels)
     if options.get("start") is not None:
         request.options["start"] = terms.start(options["start"])
+    if terms.groups and count("min_distance", options.get("min_distance", 1), 1) > 1:
+        if table.ndim in (3, 6):
+            raise ValueError("min_distance is not supported for three parties")
+        request.options["min_distance"] *= 2  # another outcome changes two variables
     return request.solve(divided(terms.problem, denominator), terms.result, **terms.groups)

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from bbqp.problem import Problem
+from bbqp.problem.groups import digits
 from bbqp.problem.types import Bits, Vector
 from bbqp.problem.validation import count
 from bbqp.results import Indices
@@ -91,7 +92,7 @@ class Scenario:
         self.order = list(range(len(outcomes)))
         if len(outcomes) == 3:
             self.order.sort(key=lambda party: np.log(outcomes[party]).sum())
-        self.joint = [k for party in self.order[:-1] for k in outcomes[party].tolist()]
+        self.joint = np.concatenate([outcomes[party] for party in self.order[:-1]])
 
     def binary_problem(self) -> Problem:
         """With two outcomes as one variable, each pair of settings adds a bilinear form."""
@@ -107,7 +108,7 @@ class Scenario:
         table = self.terms.transpose(self.order)
         sides = [self.outcomes[party] for party in self.order]
         if len(sides) == 3:
-            strategies = math.prod(self.joint)
+            strategies = math.prod(self.joint.tolist())
             if strategies * table.shape[2] > JOINT_CELLS:
                 raise ValueError(
                     f"this is too large for three parties: the two with the fewest strategies have "
@@ -127,7 +128,7 @@ class Scenario:
         last = np.flatnonzero(y) + 1 - self.places[self.order[-1]][1:]
         if len(self.order) == 2:
             return [np.flatnonzero(x) + 1 - self.places[0][1:], last]
-        joint = np.array(np.unravel_index(x.argmax(), [1, *self.joint])[1:], np.int64)
+        joint = digits(np.flatnonzero(x), self.joint)[0]
         found = [*np.split(joint, [len(self.outcomes[self.order[0]])]), last]
         return [found[self.order.index(party)] for party in range(3)]
 
@@ -141,9 +142,9 @@ class Scenario:
 
         if len(self.order) == 2:
             return ones(0), ones(1)
-        x = np.zeros([1, *self.joint], np.uint8)
-        x[0, *(k for party in self.order[:2] for k in strategies[party])] = 1
-        return x.ravel(), ones(self.order[2])
+        x, joint = np.zeros(self.joint.prod(), np.uint8), [strategies[k] for k in self.order[:2]]
+        x[np.concatenate(joint) @ (len(x) // self.joint.cumprod())] = 1
+        return x, ones(self.order[2])
 
     def terms_of(self, strategies: Sequence[Indices]) -> Vector:
         terms = self.terms

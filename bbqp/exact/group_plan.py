@@ -27,7 +27,7 @@ from bbqp._core import Deadline
 from bbqp.exact._group_tree import GroupTree
 from bbqp.exact.plan import Nodes
 from bbqp.exact.tuning import RATE
-from bbqp.problem.groups import OneOfEach, has_groups
+from bbqp.problem.groups import OneOfEach, digits, has_groups
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.sizes import Range
 
@@ -56,8 +56,6 @@ class GroupTuning:
         The seconds of a tree below which no better plan is looked for.
     probes : int
         Random paths for the estimate of a plan: its noise against its time.
-    second_side, lopsided : float
-        From so many seconds the other side is tried too, unless it is so many times as long.
     """
 
     full_block: int = 24
@@ -67,8 +65,6 @@ class GroupTuning:
     outlier: int = 16
     trifle: float = 4e-3
     probes: int = 512
-    second_side: float = 0.3
-    lopsided: float = 1.2
 
 
 class Losses(NamedTuple):
@@ -243,7 +239,7 @@ def group_plan(
     blocks = _blocks(sizes.tolist(), np.argsort(-spreads, kind="stable").tolist(), tuning)
     steps, members, widest = [], [], max(map(len, blocks))
     for block in blocks:
-        options = np.indices(sizes[block].tolist()).reshape(len(block), -1) + firsts[block, None]
+        options = digits(np.arange(sizes[block].prod()), sizes[block]).T + firsts[block, None]
         steps.append(entries[options].sum(0))
         members.append(np.full((options.shape[1], widest), rows.length, np.int32))
         members[-1][:, : len(block)] = rows.variables[options.T]
@@ -271,25 +267,21 @@ def group_plan(
     return GroupPlan(*arrays, rows.length, cyclic, rounded, stride, losses.constant, losses.unit)
 
 
-def _branching_sides(model: Model) -> list[bool]:
-    """The sides that a tree can branch on, with True for y, the cheapest to enumerate first.
+def _branching_side(model: Model) -> int:
+    """The side that is cheaper to enumerate, of those that have variables and no sizes."""
 
-    It cannot branch on a side with sizes.
-    """
-    sides, lengths = model.groups, (model.m, model.n)
-    able = [
-        k
-        for k in (0, 1)
-        if isinstance(model.constraint(k), OneOfEach)
-        or (lengths[k] and model.constraint(k) == (0, lengths[k]))
-    ]
-    return sorted(map(bool, able), key=lambda k: sides[k].entropy + math.log2(lengths[1 - k] + 1))
+    def cost(side: int) -> float:
+        own, (length, other) = model.groups[side], (model.m, model.n)[:: 1 - 2 * side]
+        able = length and model.constraint(side) in (own, Range(0, length))
+        return own.entropy + math.log2(other + 1) if able else math.inf
+
+    return min(0, 1, key=cost)
 
 
 def short_side(model: Model) -> float:
     """How many free variables a tree has to branch on, or would with as many leaves."""
     if has_groups(model.constraints):
-        return model.groups[_branching_sides(model)[0]].entropy
+        return model.groups[_branching_side(model)].entropy
     return min(model.m, model.n)
 
 
@@ -316,27 +308,18 @@ def plan_groups(
     tuning: GroupTuning,
 ) -> tuple[float, GroupPlan, bool]:
     """The plan with the smallest trees: its seconds on one core, itself, and is it over y?"""
-    choices: list[tuple[float, GroupPlan, bool]] = []
-    for transposed in _branching_sides(model):
-        side = model.transposed() if transposed else model
-        table, constant = _relaxed_table(side, incumbent[transposed])
-        for cyclic in tuning.cyclic:
-            losses = to_losses(
-                table, *side.groups, constant, cutoff, lane_bytes, tuning.outlier * cyclic
-            )
-            plan = group_plan(losses, *side.groups, cyclic, tuning)
-            roots, count = plan.roots(), len(plan.weights)
-            nodes = 2 ** min(side.groups[0].entropy, 999) / tuning.full_block  # if none is pruned
-            if nodes * plan.node_cost / RATE > tuning.trifle and count > 1:
-                probes = max(tuning.probes // len(roots[0]), 16)
-                nodes = GroupTree(plan).sample_below(
-                    *roots, plan.shares(cutoff), 1, deadline, probes
-                )
-            choices.append((nodes * plan.node_cost / RATE, plan, transposed))
-            if choices[-1][0] < tuning.trifle or not 1 < count <= tuning.cyclic_blocks:
-                break
-        best = min(choices, key=lambda choice: choice[0])
-        lopsided = side.groups[1].entropy > tuning.lopsided * side.groups[0].entropy
-        if best[0] < tuning.second_side or lopsided or deadline.expired():
+    transposed, choices = bool(_branching_side(model)), []
+    side = model.transposed() if transposed else model
+    (rows, cols), (table, constant) = side.groups, _relaxed_table(side, incumbent[transposed])
+    for cyclic in tuning.cyclic:
+        losses = to_losses(table, rows, cols, constant, cutoff, lane_bytes, tuning.outlier * cyclic)
+        plan = group_plan(losses, rows, cols, cyclic, tuning)
+        roots, count, pace = plan.roots(), len(plan.weights), RATE / plan.node_cost
+        nodes = 2 ** min(rows.entropy, 999) / tuning.full_block  # if none is pruned
+        if nodes > tuning.trifle * pace and count > 1:
+            probes = max(tuning.probes // len(roots[0]), 16)
+            nodes = GroupTree(plan).sample_below(*roots, plan.shares(cutoff), 1, deadline, probes)
+        choices.append((nodes / pace, plan, transposed))
+        if nodes < tuning.trifle * pace or not 1 < count <= tuning.cyclic_blocks:
             break
-    return best
+    return min(choices, key=lambda choice: choice[0])

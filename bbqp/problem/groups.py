@@ -23,6 +23,11 @@ LARGE = 2**12  # cells, from which groups of one size repay a reduction of their
 Changes = tuple[tuple[int, int], ...]  # to a best response: for some groups, the rank taken instead
 
 
+def digits(numbers: Vector, sizes: Vector) -> Vector:
+    """The option of each group in the choices with these numbers. The last varies fastest."""
+    return numbers[:, None] // (sizes.prod() // sizes.cumprod()) % sizes
+
+
 class OneOfEach:
     """A side whose every group takes one of its options. It is a `SideConstraint`.
 

@@ -204,6 +204,7 @@ def test_every_kept_strategy_is_in_the_users_terms_and_serves_as_a_start(notatio
         (GAME, "probabilities", {"outcomes": 3}, "these probabilities have 2"),
         (I2233, "collins-gisin", {"outcomes": 3, "start": ([0, 3], [0, 0])}, r"a\[1\] is 3"),
         (I2233, "collins-gisin", {"outcomes": 3, "start": ([0], [0, 0])}, "length 2"),
+        (MERMIN, "correlators", {"keep": 2, "min_distance": 2}, "not supported for three"),
         (MERMIN, "correlators", {"start": ([1, 1], [1, 1])}, "each of the 3 parties"),
     ],
 )
@@ -217,3 +218,15 @@ def test_tenths_cancel_exactly():
     for table in (M, np.array(M), pd.DataFrame(M)):
         result = bbqp.local_bound(table, "marginals")
         assert (result.value, result.bound, result.tolerance) == (0, 0, 0)
+
+
+def test_min_distance_counts_settings():
+    M = np.random.default_rng(0).integers(-9, 10, (3, 3, 3, 3))
+    s, t = bbqp.local_bound(M, "probabilities", keep=2, min_distance=5, method="exact").solutions
+    assert (s.a != t.a).sum() + (s.b != t.b).sum() >= 5
+
+
+def test_many_settings_with_a_single_outcome():
+    M = np.random.default_rng(0).integers(-9, 10, (1, 2, 3, 70, 1, 1))
+    assert bbqp.local_bound(M, "probabilities").value == M.sum(3).max()
+    assert bbqp.local_bound(M[:, 0, ..., 0, :], "probabilities").value == M[:, 0].sum(2).max()
