@@ -74,6 +74,10 @@ NAMES = {
     "exact.runners_up": {"replies": "problem.sizes.best_responses"},
     "factorization._factors": {"wander": "anneal"},
     "factorization.record": {"Record": "FactorRun"},
+    "factorization.search": {
+        name: f"factorization.parameters.FactorParameters.{name.lower()}"
+        for name in ("PATIENCE", "TEMPERATURES", "TOLERANCE")
+    },
     "kernels.passes": {"threads": "runtime.workers.threads"},
     "problem.forms": {"Given": "OriginalTerms", "WholeCopy": "IntegerCopy"},
     "problem.problem": {"given_of": "original_terms_of"},
