@@ -20,7 +20,7 @@ from bbqp.problem._boxed import may_hold_fractions
 from bbqp.problem.labels import Labels, brought
 from bbqp.problem.problem import divided
 from bbqp.problem.rationals import to_integers
-from bbqp.problem.storage import inspect, whole_mass
+from bbqp.problem.storage import blocks, inspect, whole_mass
 from bbqp.problem.types import LabelsLike, MatrixLike, Vector
 from bbqp.problem.validation import (
     INTEGER_LIMIT,
@@ -166,7 +166,9 @@ class _Terms:
         if M.dtype.kind == "f" and (self.binary or len(sizes) == 3):
             # A cell reaches at most four of a solution's coefficients, each by fewer roundings.
             roundings = sum(map(len, sizes)) + 64
-            self.rounding = 4 * roundings * 2.0**-52 * float(np.abs(M).sum())
+            cells = M.ravel("K")
+            mass = sum(float(np.abs(cells[part]).sum()) for part in blocks(cells))
+            self.rounding = 4 * roundings * 2.0**-52 * mass
 
     def _turned(self, strategies: Sequence[Indices]) -> list[Indices]:
         """Outcomes as `Strategy.x` has them, and back. Outcome 0 has the probability 1."""

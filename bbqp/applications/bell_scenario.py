@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,9 @@ SIGNED = "correlators", "marginals"
 def outcomes_of(shape: tuple[int, ...], notation: str, outcomes: Any) -> list[Indices]:
     """For each party, the number of outcomes of each of its settings."""
     parties = len(shape) // 2 if notation == "probabilities" else len(shape)
-    if outcomes is None and notation == "probabilities" and 0 not in shape[:parties]:
+    if notation == "probabilities" and 0 in shape and set(shape[:parties]) != {2}:
+        raise ValueError(f"M has shape {shape}, but each party needs a setting and an outcome")
+    if outcomes is None and notation == "probabilities":
         return [np.array([k] * shape[parties + p], np.int64) for p, k in enumerate(shape[:parties])]
     outcomes = 2 if outcomes is None else outcomes
     wanted = list(outcomes) if np.iterable(outcomes) else [outcomes] * parties
@@ -86,7 +88,7 @@ class Scenario:
     """A table of terms. A strategy is an array of outcomes, one for each of a party's settings."""
 
     def __init__(self, M: Vector, notation: str, outcomes: list[Indices]) -> None:
-        self.outcomes, self.terms = outcomes, _expanded(M, notation, outcomes)
+        self.M, self.notation, self.outcomes = M, notation, outcomes
         # Each party's place 0, and then the place of the first outcome of each setting.
         self.places = [np.array([0, 1, *each.tolist()]).cumsum()[:-1] for each in outcomes]
         self.order = list(range(len(outcomes)))
@@ -94,14 +96,16 @@ class Scenario:
             self.order.sort(key=lambda party: np.log(outcomes[party]).sum())
         self.joint = np.concatenate([outcomes[party] for party in self.order[:-1]])
 
+    @cached_property
+    def terms(self) -> Vector:
+        return _expanded(self.M, self.notation, self.outcomes)
+
     def binary_problem(self) -> Problem:
         """With two outcomes as one variable, each pair of settings adds a bilinear form."""
-        (neither, second), (first, both) = (
-            (self.terms[a::2, 1::2], self.terms[a::2, 2::2]) for a in (1, 2)
-        )
-        rises = first - neither, second - neither
-        Q = (both - first) - rises[1]
-        return Problem(Q, rises[0].sum(1), rises[1].sum(0), offset=neither.sum().item())
+        (neither, second), (first, both) = self.M
+        Q = (both - first) - (second - neither)
+        c, d = (first - neither).sum(1), (second - neither).sum(0)
+        return Problem(Q, c, d, offset=neither.sum().item())
 
     def problem(self) -> tuple[Problem, dict[str, Vector]]:
         """The problem, and its groups as `solve` takes them."""
@@ -147,10 +151,11 @@ class Scenario:
         return x, ones(self.order[2])
 
     def terms_of(self, strategies: Sequence[Indices]) -> Vector:
-        terms = self.terms
-        for axis, (places, outcomes) in enumerate(zip(self.places, strategies, strict=True)):
-            terms = terms.take(places + np.concatenate([[0], outcomes]), axis)
-        return terms.ravel()
+        if self.notation == "probabilities":
+            settings = np.indices(list(map(len, strategies)), sparse=True)
+            return self.M[*map(np.take, strategies, settings), *settings].ravel()
+        sides = zip(self.places, strategies, strict=True)
+        return self.terms[np.ix_(*(places + np.append(0, each) for places, each in sides))].ravel()
 
     def best_terms(self) -> Vector:
         """The largest term of each choice of settings."""

@@ -82,6 +82,7 @@ def test_the_marginals_labels_are_no_settings():
         (np.zeros((0, 2)), "marginals", "first row and column"),
         ([[1, np.inf]], "correlators", r"M\[0, 1\] is inf"),
         (np.ones((2, 2, 2, 20, 20, 20)), "probabilities", "too large for three parties"),
+        (np.ones((3, 3, 0, 0)), "probabilities", "needs a setting and an outcome"),
         (CH, "cg", "'collins-gisin'"),
     ],
 )
