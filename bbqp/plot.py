@@ -70,6 +70,7 @@ def progress(result: Result | Factorization, ax: Any = None) -> Any:
     proof = proof if bounded else "not proven"
     scale = "log" if result.elapsed > 30 * result.history[0][0] else "linear"
     ax.set(xscale=scale, xlabel="seconds", ylabel=quantity, title=proof)
+    ax.set_xlim(left=0 if scale == "linear" else None)
     ax.legend()
     return ax
 
@@ -260,7 +261,9 @@ def save(
     format, several = format_for(path), isinstance(result, Sequence)
     panels = [] if A is None else [partial(block, A)]
     steps = result if isinstance(result, Sequence) else result.history
-    if len(steps) > 1 + (not several) or not panels:
+    # Steps that all come at one moment, as in a problem that is solved at once, show nothing.
+    spread = isinstance(result, Sequence) or result.history[0][0] < 0.9 * result.elapsed
+    if (len(steps) > 1 + (not several) and spread) or not panels:
         panels.append(partial(_gains if several else progress))
     figure = Figure(figsize=(5.5 * len(panels), 4.4), layout="constrained")
     for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):

@@ -20,17 +20,30 @@ from bbqp.runtime.limits import start_clock
 from bbqp.solver.options import SolveOptions, check_options
 from bbqp.tables.frames import Frame
 from bbqp.tables.objects import interpret
-from bbqp.tables.remarks import Remarks
+from bbqp.tables.remarks import ReadOptions, Remarks
 
 MOST_CELLS = 2**31  # of a sparse table, whose zeros are cells too and take a byte each
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CompleteBlock(Result):
-    """A Result whose `value` counts cells."""
+    """What `complete_block` returns: a `Result` whose `value` counts cells."""
 
-    def block(self, table: Any, **options: Any) -> Any:
-        """The cleaned table, in its own type."""
+    def block(self, table: Any, **options: Unpack[ReadOptions]) -> Any:
+        """Cut the chosen rows and columns from the table.
+
+        Parameters
+        ----------
+        table
+            What was given to `complete_block`.
+        **options
+            As for `Result.block`.
+
+        Returns
+        -------
+        table
+            In the same type, with no missing cell.
+        """
         if not Frame.accepts(table):
             return super().block(table, **options)
         frame = Frame(table)
@@ -102,10 +115,24 @@ def complete_block(
 ) -> CompleteBlock:
     """The rows and columns that keep the most cells, with none of them missing.
 
-    A cell is missing if it is NaN, NaT, None, pandas' NA or masked. A zero is not, nor is an
-    infinity or empty text. `table` is an array of any type, a data frame, or what
-    `read_matrix(path, missing=True)` gives. The other arguments are those of `max_biclique`.
-    The result's `block(table)` is the cleaned table.
+    Parameters
+    ----------
+    table : array_like of any type, data frame, or what `read_matrix` returns
+        A cell is missing if it is NaN, NaT, None, pandas' NA or masked. A zero is not, nor is an
+        infinity or empty text. Read a file with `task="records"`.
+    n_rows, n_cols : int or (low, high), optional
+        Exactly so many, or a range, in which None leaves an end open.
+    balanced : bool
+        As many rows as columns.
+    labels : (row names, column names), optional
+        In place of the table's own.
+    **options
+        Those of `solve`.
+
+    Returns
+    -------
+    CompleteBlock
+        Its `value` counts the cells, and its `block(table)` is the cleaned table.
 
     Examples
     --------

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 
 from bbqp.cli import commands
@@ -22,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"bbqp: warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: _warn(args, str(message))
             code = commands.run(args)
         sys.stdout.flush()
     except KeyboardInterrupt:
@@ -36,6 +38,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"bbqp: error: {_explain(error)}")
         return FAILED
     return code
+
+
+def _warn(args: Namespace, message: str) -> None:
+    """The library knows the matrix by its argument's letter, and the user by its file."""
+    say("bbqp: warning: " + re.sub(r"^[AW](?=: )", lambda _: args.file, message))
 
 
 def _explain(error: Exception) -> str:

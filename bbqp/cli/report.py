@@ -92,7 +92,7 @@ def _status(answer: Result | Factorization) -> str:
     if answer.status == "cutoff":
         remarks.append("it is proven that nothing reaches the cutoff")
     if answer.status == "precision":
-        remarks.append("floats have too few digits for a proof: scale to whole numbers")
+        remarks.append("floats have too few digits for a proof: scale to integers")
     if answer.tolerance:
         remarks.append(f"the bound holds to within {answer.tolerance:.2g}")
     if (

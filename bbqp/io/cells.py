@@ -24,6 +24,7 @@ _TIDY = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2011\uff0d", "-")
     | dict.fromkeys("\u00a0\u202f\u2009\u2019'", " ")
     | dict.fromkeys("\u200b\ufeff", "")
+    | dict(zip("０１２３４５６７８９．", "0123456789.", strict=True))
 )
 
 
@@ -35,7 +36,7 @@ def _style(point: str, group: str) -> re.Pattern[str]:
 
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
-
+_NUMBER = re.compile("|".join([*(s.pattern for s in _STYLES.values()), "(?ai:true|false)"]))
 _ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#N[/.]?[ADVB]|#Н/Д")
 _BROKEN = re.compile(rf"(?i)[+-]?inf(inity)?|{_ERROR.pattern}")
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+.*|\d+:\d\d.*|\d{4}-\d\d")
@@ -64,8 +65,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    cell = tidy(cell)
-    return any(style.fullmatch(cell) for style in _STYLES.values()) or cell.lower() in _BOOLEANS
+    return _NUMBER.fullmatch(tidy(cell)) is not None
 
 
 def is_error(cell: str) -> bool:
@@ -157,11 +157,12 @@ def _parse(source: Source, cell: str, mark: str, line: int, missing: bool) -> fl
         raise source.error(NO_VALUE, line)
     if not is_missing(text):
         hint = f" with the decimal mark {mark!r}" if "," in cell or "." in cell else ""
-        offers = [({"na": join_choice([cell])}, "takes it for a missing cell")] * is_text(cell)
+        offer = {"na": join_choice([cell])}, "takes it for a missing cell"
+        offers = [] if any(map(str.isdigit, cell.replace("/0", ""))) else [offer]
         raise source.error(f"{cell!r:.40} is not a finite number{hint}", line, offers)
     if not missing:
-        offer = {"fill": 0}, "puts 0 in each gap"
-        raise source.error(f"a number is missing ({cell!r})", line, [offer])
+        fill = {"fill": 0}, "puts 0 in each gap"
+        raise source.error(f"a number is missing ({cell!r})", line, [fill])
     return math.nan
 
 

@@ -118,7 +118,7 @@ def columns_of(header: list[str] | None, body: list[list[str]]) -> list[Vector]:
 
 
 def _is_counts(cells: list[str], below: list[list[str]], alone: bool) -> bool:
-    """Is it a line of whole numbers that cannot be a pair like those below?"""
+    """Is it a line of integers that cannot be a pair like those below?"""
     cells, below = cells[: _filled(cells)], [row[: _filled(row)] for row in below]
     if len(cells) > 3 or not below or not all(map(plain_integer, cells)):
         return False
@@ -245,7 +245,9 @@ def _parse(source: Source, layout: _Layout, delimiter: str) -> list[Any]:
         ):
             raise source.error(f"it has {_filled(cells)} cells, unlike line {layout.first}", line)
         if not (layout.own or (cells[i] and (cells[j] or source.separator))):
-            raise source.error("an edge is two names and perhaps a weight", line)
+            joined = [mark for mark in ";|," if any(mark in "".join(c[j : j + 1]) for _, c in rows)]
+            offers = [pairs.offer_separator(mark) for mark in joined]
+            raise source.error("an edge is two names and perhaps a weight", line, offers)
         if layout.header and cells == layout.header and not layout.own:
             raise source.error("the header stands here again", line)
     ends = [[cells[k] for _, cells in rows] for k in (i, j)]

@@ -51,7 +51,9 @@ def like_headings(cells: Sequence[str], below: Sequence[str]) -> bool:
 
 def _heads_numbers(cells: list[str], below: list[str]) -> bool:
     """Years, or rising integers and then a word, as a pivot table has above its totals."""
-    numbers = cells[:-1] if cells and is_words(cells[-1]) and is_number(below[-1]) else cells
+    numbers = (
+        cells[:-1] if cells and below and is_words(cells[-1]) and is_number(below[-1]) else cells
+    )
     if len(numbers) < 2 or not all(map(plain_integer, numbers)):
         return False
     rising = sorted(set(map(int, numbers))) == list(map(int, numbers))
@@ -154,9 +156,11 @@ def second_heading(header: Row, rows: list[Row], names: int) -> list[Hashable] |
     groups = header[1][names:]
     for k in range(1, len(groups)):
         groups[k] = groups[k] or groups[k - 1]
+    if len(set(groups)) == len(groups):
+        return None
     (_, cells), lower = rows[0], rows[0][1][names:]
     pairs = list(zip(groups, as_names(lower), strict=True))
-    distinct = all(groups) and len(set(groups)) < len(groups) == len(set(pairs))
+    distinct = all(groups) and len(groups) == len(set(pairs))
     unnamed = not cells[names - 1] and all(row[names - 1] for _, row in rows[1:9])
     years = all(map(_YEAR.fullmatch, lower)) and not any(map(_YEAR.fullmatch, rows[-1][1][names:]))
     return list[Hashable](pairs) if distinct and all(lower) and (unnamed or years) else None

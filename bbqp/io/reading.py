@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
-from typing import IO, Any, NamedTuple, TypedDict, Unpack, get_args
+from typing import IO, Any, NamedTuple, Unpack, get_args
 
 import numpy as np
 
@@ -33,7 +33,7 @@ from bbqp.problem import SENSES, Problem
 from bbqp.problem.graphs import NotBipartite
 from bbqp.problem.types import Table
 from bbqp.problem.validation import Labels, Task, as_array, as_matrix, choose, is_sparse, number
-from bbqp.tables.remarks import Choice
+from bbqp.tables.remarks import ReadOptions
 from bbqp.tables.review import review
 
 File = str | os.PathLike[str] | IO[bytes] | IO[str]
@@ -60,30 +60,6 @@ OPENERS = {
     "h5ad": frames.open_h5ad,
     "excel": workbooks.open_workbook,
 }
-
-
-class ReadOptions(TypedDict, total=False):
-    """The options of `read` and `read_matrix`."""
-
-    task: Task
-    encoding: str | None
-    delimiter: str | None
-    decimal: str | None
-    header: bool | None
-    row_names: bool | None
-    ignore: Choice | None
-    ignore_rows: Choice | None
-    columns: Choice | None
-    separator: str | None
-    present: Choice | None
-    na: Choice | None
-    missing: bool
-    fill: float | None
-    unweighted: bool
-    undirected: bool | None
-    sheet: str | int | None
-    variable: str | None
-    sense: str | None
 
 
 OPTIONS = list(ReadOptions.__annotations__)

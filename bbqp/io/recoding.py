@@ -6,13 +6,15 @@ import contextlib
 import re
 from collections import Counter
 from fractions import Fraction
+from functools import cache
 
-from bbqp.io.cells import is_missing, is_number
+from bbqp.io.cells import is_missing, is_number, is_unit
 from bbqp.io.source import Row, Source
 from bbqp.io.splitting import peek, split
 from bbqp.tables import marks
 from bbqp.tables.roles import split_choice
 
+ANSWERS = {"yes", "no"}  # marks even in a first row, if no other row has them
 PEEKED = 200  # lines in which marks are looked for
 _FRACTION = re.compile(r'(?<![\w/."])("?)([+\u2212-]?)([0-9]{1,18})/([1-9][0-9]{0,17})\1(?![\w/.])')
 _RULE = re.compile(r"(?m)^[ \t:|+]*[-=_\u2500]{3}[-=_\u2500\u253c:|+ \t]*$")
@@ -65,6 +67,7 @@ def _tokens(rows: list[Row]) -> list[set[str]]:
     """The distinct tokens of each column, below any titles and header."""
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     top = next((k for k, (_, cells) in enumerate(rows[:10]) if any(cells[1:])), 0)
+    top += len(rows) > top + 2 and all(map(is_unit, rows[top + 1][1][1:]))
     body = [cells for _, cells in rows[top + 1 :] if len(cells) == width]
     return [set(map(_token, set(column))) for column in zip(*body, strict=True)]
 
@@ -75,20 +78,22 @@ def _marks(source: Source, rows: list[Row]) -> list[Row] | None:
     if not marked:
         return None
     width, seen = len(columns), set().union(*(columns[k] for k in marked))
-    recoded = []
+    # One column beside pairs keeps the words True and False, which tell it from weights.
+    numeral = str if len(marked) == 1 else lambda flag: str(int(flag))
+    values = {word: numeral(word in present or word in {"yes"} - seen) for word in seen | ANSWERS}
+    values[""], recoded, token = "", [], cache(_token)
     for line, cells in rows:
-        tokens = {k: _token(cells[k]) for k in marked} if len(cells) == width else {}
-        # A header stays as it is, since it has words that are no marks of this table.
-        if seen.union({"", "yes", "no"}).issuperset(tokens.values()):
+        words = [token(cells[k]) for k in marked] if len(cells) == width else ["?"]
+        if values.keys() >= set(words):  # a header has other words, and stays as it is
             cells = list(cells)
-            for k, word in tokens.items():
-                cells[k] = word and str(word in present or word in {"yes"} - seen)
+            for k, word in zip(marked, words, strict=True):
+                cells[k] = values[word]
         recoded.append((line, cells))
     return recoded
 
 
 def cells(source: Source) -> None:
-    """Put True and False in place of marks, and a blank in place of what `na` names."""
+    """Put numbers in place of marks, and NA in place of what `na` names."""
     top = peek(source, PEEKED, 1).rows if source.task != "records" else []
     words = {cell for _, row in top[1:] for cell in row[1:] if not cell[-1:].isdigit()}
     if source.na is None and source.present is None:

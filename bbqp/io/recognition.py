@@ -181,11 +181,18 @@ def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
     columns = edges.columns_of(header, body)
     ends = header and roles.ends_by_header(header, columns)
     if source.task == "records":
-        # Only a list with no gaps, whose names repeat on both sides, has its gaps between lines.
+        # Records are a list only if they have no gaps, and names that repeat in distinct pairs.
         gaps = any(is_missing(cell) for cells in body for cell in cells)
         wide = width > 4 or (width > 3 and not ends and any(map(is_text, columns)))
         if gaps or wide or any(distinct(columns[k]) == len(body) for k in ends or (0, 1)):
             return False
+        if distinct(*(columns[k] for k in ends or (0, 1))) < 0.9 * len(body):
+            return False
+        if ends and header and len(header) > 2 and not any(map(headings.is_weight, header)):
+            return False
+        if ends:
+            message = "it is read as a list of pairs, in which a pair that is not listed is missing"
+            source.doubt(message, offers=[({"format": "table"}, "reads it as records")])
     if ends:
         return True
     if not (header or body[0])[0]:  # an empty corner, over names or over the numbers of the rows

@@ -61,7 +61,6 @@ class Source(Remarks):
     delimiter: str | None = None
     decimal: str | None = None
     header: bool | None = None
-    missing: bool = False
     fill: float | None = None
     na: Choice | None = None
     sheet: str | int | None = None

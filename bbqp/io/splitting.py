@@ -69,13 +69,14 @@ def find_delimiter(lines: list[str], names: int) -> str:
         return numbered, len(rows), len(sound)
 
     def regular(delimiter: str) -> bool:
-        rows = [split_line(line, delimiter) for line in lines[-10:]]
-        numbered = len(rows) > 1 and all(any(map(is_number, row)) for row in rows[1:])
-        return numbered and len(set(map(len, rows))) == 1 and len(rows[0]) > 2
+        widths = [len(split_line(line, delimiter)) for line in lines[-10:]]
+        usual = max(widths, key=widths.count)
+        enough = len(widths) > 1 and usual > 1 + (delimiter == " ")
+        return enough and 4 * widths.count(usual) > 3 * len(widths)
 
     best = max(DELIMITERS, key=merit)
-    if best == " " and regular(",") and not regular(" "):  # the spaces stand within names or notes
-        return ","
+    if lines and not regular(best):  # it may only stand within names or notes
+        best = next(filter(regular, "\t;,"), best)
     # A title's spaces do not make a single column into several.
     most = 2 * merit(best)[1] >= len(lines) > 0
     return best if most or (best != " " and lines and best in lines[-1]) else "\t"
@@ -138,8 +139,8 @@ def peek(source: Source, lines: int, names: int = 2) -> Split:
         return Split(source.grid.delimiter, source.grid.rows[:lines], source.grid.comments[:lines])
     text = source.head
     end = start = re.match(r"(?:[ \t]*(?:[#%].*)?\n)*+", text).end()  # type: ignore[union-attr]
-    for _ in range(lines):
-        if end - start < PEEKED:
+    for k in range(lines):
+        if end - start < PEEKED or k < 3:
             end = text.find("\n", end) + 1 or len(text)
     return _split(source, text[:end], names, False)
 

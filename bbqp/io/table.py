@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from bbqp.io.cells import (
     is_missing,
     is_number,
     is_text,
+    is_unit,
     is_words,
     parse_rows,
 )
@@ -49,6 +51,13 @@ def trim(rows: list[Row]) -> list[Row]:
     return [(line, cells[first : last + 1]) for line, cells in rows]
 
 
+def _ragged(source: Source, line: int, length: int, width: int, rows: list[Row]) -> ValueError:
+    """Any text can be read as sets of items, so that is not offered for measurements."""
+    items = not any(is_number(cell) and not cell.isdigit() for _, row in rows[:50] for cell in row)
+    message = f"it has {length} cells, but other rows have {width}"
+    return source.error(message, line, [layout.AS_SETS] * items)
+
+
 def _doubt_lines(source: Source, Q: Vector, header: Row | None, before_text: bool = False) -> None:
     """The first column or the first row may be names that are numbers."""
     if source.corner:
@@ -63,12 +72,23 @@ def _doubt_text(
     source: Source, header: list[str] | None, rows: list[Row], text: dict[int, int]
 ) -> None:
     for k, numbers in text.items():
-        answers = all(marks.token(cells[k]) in marks.KNOWN for _, cells in rows)
+        kinds = {marks.token(cells[k]) for _, cells in rows}
+        answers = kinds <= marks.KNOWN and not kinds <= {"+", "-"}  # which are a gene's strands
         if k and (numbers or answers) and not (header and headings.heads_names(header[k])):
             what = "some numbers" if numbers else "marks that are not 0 and 1"
             source.doubt(
                 f"column {roles.call(header, k)} is not read as data, though it holds {what}"
             )
+
+
+def _refuse_ranges(source: Source, heads: Any, rows: list[Row], data: list[int]) -> None:
+    """Columns of such as 5% or 0-15 are neither numbers nor plainly text, so the user decides."""
+    (line, top), given = rows[0], roles.split_choice(source.ignore or ())
+    odd = [k for k in data if is_text(top[k]) and not any(is_number(c[k]) for _, c in rows)]
+    if odd:
+        names = (heads[k] if heads and heads.count(heads[k]) == 1 else str(k + 1) for k in odd)
+        offer = {"ignore": roles.join_choice([*given, *names])}, "leaves such columns out"
+        raise source.error(f"{top[odd[0]]!r:.40} is not a finite number", line, [offer])
 
 
 def _cells(source: Source, heads: list[str] | None, rows: list[Row], data: list[int]) -> Vector:
@@ -79,8 +99,11 @@ def _cells(source: Source, heads: list[str] | None, rows: list[Row], data: list[
         if UNCOMPUTED in counts:
             raise source.error(NO_VALUE, rows[list(column).index(UNCOMPUTED)][0])
         gaps = {cell for cell in counts if is_missing(cell) or is_error(cell)}
-        words = [cell for cell in counts.keys() - gaps if not is_number(cell)]
-        if 0 < len(words) < min(3, len(counts) - len(gaps) - len(words)):  # among numbers
+        words = [cell for cell in counts if cell not in gaps and is_text(cell)]
+        numbers = len(counts) - len(gaps) - len(words)
+        if not numbers:  # among words, these are an answer and two names
+            gaps -= {"none", "Nan", "Na"}
+        elif len(words) < min(3, numbers):
             gaps |= {word for word in words if not any(map(str.isalnum, word))}
             for word in [w for w in words if w not in gaps and not any(map(str.isdigit, w))][:1]:
                 source.doubt(
@@ -112,12 +135,7 @@ def from_rows(
     width, heads = width or len((header or rows[0])[1]), header and header[1]
     for line, cells in rows:
         if len(cells) != width:
-            offers = [layout.AS_SETS] * (
-                len({len(cells) for _, cells in rows}) > 2 or delimiter == " "
-            )
-            raise source.error(
-                f"it has {len(cells)} cells, but other rows have {width}", line, offers
-            )
+            raise _ragged(source, line, len(cells), width, rows)
     known, records = text is not None, source.task == "records"
     found = {} if known else layout.text_columns(source, rows, width)
     # pandas leaves the headings of an index empty. An empty column only sets others apart.
@@ -156,6 +174,7 @@ def from_rows(
         body = [
             (line, cells[first:] if whole else [cells[k] for k in data]) for line, cells in rows
         ]
+        _refuse_ranges(source, heads, rows, data)
         Q = parse_rows(source, body, len(data), delimiter)
         counter = [cells[0] for _, cells in rows] if heads and first == 0 and width > 1 else []
         if source.row_names is None and layout.counts_up(counter, 4) and counter[0] in ("0", "1"):
@@ -243,11 +262,17 @@ def _records(source: Source, rows: list[Row], width: int) -> tuple[Row | None, l
     (_, top), *body = rows = rows[start:]
     below = [{cells[k] for _, cells in body if len(cells) == len(top)} for k in range(len(top))]
     recurs = sum(cell in column for cell, column in zip(top, below, strict=True) if cell)
-    if source.header is None and not any(map(is_number, top)):
+    numbers = (
+        is_number(cell) and any(map(is_number, column))
+        for cell, column in zip(top, below, strict=True)
+    )
+    if source.header is None and not any(numbers):
         headed = bool(body) and 3 * recurs <= len(top) - 1
     else:
         headed = layout.has_header(source, rows, width)
-    return (rows[0], body) if headed else (None, rows)
+    units = [row for row in body[:1] if headed and any(row[1]) and all(map(is_unit, row[1]))]
+    note_skipped(source, "heading", units)
+    return (rows[0], body[len(units) :]) if headed else (None, rows)
 
 
 def read_table(source: Source) -> Contents:
@@ -272,7 +297,10 @@ def read_table(source: Source) -> Contents:
     if len(widths) == 2 and not is_text(rows[-1][1][0]) and max(widths.values()) == 1:
         width = next(iter(widths))
     rows, header = layout.without_notes(source, rows, width), None
-    worded = records and (width == 1 or set(layout.text_columns(source, rows[1:], width)) - {0})
+    fields = zip(
+        *(cells[width > 1 :] for _, cells in rows[-20:] if len(cells) == width), strict=True
+    )
+    worded = records and any(2 * sum(map(is_text, cells)) > len(cells) for cells in fields)
     if not worded:
         rows = layout.without_titles(source, rows, width, delimiter)
         rows = layout.from_last_heading(source, rows, width)
@@ -287,8 +315,7 @@ def read_table(source: Source) -> Contents:
     if header and len(header[1]) == width - 1 and source.row_names is not False:
         header = header[0], ["", *header[1]]  # R writes no heading over the row names
     if header and len(header[1]) != width:
-        message = f"it has {len(header[1])} cells, but other rows have {width}"
-        raise source.error(message, header[0], [layout.AS_SETS] * (len(widths) > 2))
+        raise _ragged(source, header[0], len(header[1]), width, rows)
     late = [row for row in comments if len(row[1]) == width > 1 and layout.is_data(row[1])]
     if records or source.row_names or is_text(rows[-1][1][0]):  # a name may begin with # or %
         named_rows = [row for row in late if row[1][0] not in "#%"]

@@ -34,7 +34,7 @@ def place(name: str, index: Iterable[Any]) -> str:
 def _narrow(name: str, exact: NDArray[Any]) -> NDArray[Any]:
     """Long doubles or Python's numbers as float64, or as int64 where only that keeps them.
 
-    An array of whole floats is later taken for exact. So rounding must never be what makes it so.
+    Floats with no fractions are later taken for exact integers, so rounding must not make them so.
     """
     with np.errstate(over="ignore", under="ignore"):
         rounded = exact.astype(np.float64)

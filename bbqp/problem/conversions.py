@@ -59,7 +59,7 @@ def qubo_to_bipartite(Q: Any, c: Vector, sign: int) -> Coefficients:
 
     y_j's gradient is (A'x)_j + a_j where x_j = 1 and (A'x)_j - b_j where x_j = 0. If a_j exceeds
     column j's negative mass and b_j its positive mass, y = x is the one best response to every x,
-    and f(x, x) = g(x). No smaller penalties do that, and integers stay whole.
+    and f(x, x) = g(x). No smaller penalties do that, and integers stay integers.
     """
     if Q.shape[0] != Q.shape[1]:
         raise ValueError(f"Q must be square for a QUBO, but has shape {Q.shape}")

@@ -10,7 +10,13 @@ _LONGEST_CYCLE_SHOWN = 15
 
 
 class NotBipartite(ValueError):
-    """The graph has an odd cycle. ``cycle`` lists its vertices in order."""
+    """The graph has an odd cycle, so its vertices cannot be split into rows and columns.
+
+    Attributes
+    ----------
+    cycle : list
+        The cycle's vertices, in order.
+    """
 
     def __init__(self, cycle: Sequence[Hashable]) -> None:
         super().__init__(cycle)

@@ -161,6 +161,7 @@ class Problem:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """(m, n): the lengths of x and y."""
         small = vars(self).get("_small")
         return small.shape if small else (self._model.m, self._model.n)
 
@@ -173,15 +174,17 @@ class Problem:
 
     @property
     def Q(self) -> Any:
-        """int64 or float64: a read-only ndarray, made on first use, or a new csr_array."""
+        """The matrix in int64 or float64: a read-only ndarray, or a new csr_array."""
         return self._wide.copy() if self._model.matrix.sparse else self._wide.view()
 
     @property
     def c(self) -> Vector:
+        """The linear coefficients of x, read-only."""
         return self._linear(self._model.c)
 
     @property
     def d(self) -> Vector:
+        """The linear coefficients of y, read-only."""
         return self._linear(self._model.d)
 
     def _linear(self, vector: Vector) -> Vector:
@@ -194,7 +197,24 @@ class Problem:
         return as_point("xy"[side], values, self.shape[side], labels=labels, binary=binary)
 
     def value(self, x: ArrayLike, y: ArrayLike) -> float:
-        """f(x, y), for binary or fractional vectors. A Series is aligned by its index."""
+        """The objective f(x, y).
+
+        Parameters
+        ----------
+        x, y : array_like, shapes (m,) and (n,)
+            Binary, or between 0 and 1. A Series is aligned by its index.
+
+        Returns
+        -------
+        int or float
+            Exact for integer data and binary vectors.
+
+        Examples
+        --------
+        >>> from bbqp import Problem
+        >>> Problem([[3, -2]]).value([1], [1, 0.5])
+        2.0
+        """
         x, y, given = self._point(0, x), self._point(1, y), self._conversion
         binary = x.dtype == y.dtype == np.uint8
         if self._scaled and binary:
@@ -204,11 +224,31 @@ class Problem:
         return to_user(self, self._model.value(x, y))
 
     def gradient_x(self, y: ArrayLike) -> Vector:
-        """c + Qy"""
+        """The coefficient of each x for a fixed y.
+
+        Parameters
+        ----------
+        y : array_like, shape (n,)
+
+        Returns
+        -------
+        ndarray, shape (m,)
+            c + Qy.
+        """
         return signed(self, self._model.gradient_x(self._point(1, y)))
 
     def gradient_y(self, x: ArrayLike) -> Vector:
-        """d + Q'x"""
+        """The coefficient of each y for a fixed x.
+
+        Parameters
+        ----------
+        x : array_like, shape (m,)
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            d + Q'x.
+        """
         return signed(self, self._model.gradient_y(self._point(0, x)))
 
     def average(
@@ -220,9 +260,26 @@ class Problem:
         row_groups: ArrayLike | None = None,
         col_groups: ArrayLike | None = None,
     ) -> float:
-        """The mean value of all solutions (Theorem 1), or of those with x, y != 0 (Corollary 2).
+        """The mean value of all solutions, by the paper's Theorem 1.
 
-        With sizes or groups, as `solve` takes them, only the solutions that keep to them count.
+        Parameters
+        ----------
+        nontrivial : bool
+            Count only the solutions in which neither x nor y is zero (Corollary 2).
+        n_rows, n_cols : int or (low, high), optional
+            Count only the solutions of these sizes.
+        row_groups, col_groups : array_like, optional
+            Count only the solutions with one variable of each group, as in `solve`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from bbqp import Problem
+        >>> Problem([[3, -2]]).average()
+        0.25
         """
         constraints = side_constraints(
             self.shape, (n_rows, n_cols), (row_groups, col_groups), self.labels
@@ -256,7 +313,21 @@ class Problem:
         sense: str = "max",
         labels: LabelsLike | None = None,
     ) -> Problem:
-        """s'Jt + a.s + b.t + offset over s, t in {-1, 1}, with s = 2x - 1 and t = 2y - 1.
+        """Optimise s'Jt + a.s + b.t + offset over spins s and t in {-1, 1}.
+
+        Parameters
+        ----------
+        J : array_like, SciPy sparse matrix or DataFrame, shape (m, n)
+            The couplings.
+        a, b : array_like, shapes (m,) and (n,), optional
+            The fields.
+        offset, sense, labels
+            As for `Problem`.
+
+        Returns
+        -------
+        Problem
+            With the same values, where s = 2x - 1 and t = 2y - 1.
 
         Examples
         --------
@@ -294,9 +365,21 @@ class Problem:
         sense: str = "max",
         labels: Iterable[Hashable] | None = None,
     ) -> Problem:
-        """The general QUBO x'Qx + cx + offset, by equation (1). `labels` names the variables.
+        """Optimise the general QUBO x'Qx + cx + offset, by the paper's equation (1).
 
-        For every x the best y is x itself, and f(x, x) is the QUBO's value.
+        Parameters
+        ----------
+        Q : array_like, SciPy sparse matrix or DataFrame, shape (n, n)
+        c : array_like, shape (n,), optional
+        offset, sense
+            As for `Problem`.
+        labels : sequence, optional
+            The names of the variables.
+
+        Returns
+        -------
+        Problem
+            For every x its best y is x itself, and f(x, x) is the QUBO's value.
 
         Examples
         --------
@@ -316,9 +399,14 @@ class Problem:
         return _converted(p, terms, "product", True, (c, Q.diagonal()), offset)
 
     def to_qubo(self) -> tuple[Any, float]:
-        """(A, offset) such that z'Az + offset = f(x, y), where z is x followed by y.
+        """The problem as a general QUBO in the same sense, over z, which is x followed by y.
 
-        A is upper triangular, and sparse if Q is. The sense stays this problem's.
+        Returns
+        -------
+        A : ndarray or csr_array, shape (m + n, m + n)
+            Upper triangular, and sparse if Q is.
+        offset : int or float
+            Such that z'Az + offset = f(x, y).
 
         Examples
         --------
@@ -334,6 +422,15 @@ class Problem:
     ) -> Problem:
         """This problem with another c, d or offset, in O(m + n): the stored Q is shared.
 
+        Parameters
+        ----------
+        c, d, offset : optional
+            As for `Problem`. Those that are left out stay as they are.
+
+        Returns
+        -------
+        Problem
+
         Examples
         --------
         >>> from bbqp import Problem
@@ -348,7 +445,17 @@ class Problem:
         return derive(self, model, self.offset if offset is None else offset, self.labels)
 
     def fix(self, x: Mapping[int, int] | None = None, y: Mapping[int, int] | None = None) -> Fixed:
-        """Fix variables, given as {index: 0 or 1}.
+        """Fix some of the variables.
+
+        Parameters
+        ----------
+        x, y : mapping, optional
+            From a variable's index to 0 or 1.
+
+        Returns
+        -------
+        Fixed
+            The problem over the other variables, and the way back to a full solution.
 
         Examples
         --------
@@ -482,7 +589,18 @@ class Fixed:
     _reduction: Reduction
 
     def expand(self, x: ArrayLike, y: ArrayLike) -> tuple[Vector, Vector]:
-        """The full solution for a solution of `problem`."""
+        """Put the fixed variables back into a solution of `problem`.
+
+        Parameters
+        ----------
+        x, y : array_like
+            0 or 1 for each free variable.
+
+        Returns
+        -------
+        x, y : ndarray of int64
+            A solution of the full problem, of the same value.
+        """
         full_x, full_y = self._reduction.lift(*binary_point(self.problem, x, y))
         return full_x.astype(np.int64), full_y.astype(np.int64)
 

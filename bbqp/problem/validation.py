@@ -123,7 +123,7 @@ def as_labels(labels: Any, shape: tuple[int, int]) -> Labels | None:
 
 
 def number(name: str, value: Any, *, finite: bool = True) -> float:
-    """A Python int or float. A whole float that is exactly an integer becomes an int."""
+    """A Python int or float. A float with no fraction becomes an int."""
     if isinstance(value, numbers.Integral):
         return int(value)
     if not isinstance(value, numbers.Real):

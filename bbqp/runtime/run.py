@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -61,7 +62,8 @@ class Run(BaseRun[Result]):
         **limits: Any,
     ) -> None:
         super().__init__(workers, **limits)
-        self.problem, self.keep = problem, count("keep", keep, 1)
+        self.problem = problem
+        self.keep = min(count("keep", keep, 1), sys.maxsize // 2)  # the kernels take a C integer
         self.min_distance = count("min_distance", min_distance, 1)
         self.target = exact_limit(problem, limits.get("target"), self.target)
         self.cutoff = exact_limit(problem, limits.get("cutoff"), self.cutoff)

@@ -30,13 +30,14 @@ class Thresholds:
     chance: float = 0.02  # below which a constant row is no accident
     gap: float = 10  # the ratio from which a row is out of scale with every other,
     close_gap: float = 4  # or with many others that are all alike
+    ranked: int = 1000  # the rows of the largest sums, among which such a one is looked for
     most_odd: int = 5  # more rows than this of one odd kind are the nature of the data
 
 
 THRESHOLDS = Thresholds()
 LARGER = "far larger than the others"
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|all):?")
-_PREFIX = re.compile(r"[^\W_]?[\W_]+")
+_PREFIX = re.compile(r"[^\W_]?_+|[^\w\s]+")
 
 
 def _bits(total: Vector, parts: Vector) -> float:
@@ -144,14 +145,19 @@ def scales(A: Vector) -> Vector:
 
 def giants(A: Vector) -> list[int]:
     """The few rows whose entries are far larger than those of every other row."""
+    if len(A) > THRESHOLDS.ranked:
+        top = np.argpartition(-np.abs(A).sum(1), THRESHOLDS.ranked)[: THRESHOLDS.ranked]
+        return sorted(top[giants(A[top])].tolist())
     scale = scales(A)
     order = np.argsort(-scale)[: np.count_nonzero(scale)]
     most = min(THRESHOLDS.most_odd, len(order) // 2, len(order) - 2) if A.shape[1] > 2 else 0
     for count in range(most, 0, -1):
         large, rest = order[:count], scale[order[count:]]
-        spread = rest[0] / rest[min(len(rest) - 1, 2 * THRESHOLDS.most_odd)]
-        alike = len(rest) >= 3 and spread < 2 and A.shape[1] >= THRESHOLDS.least_width
-        if scale[large[-1]] < (THRESHOLDS.close_gap if alike else THRESHOLDS.gap) * rest[0]:
+        spread = rest[0] / np.median(rest[: 4 * THRESHOLDS.most_odd])
+        alike = len(rest) >= 3 and spread < 1.5 and A.shape[1] >= THRESHOLDS.least_width
+        # Where the others differ widely among themselves, as in mixed units, a gap says less.
+        gap = THRESHOLDS.close_gap if alike else max(THRESHOLDS.gap, 2 * spread)
+        if scale[large[-1]] < gap * rest[0]:
             continue
         # The median of a few cells says little, so all of those must stand out.
         few = A.shape[1] < THRESHOLDS.least_width
@@ -163,11 +169,17 @@ def giants(A: Vector) -> list[int]:
 
 def _by_name(A: Vector, names: Sequence[Hashable], odd: Sequence[int]) -> list[int]:
     """Summaries that the numbers leave open: HTSeq's __ambiguous, or a Total of rounded parts."""
-    prefixes = {found[0] for k in odd if (found := _PREFIX.match(str(names[k])))} | {"__"}
+    sizes = np.abs(A).sum(1)
+    suspects = (*odd, int(sizes.argmax()))
+    prefixes = {found[0] for k in suspects if (found := _PREFIX.match(str(names[k])))} | {"__"}
     ends = {*range(len(names))[: THRESHOLDS.most_odd], *range(len(names))[-THRESHOLDS.most_odd :]}
     kin = [k for k in ends if str(names[k]).startswith(tuple(prefixes))]
-    if len(kin) > min(THRESHOLDS.most_odd, len(names) - 2):
+    if not 0 < len(kin) <= min(THRESHOLDS.most_odd, len(names) - 2):
         kin = []
+    elif not odd and (
+        len(kin) < 2 or sizes.max() < THRESHOLDS.close_gap * np.delete(sizes, kin).max()
+    ):
+        kin = [k for k in kin if str(names[k]).startswith("__")]
     called = [k for k in ends if len(A) > 2 and _TOTAL.fullmatch(str(names[k]))]
     return sorted({*kin, *(k for k in called if (A[k] >= A).all())} - set(odd))
 

@@ -160,7 +160,7 @@ def _kinds(cells: list[Any]) -> set[Any]:
 
 
 def _names(cells: Column) -> Column:
-    """Whole numbers as integers, as they were before a missing cell made floats of them."""
+    """Integer names as they were before a missing cell made floats of them."""
     whole = cells.dtype.kind == "f" and lookalikes.could_name(cells)
     return cells.astype(np.int64) if whole and cells.max(initial=0) < 2**63 else cells
 

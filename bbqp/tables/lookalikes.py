@@ -30,7 +30,7 @@ def is_text(column: Column) -> bool:
 
 
 def could_name(column: Column) -> bool:
-    """Text, or whole numbers from 0 up."""
+    """Text, or integers from 0 up."""
     if is_text(column):
         return True
     return bool(np.isfinite(column).all() and (column >= 0).all() and not (column % 1).any())

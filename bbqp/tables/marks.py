@@ -101,6 +101,7 @@ NO = set("-–—❌☐") | set(
 )
 KNOWN = YES | NO | CROSSES | {"", "0", "1"}
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?")
+STRAY = 20  # zeros are taken for slips if blanks and ones are each this many times as common
 MOST_KINDS = 5  # of cell in one column of marks
 
 
@@ -121,26 +122,39 @@ def _chosen(remarks: Remarks, columns: Sequence[set[str]]) -> tuple[list[int], s
 
 def _found(remarks: Remarks, columns: Sequence[set[str]]) -> tuple[list[int], set[str]]:
     """Known marks count anywhere. An unknown word is a mark if it fills most of the table."""
-    few = [kinds - KNOWN for kinds in columns[1:] if len(kinds) <= MOST_KINDS]
-    shared = {word for word, times in Counter(chain(*few)).items() if times > 1}
-    shared -= {word for word in shared if any(map(str.isdigit, word))}
-    if 2 * sum(kinds <= KNOWN | shared for kinds in columns) <= len(columns):
+    few = {k: kinds for k, kinds in enumerate(columns) if k and len(kinds) <= MOST_KINDS}
+    words = Counter(chain(*(kinds - KNOWN for kinds in few.values())))
+    shared = {word for word, times in words.items() if times > 1 and not re.search(r"\d", word)}
+    if 2 * sum(bool(kinds & shared) for kinds in few.values()) < len(columns) - 1:
         shared = set()
     marked = [
         k
         for k, kinds in enumerate(columns)
         if kinds <= KNOWN | shared and not (kinds & CROSSES and kinds & YES - TICKS)
     ]
+    # A column that has those marks among other words must not pass for a column of notes.
+    sure = set().union(*(columns[k] for k in marked)) - {"", "0", "1", "-"}
+    marked += [
+        k
+        for k, kinds in few.items()
+        if k not in marked
+        and (kinds & sure or (shared and "" in kinds))
+        and not any(map(_NUMBER.fullmatch, kinds - KNOWN))
+    ]
     used = set().union(*(columns[k] for k in marked))
     present = used & YES or used & CROSSES
     present |= set() if used & TICKS else used & CROSSES
-    if len(unknown := sorted(used - KNOWN)) > 1 or (unknown and present):
+    unknown = sorted(used - KNOWN)
+    unclear = len(unknown) > 1 or (unknown and present)
+    if remarks.task != "relation" and (unclear or 2 * len(marked) < len(columns) != 3):
+        return [], set()
+    if unclear:
         choices = [[*sorted(present), word] for word in unknown[:MOST_KINDS]]
         choices += [sorted(present)] if present else [unknown]
         raise remarks.error(
             f"its cells are marks such as {some(map(repr, unknown))}, whose meaning is not known",
             None,
-            [({"present": ",".join(words)}, "takes only that for present") for words in choices],
+            [({"present": ",".join(words)}, "makes the other marks absent") for words in choices],
         )
     return marked, present | set(unknown) | {"1"}
 
@@ -156,17 +170,24 @@ def meanings(remarks: Remarks, columns: Sequence[set[str]]) -> tuple[list[int], 
     marked, present = (_found if remarks.present is None else _chosen)(remarks, columns)
     worded = [k for k in marked if columns[k] - {"", "0", "1"}]
     # The two names of a pair may well be x and y.
-    if remarks.present is None and not any(k > 1 or "" in columns[k] for k in worded):
+    sure = (k > 1 or "" in columns[k] or max(map(len, columns[k])) > 1 for k in worded)
+    if remarks.present is None and not any(sure):
         return [], set()
     seen = set().union(*(columns[k] for k in marked))
     remarks.notes.append(f"marks for present: {some(sorted(present & seen)) or 'none'}")
-    remarks.task = "relation"
+    if not remarks.missing:
+        remarks.task = "relation"
     return (worded if remarks.present is None else marked), present
 
 
 def blanks_as_absent(remarks: Remarks, cells: Vector) -> Vector:
     """In a relation, a blank is unknown only if the table writes its zeros out."""
-    if cells.dtype.kind != "f" or not (blank := np.isnan(cells)).any() or (cells == 0).any():
+    if cells.dtype.kind != "f" or not (blank := np.isnan(cells)).any():
+        return cells
+    if zeros := (cells == 0).sum():
+        if STRAY * zeros < min(blank.sum(), (cells == 1).sum()) and remarks.missing:
+            message = f"the blank cells are unknown, and not absent, only because {zeros} are 0"
+            remarks.doubt(message, offers=[({"fill": 0}, "makes them absent")])
         return cells
     remarks.notes.append(f"{blank.sum()} blank cells are absent, as no cell is 0")
     return np.where(blank, 0, cells)

@@ -15,7 +15,7 @@ from bbqp.problem.graphs import biadjacency
 from bbqp.problem.labels import Labels
 from bbqp.tables.lookalikes import SAMPLE, Column
 from bbqp.tables.marks import blanks_as_absent
-from bbqp.tables.remarks import Remarks
+from bbqp.tables.remarks import Offer, Remarks
 
 Names = Any  # an array, or a list
 
@@ -54,6 +54,10 @@ def separate(cell: Any, separator: str | None) -> list[Any]:
     return list(filter(None, map(str.strip, cell.split(separator))))
 
 
+def offer_separator(separator: str) -> Offer:
+    return {"separator": separator}, f"takes a cell with {separator!r} for several names"
+
+
 def doubt_joined(remarks: Remarks, names: Sequence[Hashable]) -> None:
     """A cell may join several names, if its parts come back in other cells."""
     texts = [name for name in names[:SAMPLE] if isinstance(name, str)]
@@ -68,7 +72,7 @@ def doubt_joined(remarks: Remarks, names: Sequence[Hashable]) -> None:
             likely = shared and len(lengths) > 1 and (alone or separator != " ")
         if max(lengths, default=0) > 1 and likely:
             example = next(text for text in texts if separator in text)
-            offer = {"separator": separator}, "takes such a cell for several names"
+            offer = offer_separator(separator)
             return remarks.doubt(f"{example!r:.60} is taken for one name", offers=[offer])
 
 

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypedDict, TypeVar
 
 from bbqp.problem.validation import Task
 
@@ -20,7 +20,10 @@ MOST_STEPS = 4  # options that one piece of advice may combine
 
 
 class DataWarning(UserWarning):
-    """The data was read, but may not mean what it was taken to mean."""
+    """The data was read, but may not mean what it was taken to mean.
+
+    The message names the row, column or line, and the options of `read_matrix` that settle it.
+    """
 
 
 class Evidence(IntEnum):
@@ -29,6 +32,30 @@ class Evidence(IntEnum):
     NONE = 0
     WEAK = 1
     STRONG = 2
+
+
+class ReadOptions(TypedDict, total=False):
+    """The options of `read` and `read_matrix`."""
+
+    task: Task
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    header: bool | None
+    row_names: bool | None
+    ignore: Choice | None
+    ignore_rows: Choice | None
+    columns: Choice | None
+    separator: str | None
+    present: Choice | None
+    na: Choice | None
+    missing: bool
+    fill: float | None
+    unweighted: bool
+    undirected: bool | None
+    sheet: str | int | None
+    variable: str | None
+    sense: str | None
 
 
 @dataclass(kw_only=True)
@@ -43,6 +70,7 @@ class Options:
     columns: Choice | None = None
     present: Choice | None = None
     separator: str | None = None
+    missing: bool = False
     unweighted: bool = False
     undirected: bool | None = None
 

@@ -239,13 +239,18 @@ def _offer(header: Header, chosen: list[int], **more: str) -> Offer:
 def _doubt_flags(
     remarks: Remarks, header: Header, columns: Sequence[Column], chosen: list[int]
 ) -> None:
-    """A column of two values beside the pairs may say which of them hold, either way round."""
+    """A column of few values beside the pairs may say which of them hold, either way round."""
     for k, cells in enumerate(columns):
-        flag = k not in chosen[:2] and (cells.dtype == bool or is_text(cells))
-        kinds = sorted(set(map(str, cells.tolist()))) if flag else []
-        if len(kinds) != 2 or re.search(r"\d", "".join(kinds)) or len(cells) < 4 - (k in chosen):
+        kinds = sorted(set(map(str, cells.tolist()))) if k not in chosen[:2] else []
+        if is_text(cells):  # a third word, such as "pending", matters only if nothing is weighed
+            flag = len(kinds) <= 3 - len(chosen[2:]) and not re.search(r"\d", "".join(kinds))
+        else:
+            flag = cells.dtype == bool or (k not in chosen and bool(np.isin(cells, (0, 1)).all()))
+        if not flag or len(kinds) < 2 or (k not in chosen and len(cells) < 2 * len(kinds)):
             continue
         ends, words = chosen[:2], [kind for kind in kinds if kind and is_text(cells)]
+        if remarks.unweighted and k not in chosen:
+            return remarks.doubt(f"pairs count whatever column {call(header, k)} says of them")
         offers = [_offer(header, [*ends, k], present=join_choice([word])) for word in words]
         taken = "is taken to say" if k in chosen else "is left out, though it may say"
         remarks.doubt(
@@ -268,7 +273,7 @@ def of_list(remarks: Remarks, header: Header, columns: Sequence[Column], sure: b
             raise remarks.error("`columns` takes two columns of names and perhaps one of weights")
         chosen = chosen[:2] if remarks.unweighted and is_text(columns[chosen[-1]]) else chosen
     else:
-        plain = list(range(len(columns)))
+        plain = [k for k, cells in enumerate(columns) if cells.dtype != bool]
         if header and len(header) > 2:
             plain = [k for k in plain if header[k] != "" and not headings.is_weight(header[k])]
         chosen = ends_by_header(header or (), columns) or (plain[:2] if plain[1:] else [0, 1])

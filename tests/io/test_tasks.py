@@ -202,3 +202,21 @@ def test_fractions_are_kept_exact():
         assert table.values.tolist() == [[1 / 3, -2 / 7], [0.1, 2]]
         assert list(map(str, table.fractions.flat)) == ["1/3", "-2/7", "1/10", "2"]
     assert matrix("day,a\n1/3,2\n2/3,4\n").fractions is None
+
+
+@pytest.mark.parametrize("odd", ["(x)", "maybe"])
+def test_a_stray_word_among_marks_does_not_drop_its_column(odd):
+    with pytest.raises(ValueError, match="meaning is not known"):
+        matrix(f"u,a,b,c\nA,x,no,\nB,no,{odd},x\nC,,no,x\n", task="relation")
+
+
+def test_a_stray_zero_among_ones_and_blanks_is_reported():
+    cells = np.where(np.random.default_rng(0).random((12, 12)) < 0.5, 1, np.nan)
+    cells[3, 3] = 0
+    with pytest.warns(bbqp.DataWarning, match="only because 1 are 0; `fill=0`"):
+        matrix(pd.DataFrame(cells).to_csv(), task="relation", missing=True)
+
+
+def test_prose_in_the_cells_does_not_hide_the_delimiter():
+    text = "who,what,when\n" + "Ann,a talk in 2020,May\n" * 8 + "Bo,a speech\t12,\n"
+    assert matrix(text, task="records").values.shape == (9, 3)
