@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bbqp.problem.types import Vector
 from bbqp.problem.validation import Labels
+from bbqp.tables.remarks import ReadOptions
 
 Indices = NDArray[np.int64]
 T = TypeVar("T")
@@ -169,7 +170,7 @@ class Result(Report, Solution):
         """The labels of `cols`, or the indices if the problem has none."""
         return [self.labels[1][j] if self.labels else j for j in self.cols.tolist()]
 
-    def block(self, table: Any, **options: Any) -> Any:
+    def block(self, table: Any, **options: Unpack[ReadOptions]) -> Any:
         """The chosen rows and columns of the table that was solved, in that table's own type.
 
         A frame keeps its columns of names, a long frame gives the pairs within the block, and a

@@ -74,6 +74,8 @@ def read_object(source: Source, format: str | None) -> Contents:
         source.grid = _as_sheet(source, Frame(source.object))
         recoding.cells(source)
         return read_table(source)
+    if source.na is not None:
+        raise source.error("its cells are no text, so it has no use for `na`")
     found = interpret(source, source.object, stored=bool(source.data))
     if found is None:
         raise TypeError(

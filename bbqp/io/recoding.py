@@ -87,7 +87,7 @@ def _marks(source: Source, rows: list[Row]) -> list[Row] | None:
         if values.keys() >= set(words):  # a header has other words, and stays as it is
             cells = list(cells)
             for k, word in zip(marked, words, strict=True):
-                cells[k] = values[word]
+                cells[k] = values[word] or cells[k]
         recoded.append((line, cells))
     return recoded
 

@@ -114,13 +114,13 @@ def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
         return Evidence.NONE
     names = distinct(line)
     repeated = names < 0.95 * m
-    if repeated and (names < MANY or np.median(line) <= APART * np.abs(rest[0]).max()):
+    if repeated and (names < MANY or np.median(line) <= APART * float(np.abs(rest[0]).max())):
         return Evidence.NONE  # the first row already shows that they do not stand apart
     rest = rest.astype(float)
     known = np.abs(rest[np.isfinite(rest)])
     if not known.any():
         return Evidence.NONE
-    apart = np.quantile(line, 0.25, method="lower") > APART * known.max()
+    apart = np.quantile(line, 0.25, method="lower") > APART * float(known.max())
     if repeated:  # as when a patient comes back: only their size gives the names away
         return Evidence(int(apart) + int(apart and m >= 2 * MANY and 2 * names > m))
     unlike = m >= 4 and ((known % 1 != 0).mean() > 1 / 3 or known.max() == 1 < rest.shape[1])
@@ -129,7 +129,11 @@ def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
     rising = m > FEW and (steps > 0).all() and monotone.mean() < 0.5
     # A short table that is sorted by its first column rises too, within the range of the others.
     rising = rising and (
-        m >= 2 * MANY or apart or unlike or np.median(steps) == 1 or line[-1] > 3 * known.max()
+        m >= 2 * MANY
+        or apart
+        or unlike
+        or np.median(steps) == 1
+        or line[-1] > 3 * float(known.max())
     )
     counted = rising and m >= MANY and (steps == 1).all()
     signs = int(apart) + int(unlike) + int(rising) + int(counted)

@@ -220,3 +220,8 @@ def test_a_stray_zero_among_ones_and_blanks_is_reported():
 def test_prose_in_the_cells_does_not_hide_the_delimiter():
     text = "who,what,when\n" + "Ann,a talk in 2020,May\n" * 8 + "Bo,a speech\t12,\n"
     assert matrix(text, task="records").values.shape == (9, 3)
+
+
+def test_a_line_of_missing_marks_is_a_row():
+    values = matrix("x,NA,x\nNA,NA,NA\nx,x,NA\nNA,x,x\n", task="relation").values
+    assert values.sum(1).tolist() == [2, 0, 2, 2]
