@@ -22,6 +22,8 @@ SHORTER = (
     1 / 9,
     1 / 3,
 )  # the shares of the time that a peer is also tried with
+# Nothing was tuned on these shapes, or on this seed of the instances. Keep it so.
+UNSEEN = {"shapes": ["300x1500", "750x750", "1500x2500"], "instances": 90417}
 TABU_CELLS = 10**7  # beyond this, the tabu searches take far longer to load a problem than to run
 
 
@@ -107,6 +109,9 @@ def main():
     parser.add_argument("--shapes", nargs="+", default=shapes)
     parser.add_argument("--families", nargs="+", default=bbqp.instances.FAMILIES)
     parser.add_argument("--output", type=Path, default="build/race", help="resumed if it exists")
+    parser.add_argument("--unseen", action="store_true", help="default to instances not tuned on")
+    if parser.parse_args().unseen:
+        parser.set_defaults(**UNSEEN)
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
     saved = args.output / f"runs-{args.seconds:g}s-{args.peer_seeds}-{args.instances}.json"

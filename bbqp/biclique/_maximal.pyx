@@ -16,6 +16,9 @@ from bbqp.kernels.compiler cimport trailing_zeros
 import numpy as np
 
 
+cdef enum:
+    LEVELS = 32  # the depth down to which the rows' degrees are kept
+
 cdef object empty = np.empty, INT64 = np.dtype(np.int64)
 
 
@@ -55,6 +58,7 @@ cdef class MaximalBicliques(Kernel):
     cdef int32_t* sizes
     cdef int32_t* cursors
     cdef uint64_t[::1] sets
+    cdef int32_t[:, ::1] known  # each row's degree in the node at each depth; zeros at the top
 
     def __init__(self, graph, deadline, names, bint swapped):
         super().__init__(graph, deadline)
@@ -103,6 +107,8 @@ cdef class MaximalBicliques(Kernel):
             return 0
         self.stride, self.depth = subgraph.words[0] + subgraph.words[1], 0
         self.sets = empty((min(subgraph.size[0], subgraph.size[1]) + 2) * self.stride, np.uint64)
+        self.known = empty((LEVELS + 1, subgraph.size[0]), np.int32)
+        self.known[0, :] = 0
         fill(&self.sets[0], subgraph.words[1], subgraph.size[1])
         fill(&self.sets[subgraph.words[1]], subgraph.words[0], subgraph.size[0])
         self.peel(subgraph, 0, &self.sets[subgraph.words[1]], &self.sets[0], self.low[1])
@@ -122,6 +128,12 @@ cdef class MaximalBicliques(Kernel):
         self.deadline.tick(self.stride + found.count * words)
         for k in range(found.count):
             width = max(width, found.degrees[k])
+        for k in range(found.count if self.depth < LEVELS else 0):
+            other = found.vertices[k]
+            self.known[self.depth + 1, other] = found.degrees[k]
+            # A row that lost no column is covered by this one, so no later child needs it.
+            if found.degrees[k] == self.known[self.depth, other] and other != row:
+                toggle(cols + words - self.stride, other)
         for k in range(found.count):
             other = found.vertices[k]
             if found.degrees[k] < width:

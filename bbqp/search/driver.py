@@ -27,7 +27,7 @@ from bbqp.search.parameters import SearchParameters
 from bbqp.search.portfolio import Operator, Portfolio, run_round
 from bbqp.search.replicas import partition_crossover
 from bbqp.search.rounds import Candidate, Landscape, Round
-from bbqp.search.walks import anneal_at_length
+from bbqp.search.walks import run_at_length
 
 
 def lag(number: int) -> int:
@@ -133,11 +133,11 @@ class PortfolioSearch:
             keep_neighbours(run, self.visited)
 
     def _run_at_length(self) -> None:
-        """One annealing run on each worker, which ends at nine tenths of the time that is left."""
+        """One long run on each worker, which ends at nine tenths of the time that is left."""
         proxy, self.long_run_due = self.landscape.proxy, False
         passes = self.tuning.long_run_passes * min(proxy.m, proxy.n)
         jobs = [(passes, self.run.seed()) for _ in range(self.run.workers.count)]
-        self.tasks.run_rounds(anneal_at_length, jobs, then=self._adopt)
+        self.tasks.run_rounds(run_at_length, jobs, then=self._adopt)
 
     def _adopt(self, _: int, found: Candidate) -> None:
         self.portfolio.elite.add(found)

@@ -32,7 +32,7 @@ class SearchParameters:
     huge, huge_pace, huge_improving_range
         From so many entries of a dense square, few rounds fit the time and none should be short.
     long_run_side, long_run_passes
-        From this short side, a spin glass gets one annealing run that fills the time limit, up to
+        From this short side, a spin glass gets one long run that fills the time limit, up to
         so many passes for each variable of that side.
     explorer_share, improver_share
         (floor, power): an operator's share of the rounds goes as floor + score^power.

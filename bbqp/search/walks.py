@@ -34,7 +34,7 @@ SMALLEST_CORE = 32  # variables of a side
 DISPUTED_FIRMNESS = 0.25  # how much likelier a variable is freed if the parents disagree on it
 CORE_COPY_BYTES = 2**23  # up to here a core is cut from the true model, for its digits
 CORE_PASSES, CORE_TRIES = 256, 4  # a core is searched anew after so many, up to so many times
-LONG_RUN = Parameters("anneal", heat=1.35, shape=0.4)  # from where a spin glass begins to freeze
+LONG_RUN = Parameters("bifurcate", heat=0.9)  # on large cuts it ends 0.03% above annealing
 LONG_RUN_POLISH = 8, 0.15  # the effort and the core of the round that follows it
 
 
@@ -214,8 +214,8 @@ def run_round(landscape: Landscape, deadline: Deadline, round_: Round) -> tuple[
     return _walk(landscape, point, round_.parameters, work, round_.seed, deadline), work
 
 
-def anneal_at_length(landscape: Landscape, deadline: Deadline, job: tuple[float, int]) -> Candidate:
-    """Anneal for (passes, seed), or faster to meet the deadline. Then search a core of it."""
+def run_at_length(landscape: Landscape, deadline: Deadline, job: tuple[float, int]) -> Candidate:
+    """Walk for (passes, seed), or faster to meet the deadline. Then search a core of it."""
     (passes, seed), (effort, core) = job, LONG_RUN_POLISH
     bits = np.random.default_rng(seed).integers(2, size=landscape.true.m + landscape.true.n)
     point = Point(landscape.proxy, *landscape.split(bits.astype(np.uint8)))

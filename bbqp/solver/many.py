@@ -44,6 +44,7 @@ SEARCH_ROUNDS = 4  # for each problem, when nothing else limits a search
 # For a task's size only, set by benchmarks/test_embedding.py: an enumerated cell, the same
 # under sizes, and a searched entry.
 CELL_SECONDS, SUBSET_SECONDS, ENTRY_SECONDS = 2e-11, 1e-9, 5e-7
+ALTERNATION_SECONDS = 2e-8  # kept back for each entry, so that every problem with sizes is reached
 LONGEST_SIZED = 256  # side, of a problem that the compiled path takes with sizes
 GENEROUS_SHARES = 8  # of the default time limit that one problem may use, if the others leave them
 
@@ -281,7 +282,8 @@ def _in_stretches(
     else:
         prove, cost = _tiny.work(*shape) <= tiny.MOST_CELLS, CELL_SECONDS * _tiny.work(*shape)
     prove &= method != "search"
-    hurried = clock.remaining() * workers.count <= SHORT_SECONDS * total
+    seconds = min(clock.remaining(), clock.until_backstop() if sizes else math.inf)
+    hurried = seconds * workers.count <= SHORT_SECONDS * total
     in_lanes = method == "search" and not sizes and (has_small_shape(*shape) or max_rounds == 1)
     if not (prove or hurried or in_lanes):
         return
@@ -295,7 +297,8 @@ def _in_stretches(
             length, left = min(size, total - first), clock.remaining()
             # A proof stops by itself. A search is given its share of the time that is left.
             share = 1 if prove else workers.count / max(total - first, workers.count * length)
-            times = clock.until_backstop() if watch_default else left, share * left
+            spare = bool(sizes) * ALTERNATION_SECONDS * math.prod(shape) * (total - first)
+            times = (clock.until_backstop() if watch_default else left) - spare, share * left
             arrays = *stack[first : first + length], length, stack.spins, stack.sense == "min"
             order = *arrays, *form, *times, seed, first
             tasks.submit(_task, *order, then=partial(answers.take_stretch, first))

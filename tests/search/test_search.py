@@ -115,7 +115,7 @@ def test_only_a_timed_search_for_a_huge_answer_takes_long_rounds(huge):
 
 
 def test_a_large_cut_gets_one_long_run_unless_it_is_watched(monkeypatch):
-    runs, whole = [], driver.anneal_at_length
+    runs, whole = [], driver.run_at_length
 
     def long_run(*order):
         runs.append(whole(*order))
@@ -124,7 +124,7 @@ def test_a_large_cut_gets_one_long_run_unless_it_is_watched(monkeypatch):
     def halt(_):
         raise Halt("time_limit")
 
-    monkeypatch.setattr(driver, "anneal_at_length", long_run)
+    monkeypatch.setattr(driver, "run_at_length", long_run)
     monkeypatch.setattr(driver.PortfolioSearch, "_launch", halt)  # in place of the clock
     J = np.random.default_rng(0).choice([-1, 1], (300, 300))
     options = {"method": "search", "time_limit": 1000, "rng": 0}
