@@ -45,6 +45,7 @@ SEARCH_ROUNDS = 4  # for each problem, when nothing else limits a search
 # under sizes, and a searched entry.
 CELL_SECONDS, SUBSET_SECONDS, ENTRY_SECONDS = 2e-11, 1e-9, 5e-7
 ALTERNATION_SECONDS = 2e-8  # kept back for each entry, so that every problem with sizes is reached
+SET_UP_SECONDS = 0.001  # of `solve` with sizes; with less for each problem, they only alternate
 LONGEST_SIZED = 256  # side, of a problem that the compiled path takes with sizes
 GENEROUS_SHARES = 8  # of the default time limit that one problem may use, if the others leave them
 
@@ -283,7 +284,7 @@ def _in_stretches(
         prove, cost = _tiny.work(*shape) <= tiny.MOST_CELLS, CELL_SECONDS * _tiny.work(*shape)
     prove &= method != "search"
     seconds = min(clock.remaining(), clock.until_backstop() if sizes else math.inf)
-    hurried = seconds * workers.count <= SHORT_SECONDS * total
+    hurried = seconds * workers.count <= (SET_UP_SECONDS if sizes else SHORT_SECONDS) * total
     in_lanes = method == "search" and not sizes and (has_small_shape(*shape) or max_rounds == 1)
     if not (prove or hurried or in_lanes):
         return
@@ -400,6 +401,7 @@ def solve_many(
         _one_by_one(stack, answers, clock, seed, options | {"workers": workers})
         if time_limit is not None:
             return answers.reason(stack, "time_limit")
-        return answers.reason(stack, "max_rounds" if clock.until_backstop() else "stalled")
+        counted = max_rounds is not None or (sizes is None and clock.until_backstop() > 0)
+        return answers.reason(stack, "max_rounds" if counted else "stalled")
 
     return answers.execute(work)
