@@ -40,7 +40,7 @@ class BranchParameters:
     first_share : float
         A proof is begun only if its first few rounds fit this share of its time.
     batch, search_rounds
-        In a proof, so many rounds count as one, and alternate with so many of the search.
+        In a proof, so many rounds count as one, and alternate with up to so many of the search.
     """
 
     progress: float = 0.1
@@ -119,10 +119,7 @@ class BranchAndCut:
         """Is more work likely to end in a proof soon?"""
         tuning, gap = self.tuning, self.highest - self.cutoff
         if self.finished or not self.suited:
-            return (
-                not (self.finished or self.splits)
-                and self._gain(tuning.rounds) > tuning.progress * gap
-            )
+            return gap > 0 and not self.splits and self._gain(tuning.rounds) > tuning.progress * gap
         closed = max(1 - gap / (self.root - self.cutoff), 0)
         return self.splits < tuning.splits * (tuning.splits_to_close / tuning.splits) ** closed
 
@@ -137,16 +134,11 @@ class BranchAndCut:
         """What the first node's last rounds have taken off its bound."""
         return self.trail[-1 - rounds] - self.trail[-1] if len(self.trail) > rounds else math.inf
 
-    @property
-    def closing(self) -> bool:
-        """Does the relaxation's point say that the first node needs no split?"""
-        return self.relaxation.estimate() <= self.cutoff
-
     def _has_stalled(self) -> bool:
         tuning, gap = self.tuning, self.trail[-1] - self.cutoff
         span = tuning.rounds if self.splits else tuning.root_rounds
-        gain = self._gain(span * tuning.patience if self.closing else span)
-        return gain < tuning.progress * min(gap, self.relaxation.typical)
+        span *= tuning.patience if self.relaxation.estimate() <= self.cutoff else 1
+        return self._gain(span) < tuning.progress * min(gap, self.relaxation.typical)
 
     def _children(self, node: Node) -> list[Node]:
         """Split on a heavy edge that is undecided. With none free, rounding gave the solution."""
@@ -176,7 +168,7 @@ class BranchAndCut:
 
     def work(self, deadline: Deadline, rounds: float = 0) -> None:
         """While a proof is promising, and in any case until it has had so many rounds."""
-        while (self.rounds < rounds or self.promising) and not (
-            self.finished or deadline.expired()
-        ):
+        while not (self.finished or deadline.expired()):
+            if self.rounds >= rounds and not self.promising:
+                return
             self.advance(deadline)

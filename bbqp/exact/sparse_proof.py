@@ -30,9 +30,7 @@ class SparseProof:
             relaxation = tree.relaxation
             graph = np.r_[relaxation.ends.ravel(), relaxation.couplings, relaxation.constant]
             name = hashlib.sha256(graph.astype("<i8").tobytes()).hexdigest()
-            self._restore(
-                checkpoint.section(f"cycles {name} {tree.top} {tree.floor}", self._arrays)
-            )
+            self._restore(checkpoint.section(f"cuts {name} {tree.top} {tree.floor}", self._arrays))
 
     @classmethod
     def of(
@@ -68,11 +66,10 @@ class SparseProof:
     def work(self, search: PortfolioSearch, deadline: Deadline, *, persist: bool = False) -> None:
         """While a proof is promising, or else to the end."""
         run, presolved, tree = self.run, self.presolved, self.tree
-        while not (run.optimal or deadline.expired()) and (
-            persist or tree.promising or not tree.rounds
-        ):
-            if not tree.closing:  # a better solution may be all that the proof lacks
-                search.advance(rounds=tree.tuning.search_rounds)
+        while not (run.optimal or deadline.expired()):
+            # A better solution may be all that the proof lacks. Once it branches, that is likelier.
+            rounds = tree.tuning.search_rounds
+            search.advance(rounds=rounds if tree.splits or not run.rounds else min(rounds, 1))
             run.count_round()
             tree.take(*presolved.project(run.x, run.y))
             for _ in range(tree.tuning.batch):
@@ -83,5 +80,5 @@ class SparseProof:
             run.tighten(math.inf)  # which halts if that was enough
             self.checkpoint.save()
             run.report_progress()
-            if tree.finished:
+            if tree.finished or not (persist or tree.promising):
                 return

@@ -7,10 +7,8 @@ an automorphism of a coloured graph, which bliss finds (Junttila and Kaski, 2007
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -27,9 +25,11 @@ Form = tuple[Vector, Vector, Vector]  # M, u and v of s'Mt + u.s + v.t
 class SymmetryParameters:
     """Set on the root systems of benchmarks/test_structure.py."""
 
-    least_seconds: float = 1.0  # of a proof, and of the time left, for symmetry to be sought
+    least_seconds: float = 1.0  # of a proof, for symmetry to be sought
+    least_share: float = 1 / 8  # of those seconds, that must be left for planning
     least_gain: float = 2.0  # over a plain plan, which tuning would still make faster
-    most_cells: int = 2**16  # of Q: nothing interrupts bliss
+    most_cells: int = 2**16  # of Q
+    probes: int = 12  # of bliss's search tree
     elements: int = 128  # drawn from the group, to suggest leads
     powers: int = 12  # of each
     most_tries: int = 16  # leads that are tried in each orbit
@@ -53,19 +53,48 @@ def keeps(form: Form, literals: Vector) -> bool:
     )
 
 
+def _hashed(numbers: Vector) -> Vector:
+    mixed = (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    return (mixed ^ mixed >> np.uint64(29)) * (mixed >> np.uint64(31) | np.uint64(1))
+
+
 def _fingerprints(M: Vector) -> Vector:
     """Equal for rows that a symmetry exchanges. The arithmetic is modulo 2^64."""
     rows = M.astype(np.uint64)
-    squares = np.square(rows @ rows.T)
-    return ((squares ^ squares >> np.uint64(7)) * squares).sum(1)
+    return _hashed(np.square(rows @ rows.T)).sum(1)
+
+
+def _is_tractable(form: Form, probes: int, deadline: Deadline) -> bool:
+    """Do two of a few random descents through a search tree like bliss's end alike?
+
+    Nothing interrupts bliss, and its time grows with the number of unlike leaves. That is vast for
+    a regular matrix with little symmetry, such as most Hadamard matrices.
+    """
+    M, u, v = form
+    H, rng, leaves = _hashed(np.block([[M, -M], [-M, M]])), np.random.default_rng(0), set[int]()
+    for probe in range(probes):
+        rows, cols, cells = _hashed(np.r_[u, -u]), _hashed(np.r_[v, -v]), 0
+        while cells < len(rows) and not deadline.expired():
+            cols = _hashed(cols + rows @ H)
+            rows = _hashed(rows + H @ cols)
+            colours, counts = np.unique(rows, return_counts=True)
+            if len(colours) == cells:  # refinement has stopped, so one literal is singled out
+                rows[rng.choice(np.flatnonzero(rows == colours[counts.argmax()]))] ^= np.uint64(1)
+            cells = len(colours)
+        leaves.add(int((H @ _hashed(cols + rows @ H) * rows).sum()))
+        if len(leaves) <= probe:
+            return not deadline.expired()
+    return False
 
 
 class Group:
     """The symmetries of a model's spin form that keep its copy in lanes too."""
 
-    def __init__(self, igraph: Any, forms: tuple[Form, Form]) -> None:
+    def __init__(self, forms: tuple[Form, Form]) -> None:
         """Literals are joined where their product gains. The binary digits of the rank of that
         gain say through which copies of the row's literal, as bliss has no colours for edges."""
+        import igraph
+
         self.forms, (M, u, v) = forms, forms[0]
         self.m, self.size = len(u), 2 * (len(u) + len(v))
         rows, cols = np.nonzero(M)
@@ -148,7 +177,7 @@ class Symmetry:
         tuning, Q = self.tuning, side.matrix
         if not side.exact or side.m * side.n > tuning.most_cells:
             return None
-        if min(seconds, 8 * deadline.remaining()) < tuning.least_seconds:
+        if min(seconds, deadline.remaining() / tuning.least_share) < tuning.least_seconds:
             return None
         M = Q.array(np.int64).toarray() if Q.sparse else Q.array(np.int64)
         form = M, 2 * side.c + side.row_sums, 2 * side.d + side.col_sums
@@ -160,36 +189,28 @@ class Symmetry:
     def _search(
         self, forms: tuple[Form, Form], seconds: float, deadline: Deadline
     ) -> tuple[Vector, Vector] | None:
-        M = forms[0][0]
+        tuning, M, m = self.tuning, forms[0][0], len(forms[0][0])
         # A row that is like no other would be a lead on its own, which saves nothing.
         if np.unique(_fingerprints(M), return_counts=True)[1].min() == 1:
             return None
+        if not _is_tractable(forms[0], tuning.probes, deadline):
+            return None
         try:
-            group = Group(importlib.import_module("igraph"), forms)
+            group = Group(forms)
         except ImportError:
             return None
-        permutations = (
-            np.vstack([group.generators(np.arange(0)), np.arange(2 * len(M))])[:, ::2] >> 1
-        )
-        orbits, prefixes = _orbits(permutations), []
-        suggestions = _suggestions(permutations, self.tuning)
-        for orbit in np.unique(orbits):
-            best, gain = None, 0.0
-            for lead in self._leads(M, suggestions & (orbits == orbit)):
-                listing = self.tuning.listing_seconds * 2 ** len(lead)
-                allowed = self.tuning.listing_share * min(
-                    seconds / max(gain, 1), deadline.remaining()
-                )
-                if deadline.expired() or (best is not None and listing > allowed):
+        permutations = np.vstack([group.generators(np.arange(0))[:, ::2] >> 1, np.arange(m)])
+        orbits, suggestions = _orbits(permutations), _suggestions(permutations, tuning)
+        firsts, prefixes = np.unique(orbits), []
+        for first in firsts:
+            best, gain = None, 1.0
+            for lead in self._leads(M, suggestions & (orbits == first)):
+                allowed = tuning.listing_share * min(seconds / gain, deadline.remaining())
+                if deadline.expired() or tuning.listing_seconds * 2 ** len(lead) > allowed:
                     break
-                most = self.tuning.most_roots // len(M) // len(np.unique(orbits))
-                most = min(most, int(2 ** len(lead) / max(gain, 1)))
-                bits = _choices(group.generators(lead), lead, most, deadline)
-                if bits is not None:
-                    best, gain = (
-                        np.full((len(bits), len(M)), -1, np.int8),
-                        2 ** len(lead) / len(bits),
-                    )
+                most = min(tuning.most_roots // m // len(firsts), int(2 ** len(lead) / gain))
+                if (bits := _choices(group.generators(lead), lead, most, deadline)) is not None:
+                    best, gain = np.full((len(bits), m), -1, np.int8), 2 ** len(lead) / len(bits)
                     best[:, lead] = bits
             if best is None:
                 return None

@@ -4,7 +4,7 @@ A cycle is a list of literals. Literal 2e stands for +p_e and 2e + 1 for -p_e, a
 says that a cycle's literals sum to at most its length less 2.
 """
 
-from libc.math cimport INFINITY, copysign, fabs
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from bbqp._core cimport Deadline
@@ -17,6 +17,8 @@ cdef enum:
     UNIT = 1 << 24  # path lengths are integers, in which a slack of 1 is this long
     VERTEX_BITS = 31  # of a key in the heap; the distance is above them
 
+# A source that may see k edges leaves cycles of under SHORTEST * sqrt(k) edges to the others.
+cdef double SHORTEST = 0.15
 
 # Tables, where the compiler would make a jump that no processor can predict.
 cdef double[2] WEIGHT = [0, 1], SIGN = [1, -1]
@@ -115,8 +117,9 @@ cdef class Separator:
     cdef inline int64_t length(self, int32_t literal) noexcept nogil:
         return <int64_t>(UNIT * (1 - sign(literal) * self.point[literal >> 1])) + self.toll
 
-    cdef void close(self, int32_t u, int32_t v, int32_t literal) noexcept nogil:
-        """Record the cycle of an edge and the paths from its ends to where they meet."""
+    cdef void close(self, int32_t u, int32_t v, int32_t literal, double least) noexcept nogil:
+        """Record the cycle of an edge and the paths from its ends, if it has `least` edges."""
+        cdef Py_ssize_t first = self.literals.size
         if not (self.literals.reserve(self.firsts.shape[0]) and self.ends.reserve(1)):
             return
         self.literals.add(literal)
@@ -125,7 +128,10 @@ cdef class Separator:
                 u, v = v, u
             self.literals.add(self.entry[u])
             u = self.parent[u]
-        self.ends.add(self.literals.size)
+        if self.literals.size - first < least:
+            self.literals.size = first
+        else:
+            self.ends.add(self.literals.size)
 
     cdef int64_t explore(self, int32_t source, int64_t budget, int64_t most) noexcept nogil:
         """Dijkstra's algorithm, until it has seen `budget` edges or closed `most` cycles.
@@ -154,7 +160,7 @@ cdef class Separator:
                     literal += self.odd[u] == self.odd[v]
                     far = self.distance[u] + self.length(literal) + self.distance[v]
                     if far < 2 * UNIT and v != self.parent[u]:
-                        self.close(u, v, literal)
+                        self.close(u, v, literal, (source != ground) * SHORTEST * sqrt(budget))
                     continue
                 literal += self.point[literal >> 1] < 0
                 far = self.distance[u] + self.length(literal)

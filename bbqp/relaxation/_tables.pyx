@@ -108,7 +108,7 @@ cdef avx2_void maximize_avx2(const Bucket* b, Py_ssize_t begin, Py_ssize_t end) 
 
 
 def maximize(plan, const int64_t[::1] weights, const int64_t[::1] linear, Deadline deadline):
-    """An optimal bit for each variable, by a plan that splits nothing. None at the deadline."""
+    """An optimal bit for each variable, by the plan. None at the deadline."""
     cdef const int64_t[::1] variables = plan.variables, starts = plan.starts, scopes = plan.scopes
     cdef const int64_t[::1] terms = plan.terms, firsts = plan.firsts
     cdef const uint32_t[::1] masks = plan.masks

@@ -32,7 +32,7 @@ from bbqp.relaxation._cycles import Separator, relax
 from bbqp.relaxation.buckets import Graph
 from bbqp.relaxation.flow import EPSILON, unscale
 
-MASS_BITS = 58  # of the scaled coefficients' absolute sum: a quarter of that of the spin form
+MASS_BITS = 58  # of the scaled coefficients' absolute sum; the spin form's is under 4 times that
 MOST_LOAD = 2.0**62  # of the sum of y_C |C|, so that no sum overflows
 LEAST_SLACK = 2.0**-1020  # of floats: near the subnormals no bound could meet a value
 TERM_SECONDS = 5e-6  # for the first few rounds, short of which the bound says little
@@ -60,12 +60,12 @@ class CycleParameters:
 
     iterations: int = 20
     imbalance: float = 4.0
-    sources: float = 0.3
+    sources: float = 0.15
     least_sources: int = 128
-    reach: int = 16
-    cycles_per_source: int = 4
-    toll: float = 0.01
-    idle_rounds: int = 5
+    reach: int = 32
+    cycles_per_source: int = 12
+    toll: float = 0.03
+    idle_rounds: int = 4
 
 
 class Cycles(NamedTuple):
@@ -87,12 +87,8 @@ class CycleRelaxation:
     """The linear program over the cycles found so far."""
 
     def __init__(self, graph: Graph, exponent: int, tuning: CycleParameters) -> None:
-        self.model, self.exponent, self.tuning, self.ground = (
-            graph.model,
-            exponent,
-            tuning,
-            graph.size,
-        )
+        self.model, self.exponent, self.tuning = graph.model, exponent, tuning
+        self.ground = graph.size  # the vertex that carries the fields
         weights, linear = graph.whole(exponent)
         fields = 2 * linear
         np.add.at(fields, np.r_[graph.heads, graph.tails], np.r_[weights, weights])
@@ -175,22 +171,20 @@ class CycleRelaxation:
     def improve(self, deadline: Deadline) -> float:
         """One round of separation and iterations. Returns a bound, which need not have fallen."""
         self._separate(deadline)
-        literals, lengths, multipliers, idle = self.cycles
+        tuning, (literals, lengths, multipliers, idle) = self.tuning, self.cycles
         steps, starts = self.boost * self.steps, np.r_[0, lengths.cumsum()]
         point, shifted = self.point, self.point + steps * self.reduced
         shifted[self.fixed != 0] = self.fixed[self.fixed != 0] * math.inf
-        relax(
-            starts, literals, multipliers, point, shifted, steps, self.tuning.iterations, deadline
-        )
+        relax(starts, literals, multipliers, point, shifted, steps, tuning.iterations, deadline)
         idle[:] = np.where(multipliers > 0, 0, idle + 1)
         bound = self.certify()
         # Near ties move the point only under long steps, which in turn slow the multipliers.
         signed = np.column_stack([point, -point]).ravel()[literals]
         primal = multipliers @ np.abs(np.add.reduceat(signed, starts[:-1]) - lengths + 2)
         dual = (self._best_products() - point) @ self.reduced
-        if dual > self.tuning.imbalance * primal:
+        if dual > tuning.imbalance * primal:
             self.boost = min(2 * self.boost, 1 / EPSILON)
-        elif primal > self.tuning.imbalance * dual:
+        elif primal > tuning.imbalance * dual:
             self.boost = max(self.boost / 2, 1)
         return bound
 

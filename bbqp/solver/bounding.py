@@ -31,10 +31,6 @@ CYCLE_ROUNDS = 64  # where they give the best bound, but branching on them would
 SEARCH, SEARCH_ROUNDS = 0.1, 8  # for the value that `bound` fixes variables with
 
 
-def _share(deadline: Deadline, share: float) -> Deadline:
-    return Deadline(share * deadline.remaining(), deadline)
-
-
 def _tilt(model: Model) -> float:
     """How much taking everything loses, beside what picking among the signs of noise gains."""
     Q = model.matrix
@@ -58,7 +54,7 @@ def _as_a_small_block(
 ) -> Presolved:
     """Counting narrows the sizes, which tightens the spectral bound, which fixes variables."""
     if value > -math.inf:
-        presolved.narrow(_share(deadline, COUNTING), value)
+        presolved.narrow(deadline.share(COUNTING), value)
     while not _is_closed(presolved, value):
         model, least = presolved.model, presolved.reduced_value(value)
         # The optimum is worth `least` or more, so a bound within the size_range is a bound on it.
@@ -142,9 +138,7 @@ def tightened(
         return presolved
     if wants_a_small_block(model := presolved.model):
         alone = _tilt(model) > PLAINLY_SMALL_BLOCK or (model.sizes and not presolved.relaxed)
-        presolved = _as_a_small_block(
-            presolved, _share(deadline, 1 if alone else 0.5), value, quick
-        )
+        presolved = _as_a_small_block(presolved, deadline.share(1 if alone else 0.5), value, quick)
     if not presolved.model.constraints:
         _without_sizes(presolved, deadline, value, tree)
     elif has_groups(model.constraints) and not _is_closed(presolved, value):
@@ -172,6 +166,6 @@ def some_value(presolved: Presolved, deadline: Deadline) -> float | None:
     model = presolved.model
     if model.m * model.n == 0 or not (wants_a_small_block(model) or Graph.of(model)):
         return None
-    found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), _share(deadline, SEARCH))
+    found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), deadline.share(SEARCH))
     allowed = (each for each in found if model.admits(*each))
     return max((presolved.original.value(*presolved.lift(*each)) for each in allowed), default=None)

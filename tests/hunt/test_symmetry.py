@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import hadamard
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -114,8 +115,8 @@ def see_a_symmetry_that_is_not_there(patch):
     """The graph is of a rounded copy, and the generators go unchecked."""
     build = symmetry.Group.__init__
 
-    def build_roughly(group, igraph, forms):
-        build(group, igraph, ([np.rint(part / 64).astype(int) for part in forms[0]],))
+    def build_roughly(group, forms):
+        build(group, ([np.rint(part / 64).astype(int) for part in forms[0]],))
 
     patch(symmetry.Group, "__init__", build_roughly)
     patch(symmetry, "_fingerprints", lambda M: np.zeros(len(M), int))
@@ -167,6 +168,14 @@ def test_stopped_and_resumed_with_workers_and_runners_up(tmp_path):
         assert result.optimal
         path.unlink()
     assert saved
+
+
+def test_bliss_is_spared_a_hadamard_matrix_with_little_symmetry():
+    """It can take minutes on one, beyond any time limit."""
+    rng, A = np.random.default_rng(0), hadamard(32)
+    B = A[rng.permutation(32)][:, rng.permutation(32)] * rng.choice([-1, 1], 32)
+    for M, tractable in ((np.block([[A, A], [A, -A]]), True), (np.block([[A, B], [A, -B]]), False)):
+        assert symmetry._is_tractable((M, 0 * M[0], 0 * M[0]), 12, Deadline()) == tractable
 
 
 def test_sizes_switch_it_off():
