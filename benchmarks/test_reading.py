@@ -37,3 +37,10 @@ def test_reading(benchmark, file, who):
         "pandas": lambda: pd.read_csv(file, **layout),
     }
     benchmark.pedantic(calls[who], rounds=7)
+
+
+@pytest.mark.parametrize("width", [20_000, 200_000])
+def test_growth_with_the_width(benchmark, tmp_path, width):
+    table = pd.DataFrame(np.random.default_rng(0).integers(-9, 99, (5, width)))
+    table.add_prefix("s").add_prefix("g", axis=0).to_csv(path := tmp_path / "wide.csv")
+    benchmark.pedantic(lambda: bbqp.read(path), rounds=3)

@@ -186,7 +186,7 @@ def ends_by_header(header: Sequence[Hashable], columns: Sequence[Column]) -> lis
         and (headings.is_id(header[k]) or headings.is_thing(header[k]))
     ]
     # Among several measurements, one that is called a weight or a score is only one more.
-    weighted = weighted and len(_measures(header, columns, named)) == 1
+    weighted = weighted and len(_measures(header, columns, named)) <= 1
     if len(named) < 2 and weighted:
         named = [k for k in keys if k in named or is_text(columns[k])]
     if len(named) > 2:
