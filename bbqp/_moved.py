@@ -54,6 +54,7 @@ MODULES = {
 
 # For each module, under its present path: the old names, and what they stand for.
 NAMES = {
+    "applications.biclique": {"DENSE_FROM": "biclique.parameters.TreeParameters.penalties_from"},
     "applications.cut": {
         "LocalBoundResult": "applications.LocalBoundResult",
         "local_bound": "applications.local_bound", "max_submatrix": "applications.max_submatrix",

@@ -13,6 +13,7 @@ from bbqp.applications.posing import Request, interruptible, unchanged
 from bbqp.biclique import Limits, solve_biclique
 from bbqp.biclique.graph import list_maximal
 from bbqp.biclique.limits import flag
+from bbqp.biclique.parameters import TreeParameters
 from bbqp.biclique.penalties import can_penalise, only_bicliques, with_penalties
 from bbqp.biclique.saving import holds_another_proof
 from bbqp.problem import Problem, model_of
@@ -20,9 +21,9 @@ from bbqp.problem.model import Model
 from bbqp.problem.storage import store
 from bbqp.problem.types import LabelsLike, MatrixLike, Size
 from bbqp.results import Indices, Result
+from bbqp.runtime.base import chosen
 from bbqp.solver.options import SolveOptions
 
-DENSE_FROM = 0.3  # the share of edges from which the penalties take little more room than they do
 THIN = 50  # up to so short a side, the dense tree proves a weighted graph sooner
 NEARLY_COMPLETE = 0.8  # and from this share of edges, the dense search is the better one for it
 
@@ -30,7 +31,8 @@ NEARLY_COMPLETE = 0.8  # and from this share of edges, the dense search is the b
 def _suits_penalties(model: Model, limits: Limits, options: SolveOptions) -> bool:
     Q, checkpoint = model.matrix, options.get("checkpoint")
     edges = np.count_nonzero(Q.data)
-    if edges <= DENSE_FROM * Q.m * Q.n or not can_penalise(model, limits):
+    least = chosen(TreeParameters, options.get("parameters", ())).penalties_from
+    if edges <= least * Q.m * Q.n or not can_penalise(model, limits):
         return False
     if checkpoint is not None and holds_another_proof(checkpoint):
         return True  # release 0.1.0 posed every dense graph so

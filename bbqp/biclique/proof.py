@@ -12,18 +12,10 @@ from bbqp.biclique._tree import estimate, prove
 from bbqp.biclique.finds import Found, take, threshold
 from bbqp.biclique.frontier import BicliqueFrontier, Node
 from bbqp.biclique.graph import KernelGraph, Layout
+from bbqp.biclique.parameters import TreeParameters
 from bbqp.runtime.frontier import Trials
 from bbqp.runtime.run import Run
 from bbqp.runtime.tasks import Tasks
-
-# Set on MovieLens in benchmarks/test_bicliques.py. Work is in steps of about a nanosecond.
-FIRST_TASK = 10**6  # tasks grow from this, so that the search has its turns on an easy graph
-WARM_UP = 2 * 10**7  # of the main tree, before any trial or forecast
-TRIAL_SHARE = 0.08  # of the main tree's work
-FIRST_STEP = 0.3  # how far a trial's threshold lies from the bound to the value, in logarithms
-FORECAST_SHARE = 0.03  # of all the work: more gives a steadier forecast
-FIRST_FORECAST_SHARE = 0.4  # until there is one; each failure doubles the wait
-MOST_FORECAST = 10**9  # in one task
 
 
 def _timed_proof(
@@ -36,7 +28,9 @@ def _timed_proof(
 class BicliqueTrials(Trials[BicliqueFrontier]):
     """Cutoffs that fall by steps which keep each trial about as dear as all before it."""
 
-    step = FIRST_STEP
+    def __init__(self, layout: Layout, tuning: TreeParameters) -> None:
+        super().__init__(partial(BicliqueFrontier.whole, layout))
+        self.tuning, self.step = tuning, tuning.first_step
 
     def pick(
         self, value: int, bound: int, last: BicliqueFrontier | None
@@ -52,7 +46,9 @@ class BicliqueTrials(Trials[BicliqueFrontier]):
         aim = int(bound * (max(value, 1) / bound) ** self.step)
         cutoff = min(max(aim, value + 1), bound - 1)
         # After the smallest step there is no cheaper trial to fall back on.
-        return cutoff, max(self.earlier, WARM_UP // 4) if cutoff < bound - 1 else math.inf
+        return cutoff, max(
+            self.earlier, self.tuning.warm_up // 4
+        ) if cutoff < bound - 1 else math.inf
 
 
 class Proof:
@@ -61,12 +57,13 @@ class Proof:
     ) -> None:
         self.run, self.layout, self.tasks = run, layout, tasks
         self.main = main or BicliqueFrontier.whole(layout, threshold(run, layout))
-        self.trials = BicliqueTrials(partial(BicliqueFrontier.whole, layout))
-        self.trial_share = TRIAL_SHARE
+        self.tuning = run.tuning(TreeParameters)
+        self.trials = BicliqueTrials(layout, self.tuning)
+        self.trial_share = self.tuning.trial_share
         self.work, self.seconds = 0, 0.0  # of this run's trees
         self.total: float | None = None  # the main tree's work when it is done, if it can be told
         self.asked, self.width = False, 1.0  # is a forecast under way, and how wide is it?
-        self.forecast_work, self.next_forecast = 0, float(WARM_UP)
+        self.forecast_work, self.next_forecast = 0, float(self.tuning.warm_up)
 
     @property
     def work_left(self) -> float:
@@ -77,7 +74,7 @@ class Proof:
     @property
     def time_left(self) -> float:
         pace = self.work / (self.seconds or math.inf) * self.run.workers.count or 1e9
-        return self.work_left / pace * (1 + TRIAL_SHARE + FORECAST_SHARE)
+        return self.work_left / pace * (1 + self.tuning.trial_share + self.tuning.forecast_share)
 
     def step(self) -> None:
         """Keep the workers busy, and take what the first of them to finish has done."""
@@ -105,7 +102,7 @@ class Proof:
         run, layout, workers = self.run, self.layout, self.run.workers
         frontier, least, keep = self.main, threshold(run, layout), run.keep
         behind = self.trials.spent < self.trial_share * (self.work - self.trials.spent)
-        if self.work > WARM_UP and behind:
+        if self.work > self.tuning.warm_up and behind:
             self.tighten()
             value, bound = self._settled(), int(run.bound) // layout.unit
             if (trial := self.trials.current(value, bound)) is not None and trial.idle:
@@ -115,7 +112,10 @@ class Proof:
         run.count_round()
         bundle = frontier.lend(max(workers.count - 1 - len(self.tasks), 0))
         budget = int(
-            min(max(self.main.spent / 8, self.work / 8, FIRST_TASK), workers.task_seconds * 1e9)
+            min(
+                max(self.main.spent / 8, self.work / 8, self.tuning.first_task),
+                workers.task_seconds * 1e9,
+            )
         )
         settle = partial(self._settle, frontier, bundle)
         self.tasks.submit(_timed_proof, bundle, least, keep, budget, then=settle)
@@ -134,8 +134,10 @@ class Proof:
 
     def _ask_forecast(self) -> None:
         run, self.asked = self.run, True
-        share = FIRST_FORECAST_SHARE if self.total is None else FORECAST_SHARE
-        budget = int(min(max(share * self.work, WARM_UP), MOST_FORECAST))
+        share = (
+            self.tuning.first_forecast_share if self.total is None else self.tuning.forecast_share
+        )
+        budget = int(min(max(share * self.work, self.tuning.warm_up), self.tuning.most_forecast))
         order = self.main.nodes(), threshold(run, self.layout), self.width, self.work, budget
         take_forecast = partial(self._take_forecast, self.main.spent, budget)
         self.tasks.submit(estimate, *order, then=take_forecast)
@@ -148,4 +150,6 @@ class Proof:
         self.width = max(
             self.width * (0.25 if left is None else min(budget / (2 * work + 1), 4)), 1
         )
-        self.next_forecast = self.work + max(min(self.work, work / FORECAST_SHARE), WARM_UP)
+        self.next_forecast = self.work + max(
+            min(self.work, work / self.tuning.forecast_share), self.tuning.warm_up
+        )

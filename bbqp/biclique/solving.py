@@ -14,7 +14,7 @@ from bbqp.biclique.finds import best_stars, offer
 from bbqp.biclique.graph import Layout
 from bbqp.biclique.limits import Limits
 from bbqp.biclique.model import BicliqueModel, BicliqueValuation, shown
-from bbqp.biclique.proof import TRIAL_SHARE, WARM_UP, Proof
+from bbqp.biclique.proof import Proof
 from bbqp.biclique.relaxation import relaxed_bound
 from bbqp.biclique.saving import Saving
 from bbqp.biclique.search import BicliqueSearch
@@ -27,17 +27,6 @@ from bbqp.runtime.run import Run
 from bbqp.runtime.tasks import Tasks
 from bbqp.solver.solving import check_method, run_engine
 
-# The search's work for each unit of the proof's: while it still gains, once it has slowed, and
-# where "auto" has no hope of a proof. Set on benchmarks/test_bicliques.py.
-FRESH, SLOWED, HOPELESS = 0.5, 0.05, 4.0
-SLOWED_PATIENCE = 1 / 24  # the share of its patience after which a search has slowed
-PROOF_WORK = 4 * 10**9  # the most that "auto" gives a proof without a time limit: a few seconds
-BLIND_WORK = 3 * 10**8  # and the most that it gives one for which there is no forecast
-EARLY_DOUBT = 5  # how many times too high an early forecast may be
-FAR = 100 * PROOF_WORK  # from so much work left, the bound matters more than the main tree
-FAR_TRIALS = {"auto": 3.0, "exact": 0.25}  # the trials' work then, for each unit of that tree's
-BOUND = 0.6, 1.0  # for the spectral bound: a share of the time left, and seconds without a limit
-BOUND_AFTER = 0.25  # of the time limit, if the search has not stalled by then
 LONGEST_WAVE = 64  # of method="search", and so the most workers that it can use
 LAYOUT_SECONDS = 1e-9, 5e-8  # for each stored entry, as bits and as lists; nothing interrupts it
 
@@ -59,11 +48,14 @@ def _search(run: Run, search: BicliqueSearch) -> str:
 
 def _is_hopeless(run: Run, proof: Proof) -> bool:
     """Is the proof out of reach? Where no forecast can be made, it probably is."""
+    tuning = proof.tuning
     if proof.total is None:
-        return proof.work > (BLIND_WORK if run.remaining() == math.inf else 3 * WARM_UP)
+        return proof.work > (
+            tuning.blind_work if run.remaining() == math.inf else 3 * tuning.warm_up
+        )
     if run.remaining() == math.inf:
-        doubt = EARLY_DOUBT if proof.work < PROOF_WORK / 4 else 1
-        return proof.main.spent + proof.work_left > doubt * PROOF_WORK
+        doubt = tuning.early_doubt if proof.work < tuning.proof_work / 4 else 1
+        return proof.main.spent + proof.work_left > doubt * tuning.proof_work
     return proof.time_left > run.remaining()
 
 
@@ -72,28 +64,34 @@ def _search_and_prove(
 ) -> str:
     limit, model = run.elapsed() + run.remaining(), search.layout.model
     credit = float(proof.main.spent == 0)  # the search has a turn while this is positive
+    tuning = proof.tuning
+    far_trials = tuning.far_trials if method == "auto" else tuning.far_exact_trials
     while not proof.main.finished:
         hopeless = _is_hopeless(run, proof)
-        far = hopeless and proof.work_left > FAR
-        proof.trial_share = FAR_TRIALS[method] if far else TRIAL_SHARE
-        ripe = search.stall.reached() or run.elapsed() > BOUND_AFTER * limit
-        if hopeless and ripe and not saving.relaxed:
-            seconds = BOUND[0] * run.remaining() if limit < math.inf else BOUND[1]
+        far = hopeless and proof.work_left > tuning.far_work
+        proof.trial_share = far_trials if far else tuning.trial_share
+        ripe = search.stall.reached() or run.elapsed() > tuning.bound_after * limit
+        if hopeless and ripe and not (saving.relaxed or tuning.alone):
+            seconds = (
+                tuning.bound_share * run.remaining() if limit < math.inf else tuning.bound_seconds
+            )
             run.tighten(relaxed_bound(model, run.deadline(seconds), run.bound))
             saving.relaxed = True
         gives_up = hopeless and method == "auto"
         if gives_up and search.stall.reached() and run.unlimited:
             return "stalled"
-        if credit > 0 and run.remaining():
+        if credit > 0 and run.remaining() and not tuning.alone:
             credit += search.stall.work
             search.wave(max(run.workers.count, 2))
             credit -= search.stall.work
         else:
-            before, slowed = proof.work, search.stall.reached(1 if hopeless else SLOWED_PATIENCE)
-            proof.step()
-            credit += (HOPELESS if gives_up else SLOWED if slowed else FRESH) * (
-                proof.work - before
+            before, slowed = (
+                proof.work,
+                search.stall.reached(1 if hopeless else tuning.slowed_patience),
             )
+            proof.step()
+            share = tuning.slowed_search if slowed else tuning.fresh_search
+            credit += (tuning.hopeless_search if gives_up else share) * (proof.work - before)
         saving.checkpoint.save()
     proof.tighten()
     return "optimal"

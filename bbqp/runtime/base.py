@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import is_dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -49,6 +50,14 @@ def translate_salvaged(error: BaseException, translate: Callable[[Any], Any]) ->
             error.add_note(f"The best answer so far was lost: {failure!r}")
 
 
+def chosen(kind: type[P], parameters: object) -> P:
+    """An engine's parameter object: the one among the caller's, or else the default."""
+    given = parameters if isinstance(parameters, tuple | list) else (parameters,)
+    if not all(map(is_dataclass, given)):
+        raise TypeError(f"parameters must be an engine's parameter objects, not {parameters!r}")
+    return next((each for each in given if isinstance(each, kind)), None) or kind()
+
+
 class BaseRun(Generic[R]):
     """One call of a solver, as its engines see it. A subclass keeps the solutions.
 
@@ -74,7 +83,7 @@ class BaseRun(Generic[R]):
         self.cutoff = None if cutoff is None else number("cutoff", cutoff, finite=False)
         self.callback, self.rng = function("callback", callback), np.random.default_rng(rng)
         self.unlimited = max_rounds is None and self.root.time_limit() is None
-        self.parameters = parameters if isinstance(parameters, tuple | list) else (parameters,)
+        self.parameters = parameters
         self.rounds = 0
         self.history: list[tuple[float, float]] = []  # in the user's terms, as `bounds` is
         self.bounds: list[tuple[float, float]] = []
@@ -107,8 +116,7 @@ class BaseRun(Generic[R]):
             passes.limit.reset(token)
 
     def tuning(self, kind: type[P]) -> P:
-        """An engine's parameter object: the one that the caller gave, or else the default."""
-        return next((each for each in self.parameters if isinstance(each, kind)), None) or kind()
+        return chosen(kind, self.parameters)
 
     def elapsed(self) -> float:
         """Seconds since this run began, which may be a late step of the user's call."""

@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 
 import bbqp
+from bbqp.biclique.parameters import TreeParameters
 from tests import oracles
 from tests.solver.test_solver import interrupt
 
@@ -66,10 +67,10 @@ class TestAgainstBruteForce:
             proven(found, (a @ M @ b.T).max(), found.a @ M @ found.b)
 
     @pytest.mark.parametrize("dense_from", [0, 1], ids=["penalties", "lists"])
-    def test_max_biclique(self, container, storage, dense_from, monkeypatch):
-        monkeypatch.setattr(bbqp.applications.biclique, "DENSE_FROM", dense_from)
+    def test_max_biclique(self, container, storage, dense_from):
+        route = TreeParameters(penalties_from=dense_from)
         for W in itertools.chain(matrices(storage), map(np.abs, matrices(storage))):
-            found = bbqp.max_biclique(container(W))
+            found = bbqp.max_biclique(container(W), parameters=route)
             block = W[np.ix_(found.rows, found.cols)]
             assert block.all()
             proven(found, sums(W)[sums(W == 0) == 0].max(), block.sum())
@@ -83,8 +84,8 @@ def test_both_biclique_solvers_agree_on_medium_graphs(weighted, monkeypatch):
             rng.integers(-3, 20, (30, 70)) if weighted else 1
         )
         for dense_from in (0, 1):
-            monkeypatch.setattr(bbqp.applications.biclique, "DENSE_FROM", dense_from)
-            result = bbqp.max_biclique(W, method="exact", workers=1 + seed % 2)
+            route = TreeParameters(penalties_from=dense_from)
+            result = bbqp.max_biclique(W, method="exact", workers=1 + seed % 2, parameters=route)
             values.append((result.value, result.optimal))
         assert values[0] == values[1]
 

@@ -11,7 +11,7 @@ import pytest
 from scipy import sparse
 
 import bbqp
-from bbqp.biclique import proof, solving
+from bbqp.biclique.parameters import TreeParameters
 from tests.solver.test_solver import interrupt
 
 STAR = np.array([[1] * 7, [1, 1, 0, 0, 0, 0, 0], [1, 1, 0, 0, 0, 0, 0]])
@@ -146,15 +146,19 @@ def test_ctrl_c_stops_the_kernels(density, workers):
 
 def test_a_long_proof_lowers_its_bound_and_says_how_far_it_is(monkeypatch):
     monkeypatch.setattr("bbqp.runtime.base.PROGRESS_SECONDS", 0)
-    for module in proof, solving:
-        monkeypatch.setattr(module, "WARM_UP", 5 * 10**6)
     seen = []
 
     def follow(result):
         seen.append(result)
 
     follow.wants_progress = True
-    result = bbqp.max_biclique(random_graph(100, 100, 0.5), method="exact", callback=follow, rng=0)
+    result = bbqp.max_biclique(
+        random_graph(100, 100, 0.5),
+        method="exact",
+        callback=follow,
+        rng=0,
+        parameters=TreeParameters(warm_up=5 * 10**6),
+    )
     shares = [each.share_done for each in seen if each.share_done is not None]
     assert result.optimal and shares == sorted(shares) and shares[0] < 0.5 < shares[-1] <= 1
     assert len(result.bounds) > 3 and all(each.time_left > 0 for each in seen if each.share_done)

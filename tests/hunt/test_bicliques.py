@@ -14,10 +14,11 @@ from scipy import sparse
 
 import bbqp
 from bbqp._core import Deadline
-from bbqp.biclique import Limits, frontier, graph, proof, relaxation, search, solving
+from bbqp.biclique import Limits, frontier, graph, relaxation, search
 from bbqp.biclique._tree import prove
 from bbqp.biclique.frontier import BicliqueFrontier
 from bbqp.biclique.model import BicliqueModel
+from bbqp.biclique.parameters import TreeParameters
 from bbqp.biclique.penalties import with_penalties
 from bbqp.problem import model_of
 from tests import oracles
@@ -244,33 +245,30 @@ def test_max_biclique_against_enumeration(weights):
             assert first.feasible and weight(W, first, **limits) >= star - slack, seed
 
 
-@pytest.fixture
-def trees_only(monkeypatch):
-    """No search, no spectral bound and no penalties; the shortest tasks; and many trials."""
-    monkeypatch.setattr(search, "climb", lambda *order: ([], 10**12))
-    monkeypatch.setattr(solving, "relaxed_bound", lambda model, deadline, known: known)
-    monkeypatch.setattr(bbqp.applications.biclique, "DENSE_FROM", 1)
-    monkeypatch.setattr(proof, "WARM_UP", 4)
-    monkeypatch.setattr(proof, "FIRST_TASK", 1)
-    monkeypatch.setattr(solving, "TRIAL_SHARE", 30)
+# No search, no spectral bound and no penalties; the shortest tasks; and many trials.
+TREE_ONLY = TreeParameters(alone=True, penalties_from=1, warm_up=4, first_task=1, trial_share=30)
 
 
-def test_trials_keep_the_bound_true(trees_only):
+def test_trials_keep_the_bound_true():
     """Small weights, so that the optimum often lies just above a star, or on a threshold."""
     for seed in seeds(60):
         rng = np.random.default_rng(seed)
         W = (rng.random((6, 7)) < 0.6) * rng.integers(1, rng.integers(2, 4), (6, 7))
-        check(W, bbqp.max_biclique(W, method="exact"), optimum(W), {})
+        check(W, bbqp.max_biclique(W, method="exact", parameters=TREE_ONLY), optimum(W), {})
 
 
-def test_checkpoints_keep_the_bound_true(trees_only, tmp_path):
+def test_checkpoints_keep_the_bound_true(tmp_path):
     for seed in seeds(12):
         rng = np.random.default_rng(seed)
         W = draw_edges(rng, 9, 16) * np.abs(draw_whole(rng, (9, 16)))
         limits, path = draw_limits(rng, W.shape), tmp_path / f"{seed}.npz"
         best = optimum(W, **limits)
         for rounds in 3, 6, 15, None:
-            options = {"max_rounds": rounds, "keep": int(rng.choice([1, 1, 1, 2]))}
+            options = {
+                "parameters": TREE_ONLY,
+                "max_rounds": rounds,
+                "keep": int(rng.choice([1, 1, 1, 2])),
+            }
             result = bbqp.max_biclique(W, method="exact", checkpoint=path, **options, **limits)
             check(W, result, best, limits, rounds is None)
         path.unlink()

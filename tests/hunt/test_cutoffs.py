@@ -108,7 +108,8 @@ def test_bicliques_under_a_cutoff(tmp_path):
         rng, W, limits = bicliques.draw(seed, bicliques.draw_whole, 20)
         best = bicliques.optimum(W, **limits)
         for cutoff in () if best is None else (2 * abs(best) + 9, best + 1, best):
-            saving = {"checkpoint": path} if seed % 4 == 0 else {}
+            saving = {"checkpoint": path} if seed % 2 == 0 else {}
+            saving["parameters"] = bicliques.TREE_ONLY if seed % 3 else ()
             result = bbqp.max_biclique(W, method="exact", cutoff=cutoff, **saving, **limits)
             assert result.status == ("cutoff" if cutoff > best else "optimal"), seed
             assert best <= result.bound < cutoff or result.value == result.bound == best, seed
