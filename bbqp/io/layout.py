@@ -20,7 +20,7 @@ from bbqp.io.cells import (
 from bbqp.io.source import Row, Source
 from bbqp.io.splitting import note_skipped
 from bbqp.tables import headings
-from bbqp.tables.remarks import Offer
+from bbqp.tables.remarks import Evidence, Offer
 from bbqp.tables.roles import AS_LIST
 
 AS_SETS: Offer = {"format": "transactions"}, "reads each line as a set of items"
@@ -230,6 +230,9 @@ def has_header(source: Source, rows: list[Row], width: int) -> bool:
     if like_headings(cells[skip:], below[skip:]) or (skip and not named):
         message = f"cannot tell whether {', '.join(cells[:4]):.60}... is a header or data"
         raise source.error(message, line, HEADER)
+    if skip and len(rest) == 1 and _YEAR.fullmatch(rest[0]) and len(rows) > 3:
+        alone = not any(re.fullmatch("[0-9]{4}", row[-1]) for _, row in rows[1:])
+        source.doubt(f"{rest[0]} on line {line} may be a heading", Evidence(alone), HEADER)
     return False
 
 

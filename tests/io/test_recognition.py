@@ -141,6 +141,7 @@ def test_a_strong_doubt_names_the_option_that_settles_it(text, option):
         ("g,a,b,ok\nx,1,3,yes\ny,2,4,no\n", "a.csv", "'ok' is not read as data"),
         ("g,a,b\nx,.3,1\ny,.3,2\nTotal,.7,3\n", "a.csv", "`ignore_rows='Total'`"),
         ("id,a,b,c\n1,v,p,3\n2,v,q,4\n3,w,p,4\n", "a.csv", "only one column is data"),
+        ("land,2021\nA,-2.5\nB,1.5\nC,3\n", "a.csv", "2021 on line 1 may be a heading"),
         ("Ann,tea\nann,milk\n", "a.edges", "'Ann' and 'ann'"),
         ("a,caf\u00e9\nb,cafe\u0301\n", "a.edges", "different vertices"),
         ("a,b\nb,c\n", "a.edges", "1 names stand in both"),
