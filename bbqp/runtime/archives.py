@@ -14,11 +14,14 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-MOST_COMPRESSION = 1100  # deflate cannot do better
+MOST_COMPRESSION = 1100  # deflate's largest compression ratio is about 1032
 
 
 def load_array(file: IO[bytes], size: int) -> NDArray[Any]:
-    """An npy stream of `size` bytes. Raises ValueError, before allocating what is not there."""
+    """Read an npy stream of `size` bytes.
+
+    A false header raises ValueError before any allocation.
+    """
     start = file.tell()
     try:
         first = npy.read_magic(file) == (1, 0)
@@ -47,7 +50,7 @@ def load(file: IO[bytes]) -> dict[str, NDArray[Any]]:
                         member, entry.file_size
                     )
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
-        raise ValueError(f"it is not a sound npz archive: {error}") from None
+        raise ValueError(f"it is not a valid npz archive: {error}") from None
     return members
 
 

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-UNLOCKED_SECONDS = 0.5  # a live draft is unlocked for far less, as it is made and as it is renamed
+# A temporary file in use is unlocked only briefly, when it is created and when it is renamed.
+UNLOCKED_SECONDS = 0.5
 
 
 @contextlib.contextmanager
@@ -45,7 +46,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 @contextlib.contextmanager
 def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """An error from writing, as on a full disk, names no file of its own accord."""
+    """Add the path to an OSError.
+
+    Errors from writing, such as a full disk, do not name the file.
+    """
     try:
         yield
     except OSError as error:
@@ -55,7 +59,7 @@ def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def _lock(file: BinaryIO) -> bool:
-    """Claim a draft until the file is closed or the process dies. False if another has it."""
+    """Lock a temporary file until it is closed or the process dies. False if it is locked."""
     try:
         import fcntl
 
@@ -68,7 +72,7 @@ def _lock(file: BinaryIO) -> bool:
 
 
 def _remove_abandoned(folder: Path, prefix: str) -> None:
-    """Delete the drafts of this file that killed processes have left."""
+    """Delete the temporary files that killed processes have left for this target."""
     for draft in folder.glob(f"{glob.escape(prefix)}{'[0-9a-f]' * 12}.tmp"):
         with contextlib.suppress(OSError):
             with open(draft, "rb") as file:

@@ -1,4 +1,4 @@
-"""What every solver promises, whatever its solutions are: limits, a callback, and an answer."""
+"""`BaseRun`: the limits, callback and error handling that all solvers share."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ PROGRESS_SECONDS = 1.0  # between the calls of a callback that `wants_progress`
 
 @contextmanager
 def salvaging(answer: Callable[[str], Any]) -> Iterator[None]:
-    """Whatever ends the block carries `answer(status)` as its `result`, unless that is None."""
+    """Attach `answer(status)` as `result` to any exception from the block, unless it is None."""
     try:
         yield
     except KeyboardInterrupt:
@@ -33,7 +33,7 @@ def salvaging(answer: Callable[[str], Any]) -> Iterator[None]:
             raise
         raise Interrupted(result) from None
     except Exception as error:
-        with suppress(Exception):  # there may be no memory for it; the first error matters more
+        with suppress(Exception):  # memory may have run out; the original error matters more
             if (result := answer("error")) is not None:
                 error.result = result  # type: ignore[attr-defined]
                 if isinstance(error, MemoryError) and not hasattr(error, "__notes__"):
@@ -42,7 +42,7 @@ def salvaging(answer: Callable[[str], Any]) -> Iterator[None]:
 
 
 def translate_salvaged(error: BaseException, translate: Callable[[Any], Any]) -> None:
-    """Put the answer that an exception carries, if any, into the caller's terms."""
+    """Apply `translate` to the result that an exception carries, if it has one."""
     if "result" in vars(error):
         try:
             vars(error)["result"] = translate(vars(error).pop("result"))
@@ -85,7 +85,7 @@ class BaseRun(Generic[R]):
         self.unlimited = max_rounds is None and self.root.time_limit() is None
         self.parameters = parameters
         self.rounds = 0
-        self.history: list[tuple[float, float]] = []  # in the user's terms, as `bounds` is
+        self.history: list[tuple[float, float]] = []  # both lists are in the user's sense and units
         self.bounds: list[tuple[float, float]] = []
         self.share_done: float | None = None
         self.time_left: float | None = None
@@ -100,7 +100,7 @@ class BaseRun(Generic[R]):
         return self.result(status) if self.history else None
 
     def execute(self, work: Callable[[], str]) -> R:
-        """Keep the contract around any work, which returns a status or raises Halt."""
+        """Run `work`, which returns a status or raises Halt, then close the workers and report."""
         token = passes.limit.set(self.workers.local_threads)
         try:
             with salvaging(self.salvage):
@@ -157,7 +157,7 @@ class BaseRun(Generic[R]):
     def report_progress(
         self, share_done: float | None = None, time_left: float | None = None
     ) -> None:
-        """How far a proof has come, if that is known. By default the pace gives the time left."""
+        """Record a proof's progress, if known. `time_left` defaults to a linear extrapolation."""
         now = self.elapsed()
         if share_done is not None:
             began, first_share = self._first_report = self._first_report or (now, share_done)

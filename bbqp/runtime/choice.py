@@ -15,9 +15,9 @@ from bbqp.runtime.workers import Threads, Workers
 
 
 def _runs_on(executor: Any, client: Any) -> bool:
-    """Is the caller itself one of its tasks? All its workers may then be waiting, as we would."""
+    """Is the caller itself a task of this executor? Waiting for it could then deadlock."""
     if isinstance(executor, concurrent.futures.ThreadPoolExecutor):
-        # A thread is at work before the pool has listed it, which it does under this lock.
+        # A new thread runs before the pool has listed it. The pool lists it under this lock.
         with getattr(executor, "_shutdown_lock", nullcontext()):
             return threading.current_thread() in getattr(executor, "_threads", ())
     dask_task = getattr(sys.modules.get("distributed.utils"), "thread_state", None)

@@ -1,8 +1,8 @@
-"""A Dask client as workers.
+"""Run tasks on a Dask cluster.
 
-Dask's blocking calls know nothing of a solve's deadline, so every call is made on the client's
-own event loop. Its memory manager drops copies of scattered data that no task is using, so each
-worker is handed a shared object directly, once, and keeps it.
+Dask's blocking calls ignore a solve's deadline, so every call is made on the client's own event
+loop. Dask's memory manager drops copies of scattered data that no task is using, so a shared object
+is instead sent directly to each worker, once, and cached there.
 """
 
 from __future__ import annotations
@@ -20,9 +20,10 @@ from bbqp._core import Deadline
 from bbqp.kernels.interrupts import ctrl_c_deferred
 from bbqp.runtime.executors import Handle, NotHere, Processes, RemoteTask, receive, run_cached
 
-CENSUS_SECONDS = 0.2  # between looks at which workers there are
-SILENCE_SECONDS = 30  # after which a scheduler that does not answer is given up
-PATIENCE_SECONDS, PATIENCE_SHARE = 2.0, 0.1  # the wait for a first answer, before starting here
+CENSUS_SECONDS = 0.2  # between requests for the list of workers
+SILENCE_SECONDS = 30  # how long the scheduler may take to answer before it is given up
+# The most seconds, and share of the time left, to wait for the cluster before working locally.
+PATIENCE_SECONDS, PATIENCE_SHARE = 2.0, 0.1
 
 
 def _deliver(name: str, parcel: bytes) -> None:
@@ -52,10 +53,10 @@ class Cluster(Processes):
         self._threads: dict[str, int] = {}
         self._census: Future[Any] | None = None
         self._deliveries: dict[tuple[str, str], Future[Any]] = {}
-        self._take_census()
+        self._refresh_workers()
         if self._census is not None:
             self._await([self._census])
-            self._take_census()
+            self._refresh_workers()
 
     def _call(self, method: Callable[..., Any], *args: Any, **options: Any) -> Future[Any]:
         async def called() -> Any:
@@ -73,12 +74,12 @@ class Cluster(Processes):
     def _await(self, futures: list[Future[Any]]) -> None:
         wait(futures, min(PATIENCE_SECONDS, PATIENCE_SHARE * self.root.remaining()))
 
-    def _deserted(self) -> bool:
+    def _has_no_workers(self) -> bool:
         if not self.broken:
-            self._take_census()
+            self._refresh_workers()
         return self.broken or not self._threads
 
-    def _take_census(self) -> None:
+    def _refresh_workers(self) -> None:
         waited = time.monotonic() - self._asked
         if self.executor.status != "running":
             self._give_up(f"the Dask client is {self.executor.status}")
@@ -94,7 +95,7 @@ class Cluster(Processes):
             self._give_up("the scheduler does not answer")
 
     def _hand_out(self, handle: Handle) -> dict[str, Future[Any]]:
-        """Each worker's delivery of the object, begun now if it is new."""
+        """The future of the object's transfer to each worker. Transfers not yet begun start now."""
         _, name, parcel = handle
         for worker in self._threads:
             if (name, worker) not in self._deliveries:
@@ -105,7 +106,7 @@ class Cluster(Processes):
     @ctrl_c_deferred()
     def share(self, shared: Any) -> Handle:
         handle = super().share(shared)
-        if not self._deserted():
+        if not self._has_no_workers():
             self._await(list(self._hand_out(handle).values()))
         return handle
 
@@ -113,11 +114,12 @@ class Cluster(Processes):
         name = job.handle.name
         if missed is not None and missed.worker is not None:
             delivery = self._deliveries.get((name, missed.worker))
-            if delivery is not None and _succeeded(delivery):  # it has had to make room since
+            if delivery is not None and _succeeded(delivery):  # the worker has evicted it since
                 del self._deliveries[name, missed.worker]
         deliveries = self._hand_out(job.handle)
         if all(each.done() and not _succeeded(each) for each in deliveries.values()):
-            next(iter(deliveries.values())).result()  # raises why, such as a missing bbqp
+            # Raises the cause, such as bbqp missing on the workers.
+            next(iter(deliveries.values())).result()
         ready = [worker for worker, delivery in deliveries.items() if _succeeded(delivery)]
         if not ready:
             return None

@@ -1,4 +1,4 @@
-"""Workers that the user lends: any concurrent.futures.Executor, and Dask."""
+"""Run tasks on a concurrent.futures.Executor that the user supplies."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from bbqp.runtime.workers import POLL, Workers, call
 
 T = TypeVar("T")
 
-KEPT_OBJECTS = 4  # by a worker process: those of a search and a proof, in two solves at once
+# Shared objects that a worker process caches: a search's and a proof's, for two solves at once.
+KEPT_OBJECTS = 4
 _received: dict[str, Any] = {}
 _receiving = threading.Lock()
 
@@ -29,7 +30,7 @@ class NotHere(NamedTuple):
 
 
 def receive(name: str, parcel: bytes | None) -> Any:
-    """In a worker process: the shared object of this name."""
+    """In a worker process: get the named shared object, unpickling and caching it if it is new."""
     with _receiving:
         if name not in _received and parcel is not None:
             for old in list(_received)[: 1 - KEPT_OBJECTS]:
@@ -58,10 +59,11 @@ class RemoteTask(NamedTuple):
 
 
 class Processes(Workers):
-    """A user's Executor. A shared object goes with a task only after a worker has missed it.
+    """A user's Executor. A shared object is sent only after a worker has reported a cache miss.
 
-    A task that fails there in any way is run again in the calling thread. So no result goes
-    missing, however the executor words its end, and a fault of the task itself is raised here.
+    A task that fails there in any way is run again in the calling thread. So no result is lost,
+    whatever exception the executor uses for a dead worker, and a bug in the task itself is raised
+    here.
     """
 
     task_seconds = 0.25
@@ -71,19 +73,19 @@ class Processes(Workers):
         self.executor, self.broken, self.warned = executor, False, False
         self.count = getattr(executor, "_max_workers", None) or passes.usable_cores()
         self._jobs: dict[Future[Any], tuple[RemoteTask, Future[Any]]] = {}
-        self._news = threading.Event()
+        self._task_done = threading.Event()
 
     def share(self, shared: Any) -> Handle:
         return Handle(shared, uuid.uuid4().hex, pickle.dumps(shared, 5))
 
     def _send(self, job: RemoteTask, missed: NotHere | None) -> Future[Any] | None:
-        """None if there is nobody to take it just now."""
+        """Submit a task remotely. Returns None if no worker is ready for it."""
         _, name, parcel = job.handle
         arguments = job.task, name, None if missed is None else parcel, self.root.remaining()
         return self.executor.submit(run_cached, *arguments, *job.args)
 
-    def _deserted(self) -> bool:
-        """Is there nobody left to finish the tasks that were sent?"""
+    def _has_no_workers(self) -> bool:
+        """Are the workers gone, so that the tasks that were sent will never finish?"""
         return self.broken
 
     def submit(self, task: Callable[..., T], handle: Handle, *args: Any) -> Future[T]:
@@ -97,15 +99,15 @@ class Processes(Workers):
 
     @ctrl_c_deferred()
     def _dispatch(self, future: Future[Any], job: RemoteTask, missed: NotHere | None) -> bool:
-        """Has the executor taken the job?"""
+        """Try to send a task, and return whether the executor accepted it."""
         try:
-            remote = None if self._deserted() else self._send(job, missed)
+            remote = None if self._has_no_workers() else self._send(job, missed)
         except Exception as error:
             self._give_up(repr(error))
             remote = None
         if remote is not None:
             self._jobs[future] = job, remote
-            remote.add_done_callback(lambda _: self._news.set())
+            remote.add_done_callback(lambda _: self._task_done.set())
         return remote is not None
 
     def _warn(self, cause: str) -> None:
@@ -125,12 +127,12 @@ class Processes(Workers):
 
     @ctrl_c_deferred()
     def _collect(self) -> list[tuple[Future[Any], RemoteTask, NotHere]]:
-        """Take in the results that have come, and return the jobs that must start again."""
-        self._news.wait(POLL)
-        self._news.clear()
+        """Collect the results that have arrived, and return the tasks that must be resubmitted."""
+        self._task_done.wait(POLL)
+        self._task_done.clear()
         again = []
         for future, (job, remote) in list(self._jobs.items()):
-            if not (remote.done() or self._deserted()):
+            if not (remote.done() or self._has_no_workers()):
                 continue
             del self._jobs[future]
             outcome = NotHere()
@@ -157,7 +159,7 @@ class Processes(Workers):
 
 
 class LentThreads(Processes):
-    """A user's pool of threads. Nothing needs to travel, but the pool may still be shut down."""
+    """A user's thread pool. Nothing is pickled, but the pool may be shut down during a solve."""
 
     task_seconds = Workers.task_seconds
 

@@ -1,7 +1,8 @@
-"""The open nodes of a branch and bound, and the trials that make its bound fall.
+"""The open nodes of a branch and bound, and the trials that lower its bound.
 
-A tree's own bound says little until it is nearly done. So a share of the work goes to trials: whole
-trees at a higher cutoff, which are far smaller. When one is done, its cutoff is a bound.
+A tree's own bound is weak until it is nearly done. So a share of the work goes to *trials*:
+complete trees at a cutoff above the incumbent, which are far smaller. When a trial finishes, its
+cutoff is a bound.
 """
 
 from __future__ import annotations
@@ -14,16 +15,17 @@ F = TypeVar("F", bound="Frontier[Any]")
 
 
 class Frontier(Generic[Node]):
-    """Every solution above the cutoff that has not been seen lies below one of `nodes()`.
+    """The open nodes. Every unseen solution above the cutoff is in a subtree of `nodes()`.
 
-    That holds between any two statements: nodes that are lent to a task stay until what came of
-    them has been taken. So Ctrl-C, a lost worker or a checkpoint can come at any moment.
+    That invariant holds between any two statements, because the nodes given to a task stay in
+    `lent` until its result has been recorded. So Ctrl-C, a lost worker or a checkpoint can come at
+    any moment.
     """
 
     def __init__(self, nodes: list[Node]) -> None:
         self.idle = nodes
         self.lent: dict[int, list[Node]] = {}
-        self.spent = 0  # work, in this run and in those that it resumes
+        self.spent = 0  # work done, including that of the runs that this one resumes
 
     def nodes(self) -> list[Node]:
         return [*self.idle, *(node for bundle in self.lent.values() for node in bundle)]
@@ -33,15 +35,15 @@ class Frontier(Generic[Node]):
         return not (self.idle or self.lent)
 
     def bound(self, cutoff: Any) -> Any:
-        """On all solutions, if those that were seen or discarded are worth at most `cutoff`."""
+        """A bound on all solutions, given that those seen or pruned are worth at most `cutoff`."""
         raise NotImplementedError
 
     def deal(self, others: int) -> int:
-        """How many of the last idle nodes a task gets. It may split some for the other workers."""
+        """How many of the last idle nodes the next task gets. It may split nodes to leave some."""
         raise NotImplementedError
 
     def lend(self, others: int) -> list[Node]:
-        """A task's nodes, which leaves a share for each of so many other workers."""
+        """Take the nodes for a task, leaving a share for each of `others` other workers."""
         count = self.deal(others)
         bundle = self.idle[-count:]
         self.lent[id(bundle)] = bundle
@@ -54,25 +56,26 @@ class Frontier(Generic[Node]):
         self.spent += work
 
     def recall(self) -> None:
-        """Take back the nodes of tasks whose results will not be taken."""
+        """Make the nodes of abandoned tasks idle again."""
         self.idle, self.lent = self.nodes(), {}
 
 
 class Trials(Generic[F]):
-    """Trees at falling cutoffs, one at a time, and the best bound that they have proven.
+    """Trees at decreasing cutoffs, one at a time, and the best bound that they have proven.
 
-    An engine says how it picks a cutoff. A trial that costs too much more than was planned is
-    given up, and so is one that the value or the bound has overtaken.
+    A subclass picks the cutoffs. A trial is abandoned if it overruns its planned work, or if its
+    cutoff is no longer between the incumbent's value and the bound.
     """
 
-    OVERRUN = 3  # times the work that was planned
+    OVERRUN = 3  # a trial is abandoned after this multiple of its planned work
 
     def __init__(self, start: Callable[[Any], F]) -> None:
-        """`start` makes a whole tree for a cutoff."""
+        """`start(cutoff)` returns the root frontier of a new tree."""
         self.start = start
         self.frontier: F | None = None
         self.cutoff: Any = 0
-        self.planned, self.earlier = 0.0, 0  # the work of this trial, and of those before it
+        # This trial's planned work, and the work of earlier ones.
+        self.planned, self.earlier = 0.0, 0
         self._bound: Any = float("inf")
 
     @property
@@ -80,13 +83,13 @@ class Trials(Generic[F]):
         return self.earlier + (self.frontier.spent if self.frontier else 0)
 
     def bound(self, value: Any) -> Any:
-        """`value` is that of the best solution that the trees have seen, or more."""
+        """The trials' bound. `value` must be at least that of any solution that they have found."""
         if self.frontier is not None:
             self._bound = min(self._bound, self.frontier.bound(max(self.cutoff, value)))
         return self._bound
 
     def pick(self, value: Any, bound: Any, last: F | None) -> tuple[Any, float] | None:
-        """The next cutoff, with the work that it should take. `last` has just ended, if any has."""
+        """The next cutoff and its expected work, or None. `last` is the previous trial, if any."""
         raise NotImplementedError
 
     def current(self, value: Any, bound: Any) -> F | None:

@@ -1,8 +1,9 @@
-"""The clock of a call, and the one rule that ends a call which was given no limit.
+"""The clock of a call, and the stopping rule for a call that was given no limit.
 
-The rule has two parts. A search stalls when its work since the last gain exceeds both its patience
-and a multiple of the work that led to that gain. That is counted in work, so a seed decides it. And
-however the search fares, the default time limit ends the call.
+The rule has two parts. A search stalls when its work since the last improvement exceeds both a
+fixed minimum (`patience`) and a multiple of the work that led to that improvement. Work is counted,
+not timed, so the seed decides where that happens. Independently, a default time limit ends the
+call.
 """
 
 from __future__ import annotations
@@ -12,8 +13,8 @@ from typing import Any
 from bbqp._core import Deadline
 from bbqp.problem.validation import seconds
 
-DEFAULT_SECONDS = 12.0  # for up to so many cells of a dense matrix or entries of a sparse one,
-DENSE_CELLS, SPARSE_ENTRIES = 10**7, 10**6  # and in proportion beyond
+DEFAULT_SECONDS = 12.0  # the default time limit, up to the sizes below, and in proportion beyond
+DENSE_CELLS, SPARSE_ENTRIES = 10**7, 10**6  # of a dense and of a sparse matrix
 SEARCH_SHARE = 0.75  # of that time, after which a search stalls and leaves the rest to the bound
 
 
@@ -34,7 +35,7 @@ def limit_by_default(
 
 
 class Stall:
-    """Tells whether a search still gains. Each engine counts work in a unit of its own."""
+    """Detects that a search has stopped improving. Each engine counts work in its own unit."""
 
     def __init__(self, root: Deadline, patience: float, ratio: float = 2) -> None:
         self.root, self.patience, self.ratio = root, patience, ratio

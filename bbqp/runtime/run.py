@@ -1,4 +1,4 @@
-"""The run of a solver whose answer is a pair (x, y): the one place that records improvements."""
+"""`Run`: the incumbent and the bound of a solver whose answer is a pair (x, y)."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ Formulation = tuple[Valuation, Constraints | None]
 
 
 class Kept(NamedTuple):
-    """A solution in one bit for each variable."""
+    """A solution, packed into one bit for each variable."""
 
     value: float
     key: bytes
@@ -42,14 +42,14 @@ class Kept(NamedTuple):
 
 
 def distance(key: bytes, other: bytes) -> int:
-    """In how many variables two kept solutions differ."""
+    """The Hamming distance between two packed solutions."""
     return (int.from_bytes(key) ^ int.from_bytes(other)).bit_count()
 
 
 class Run(BaseRun[Result]):
-    """The best solutions and the bound, in the terms of the model that is being solved.
+    """The best solutions and the bound, in the units of the model that is being solved.
 
-    `floor` is the user's cutoff in those terms: no solution that is worth at most this matters.
+    `floor` is the user's cutoff in those units: solutions worth at most `floor` are ignored.
     """
 
     def __init__(
@@ -94,7 +94,7 @@ class Run(BaseRun[Result]):
         return super().salvage(status)
 
     def adopt(self, valuation: Valuation, constraints: Constraints | None = None) -> None:
-        """Work on this valuation's model from now on, starting from the solutions in hand."""
+        """Switch to this valuation's model, and re-evaluate the kept solutions on it."""
         model = valuation.model.within(constraints)
         kept = [each._replace(value=model.value(each.x, each.y)) for each in self.kept]
         kept.sort(key=lambda each: -each.value)
@@ -119,21 +119,21 @@ class Run(BaseRun[Result]):
 
     @property
     def optimal(self) -> bool:
-        """Has the bound met the value? Then no engine has more to do on this model."""
+        """Has the bound met the incumbent's value? Then no engine has more to do on this model."""
         return self.bound - self.value <= self.model.tolerance
 
     @property
     def proven(self) -> bool:
-        """And did the model have the digits to settle the user's problem?"""
+        """Is it `optimal`, on a model precise enough for that to hold for the user's problem?"""
         return self.optimal and self.valuation.resolves(self.x, self.y, self.value)
 
     def threshold(self) -> float | None:
-        """What a solution must beat to be kept; None while there is room."""
+        """The value that a solution must exceed to be kept, or None if any would be."""
         worst = self.kept[-1].value if len(self.kept) == self.keep else -math.inf
         return None if worst == self.floor == -math.inf else max(worst, self.floor)
 
     def offer(self, x: Vector, y: Vector, *, halt: bool = True) -> None:
-        """Value a solution on the true data, and keep it if it is among the best."""
+        """Evaluate a solution on the unrounded model, and keep it if it is among the best."""
         x, y = np.array(x, np.uint8), np.array(y, np.uint8)
         key = np.packbits(x).tobytes() + np.packbits(y).tobytes()
         if key in self._keys or not self.model.admits(x, y):
@@ -168,7 +168,7 @@ class Run(BaseRun[Result]):
         return bool(signed(self.problem, value) > signed(self.problem, other))
 
     def announce(self) -> None:
-        """Show the best solution to the callback, and stop if it is good enough."""
+        """Report the incumbent to the callback, and halt if it is optimal or meets the target."""
         self.call_back()
         self._halt_if_proven()
         if self.target is not None and not self._beats(self.target, self.history[-1][1]):
@@ -178,7 +178,8 @@ class Run(BaseRun[Result]):
         """Record a proven upper bound. A float one must already allow for rounding."""
         if self.model.exact and math.isfinite(bound):
             bound = math.floor(bound)
-            if self.kept and bound > self.value:  # only then is the lattice worth a pass over Q
+            # Only then is finding the coefficients' gcd worth a pass over Q.
+            if self.kept and bound > self.value:
                 if self._lattice is None:
                     self._lattice = math.gcd(lattice_step(self.model), int(self.model.threshold))
                 bound = round_down(bound, self._lattice)
@@ -205,7 +206,7 @@ class Run(BaseRun[Result]):
             solutions.append(kind(x.astype(np.int64), y.astype(np.int64), shown))
         solutions[1:] = sorted(solutions[1:], key=lambda each: -signed(self.problem, each.value))
         best, bound = solutions[0], self.bounds[-1][1]
-        if proven or self._beats(best.value, bound):  # as rounding may make it
+        if proven or self._beats(best.value, bound):  # the second can happen through rounding
             bound = best.value
         if status == "optimal" and self.optimal:
             ranked = all(valuation.ranks(each.x, each.y, each.value) for each in self.kept[1:])

@@ -14,11 +14,11 @@ T = TypeVar("T")
 
 
 class Tasks:
-    """The tasks under way, in the order of their submission, each with what takes its result.
+    """The running tasks in order of submission, each with a function that receives its result.
 
-    A search takes results in that order, so that its answer does not depend on the workers. A tree
-    takes them as they come. As a context, it takes those that are left on the way out, also when a
-    limit has been met.
+    A search collects results in that order, so that its answer does not depend on the number of
+    workers. A tree collects them as they finish. As a context manager, it collects the remaining
+    results on exit, also when a time or round limit has been reached.
     """
 
     def __init__(self, run: BaseRun[Any], shared: Any) -> None:
@@ -51,7 +51,7 @@ class Tasks:
         self._running.pop(future)(self.workers.result(future))
 
     def take_in_order(self) -> None:
-        """Take the oldest results that have come, and wait until no task is queued for a worker."""
+        """Collect finished results in order, and wait until no task is queued for a worker."""
         while self._running:
             unfinished = self._running.keys() - self.workers.done(list(self._running))
             if next(iter(self._running)) not in unfinished:
@@ -64,7 +64,7 @@ class Tasks:
     def run_rounds(
         self, task: Callable[..., T], jobs: Iterable[Any], then: Callable[[int, T], object]
     ) -> None:
-        """Run a round for each job, and give each result to `then` after the job's number."""
+        """Run a round for each job, and call `then(index, result)` for each, in order."""
         with self:
             for k, job in enumerate(jobs):
                 self.run.count_round()
@@ -78,11 +78,11 @@ class Tasks:
 
     @property
     def room(self) -> int:
-        """For how many more tasks? A pool has one in reserve, so that no worker waits."""
+        """How many more tasks to submit. A pool gets one spare, so that no worker is idle."""
         return self.workers.count + (self.workers.count > 1) - len(self)
 
     def step(self, launch: Callable[[], bool]) -> None:
-        """Keep the workers busy with what `launch` submits while it can, then `take_first`."""
+        """Call `launch` until the workers are busy or it returns False, then `take_first`."""
         while self.room > 0:
             at_limit = not (self.run.rounds_left() and self.run.remaining())
             if (self._running and at_limit) or not launch():

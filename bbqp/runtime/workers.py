@@ -15,8 +15,8 @@ from bbqp.results import Halt
 
 T = TypeVar("T")
 
-POLL = 0.02  # seconds between looks at the clock and at signals while waiting
-GRACE = 5  # looks after the deadline, before tasks that are queued or far away are given up
+POLL = 0.02  # seconds between checks of the deadline and of signals, while waiting
+GRACE = 5  # polls after the deadline before queued or remote tasks are abandoned
 
 
 @contextmanager
@@ -25,6 +25,16 @@ def threads(count: int) -> Iterator[None]:
 
     The default is every usable core. Results do not depend on it. `solve` follows its own
     `workers` instead.
+
+    Parameters
+    ----------
+    count : int
+        The most threads to use, at least 1.
+
+    Returns
+    -------
+    context manager
+        The limit holds inside its `with` block.
 
     Examples
     --------
@@ -41,7 +51,7 @@ def threads(count: int) -> Iterator[None]:
 
 
 def call(task: Callable[..., T], shared: Any, deadline: Deadline, *args: Any) -> T:
-    """Run a task on one thread."""
+    """Run a task, without letting its matrix passes start further threads."""
     token = passes.limit.set(1)
     try:
         return task(shared, deadline, *args)
@@ -52,14 +62,14 @@ def call(task: Callable[..., T], shared: Any, deadline: Deadline, *args: Any) ->
 class Workers:
     """Runs each task at once, in the calling thread.
 
-    A task is a module-level function of (shared, deadline, *args). `root` holds the solve's
-    deadline, and cancelling it stops the tasks. Ask `done`, and not a future, whether its task has
-    ended: the future's lock is shared with a worker, and must be kept from Ctrl-C.
+    A task is a module-level function of `(shared, deadline, *args)`. `root` is the solve's
+    deadline, and cancelling it stops the tasks. Test for completion with `done`, not `Future.done`:
+    that takes a lock which a worker shares, and Ctrl-C could leave it held.
     """
 
     count = 1
     local_threads = 1
-    task_seconds = 0.03  # long enough to hide what a task costs to send
+    task_seconds = 0.03  # long enough to amortise the cost of sending a task
 
     def __init__(self, root: Deadline) -> None:
         self.root = root
@@ -74,7 +84,7 @@ class Workers:
         return future
 
     def done(self, futures: Collection[Future[T]]) -> set[Future[T]]:
-        """Those that have finished by now."""
+        """The futures that have finished."""
         return {future for future in futures if future.done()}
 
     def first(self, futures: Collection[Future[T]]) -> set[Future[T]]:
@@ -102,7 +112,7 @@ class Workers:
 
 
 class Threads(Workers):
-    """A pool of threads. Our own ends with the solve, and a given one stays open."""
+    """A pool of threads. One that we create is shut down after the solve; the user's is not."""
 
     def __init__(self, root: Deadline, count: int, pool: ThreadPoolExecutor | None = None) -> None:
         super().__init__(root)
