@@ -36,7 +36,7 @@ def __getattr__(name: str) -> object:
     if home != "bbqp":
         thing = globals()[name] = getattr(_importlib.import_module(home), name)
         if name in ("Problem", "generate", "read"):
-            __getattr__("solve")  # now, and not on the clock of the first solve
+            __getattr__("solve")  # import it now, outside the first solve's time limit
         return thing
     if name.isidentifier() and not name.startswith("__"):
         try:
@@ -52,5 +52,17 @@ def __dir__() -> list[str]:
 
 
 def get_include() -> str:
-    """The folder for Cython's `include_path`, from which `cimport bbqp.capi` works."""
+    """Return the folder to add to Cython's `include_path`, so that `cimport bbqp.capi` works.
+
+    Returns
+    -------
+    str
+        The folder that contains the `bbqp` package.
+
+    Examples
+    --------
+    >>> import bbqp, os
+    >>> os.path.exists(os.path.join(bbqp.get_include(), "bbqp", "capi.pxd"))
+    True
+    """
     return _path.dirname(_FOLDER)

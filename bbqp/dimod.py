@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import heapq
-from typing import TYPE_CHECKING, Any
+from concurrent.futures import Executor
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import numpy as np
 from scipy import sparse
@@ -24,11 +26,26 @@ if TYPE_CHECKING:
 else:
     dimod = extras.require("dimod", "dimod")
 
-OPTIONS = "method", "time_limit", "max_rounds", "target", "cutoff", "workers", "checkpoint"
-REPEATS = 8  # solutions kept for each read where the variables are doubled, as many share an x
+__all__ = ["BipartiteSampler"]
 
 
-def _pose(bqm: Any) -> tuple[Problem, Vector, Vector]:
+class SamplerOptions(TypedDict, total=False):
+    """The options that the sampler passes on to `solve`."""
+
+    method: str
+    time_limit: float | None
+    max_rounds: int | None
+    target: float | None
+    cutoff: float | None
+    workers: int | Executor
+    checkpoint: str | PathLike[str] | None
+
+
+OPTIONS = tuple(SamplerOptions.__annotations__)
+REPEATS = 8  # solutions kept per read if y is a copy of x, since many of them then share an x
+
+
+def _to_problem(bqm: Any) -> tuple[Problem, Vector, Vector]:
     """The model as a Problem, and the variables that its rows and its columns stand for."""
     spins, size = bqm.vartype is dimod.SPIN, len(bqm.variables)
     linear, (heads, tails, biases), offset = bqm.to_numpy_vectors(list(bqm.variables))
@@ -46,7 +63,7 @@ def _pose(bqm: Any) -> tuple[Problem, Vector, Vector]:
 
 
 def _best_state(bqm: Any, initial_states: Any) -> Vector | None:
-    """The bits of the one with the least energy. States of either vartype are taken."""
+    """The initial state with the least energy, as bits. States of either vartype are accepted."""
     (states, labels), names = dimod.as_samples(initial_states), list(bqm.variables)
     if not len(states):
         return None
@@ -60,7 +77,7 @@ def _best_state(bqm: Any, initial_states: Any) -> Vector | None:
 
 
 def _apart(bqm: Any, samples: Vector, wanted: int, distance: int) -> Vector:
-    """Best first, each sample that differs from all before it in so many variables."""
+    """Greedily pick the best samples that are at least `distance` apart, best first."""
     chosen = samples[:0]
     for row in samples[np.argsort(bqm.energies((samples, list(bqm.variables))), kind="stable")]:
         if len(chosen) < wanted and ((chosen != row).sum(1) >= distance).all():
@@ -91,10 +108,11 @@ def _with_neighbours(bqm: Any, samples: Vector, wanted: int) -> Vector:
 
 
 class BipartiteSampler(dimod.Sampler):
-    """Minimises a binary quadratic model, keeping its labels, offset and vartype.
+    """A dimod sampler that minimises a binary quadratic model.
 
-    The model's graph is two-coloured. One with an odd cycle goes through `Problem.from_qubo`,
-    which is right but slower.
+    The samples keep the model's labels, offset and vartype. The two sides are found by
+    two-colouring the model's graph. A graph that is not bipartite goes through
+    `Problem.from_qubo`, which is correct but slower.
 
     Examples
     --------
@@ -106,12 +124,14 @@ class BipartiteSampler(dimod.Sampler):
 
     @property
     def parameters(self) -> dict[str, list[str]]:
+        """The keyword arguments that `sample` takes, in the form that dimod asks for."""
         return {
             name: [] for name in ("num_reads", "min_distance", "initial_states", "seed", *OPTIONS)
         }
 
     @property
     def properties(self) -> dict[str, Any]:
+        """The sampler's properties, which dimod asks for. There are none."""
         return {}
 
     def sample(
@@ -122,34 +142,39 @@ class BipartiteSampler(dimod.Sampler):
         min_distance: int = 1,
         initial_states: Any = None,
         seed: Seed | None = None,
-        **options: Any,
+        **options: Unpack[SamplerOptions],
     ) -> Any:
-        """The `num_reads` best distinct samples found, with bound, optimal and status in `info`.
+        """Find the best distinct samples of a model.
 
         Parameters
         ----------
         bqm : dimod.BinaryQuadraticModel
-        num_reads : int
-        min_distance : int
-            Any two samples differ in at least so many variables. Fewer may then be found.
+            The model to minimise.
+        num_reads : int, default 1
+            The number of samples to return.
+        min_distance : int, default 1
+            The least Hamming distance between two samples. Fewer than `num_reads` may then be
+            found.
         initial_states : samples-like, optional
             The search starts from the best of them, and the first sample is no worse.
-        seed : optional
-            `solve`'s `rng`.
+        seed : int, optional
+            The `rng` of `solve`.
         **options
-            `solve`'s method, time_limit, max_rounds, target, cutoff, workers and checkpoint. Any
-            other gets a warning, as dimod's contract asks.
+            `method`, `time_limit`, `max_rounds`, `target`, `cutoff`, `workers` and `checkpoint`, as
+            in `solve`. Any other is ignored with a warning, as dimod requires.
 
         Returns
         -------
         dimod.SampleSet
+            Its `info` has the `bound`, `gap`, `optimal`, `status`, `elapsed` and `tolerance` of a
+            `Result`.
         """
-        options, wanted = self.remove_unknown_kwargs(**options), count("num_reads", num_reads, 1)
-        (p, rows, cols), distance = _pose(bqm), count("min_distance", min_distance, 1)
+        known, wanted = self.remove_unknown_kwargs(**options), count("num_reads", num_reads, 1)
+        (p, rows, cols), distance = _to_problem(bqm), count("min_distance", min_distance, 1)
         doubled = sum(p.shape) > len(bqm.variables)
         places = np.unique(np.concatenate([rows, cols]), return_index=True)[1]
         if initial_states is not None and (bits := _best_state(bqm, initial_states)) is not None:
-            options["start"] = bits[rows], bits[cols]
+            known["start"] = bits[rows], bits[cols]
 
         def translate(result: Result) -> Any:
             found = (np.concatenate([each.x, each.y])[places] for each in result.solutions)
@@ -167,7 +192,7 @@ class BipartiteSampler(dimod.Sampler):
         try:
             keep = wanted * (REPEATS if doubled and wanted > 1 else 1)
             apart = 2 * distance if doubled and distance > 1 else distance
-            return translate(solve(p, keep=keep, min_distance=apart, rng=seed, **options))
+            return translate(solve(p, keep=keep, min_distance=apart, rng=seed, **known))
         except BaseException as error:
             translate_salvaged(error, translate)
             raise

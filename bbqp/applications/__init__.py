@@ -1,4 +1,4 @@
-"""Users' questions, posed as Problems and answered in their own terms."""
+"""The applications: each formulates a task as a Problem, and translates the result back."""
 
 from bbqp.applications.bell import LocalBoundResult, local_bound
 from bbqp.applications.biclique import max_biclique

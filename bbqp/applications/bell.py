@@ -38,37 +38,41 @@ from bbqp.solver.options import SolveOptions
 
 Notation = Literal["correlators", "marginals", "collins-gisin", "probabilities"]
 NOTATIONS: tuple[str, ...] = get_args(Notation)
-MOST_ROUNDING = 2.0**-30  # of a strategy's terms, that a proof on floats may leave open
+# The relative rounding error, per setting, that a proof on floats may have.
+MOST_ROUNDING = 2.0**-30
 EXACT_SUM = 2**16  # the most terms of a strategy that are summed with a single rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Strategy(Solution):
-    """What each party answers at each of its settings, and the value of that."""
+    """A deterministic strategy: each party's outcome at each of its settings, and its value."""
 
     z: Indices | None = field(default=None, kw_only=True)
     notation: str = field(default="correlators", kw_only=True)
 
     @property
     def signed(self) -> bool:
-        """Are `a`, `b` and `c` +1 and -1?"""
+        """Whether the outcomes in `a`, `b` and `c` are written as +1 and -1."""
         return self.notation in SIGNED
 
     @property
     def a(self) -> Indices:
+        """The first party's outcome at each setting."""
         return 2 * self.x - 1 if self.signed else self.x
 
     @property
     def b(self) -> Indices:
+        """The second party's outcome at each setting."""
         return 2 * self.y - 1 if self.signed else self.y
 
     @property
     def c(self) -> Indices | None:
+        """The third party's outcome at each setting, or None if there are two parties."""
         return 2 * self.z - 1 if self.signed and self.z is not None else self.z
 
-    def __repr__(self) -> str:
-        third = "" if self.z is None else f", c={self.c!r}"
-        return f"Strategy(a={self.a!r}, b={self.b!r}{third}, value={self.value!r})"
+    def _summary(self) -> dict[str, object]:
+        parties = {"a": self.a, "b": self.b} | ({} if self.z is None else {"c": self.c})
+        return parties | {"value": self.value}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,6 +90,16 @@ class LocalBoundResult(Result, Strategy):
         The same, with 0 in place of -1.
     rows, cols
         The settings where `x` and `y` are not 0.
+    notation : str
+        The notation that `local_bound` was given.
+
+    Examples
+    --------
+    >>> import bbqp, numpy as np
+    >>> M = np.array([[1, 1], [1, -1]])
+    >>> result = bbqp.local_bound(M)
+    >>> int(result.a @ M @ result.b)
+    2
     """
 
 
@@ -130,16 +144,16 @@ def _two_by_two(M: Any, notation: str) -> Problem:
         build = Problem.from_spins if notation == "marginals" else Problem
         return build(M[1:, 1:], left[1:], top[1:], offset=top[0].item())
     except ValueError:
-        require_finite("M", M)  # under the name that the user knows
+        require_finite("M", M)  # report NaN under the name M
         raise
 
 
 class _Terms:
-    """A table in one notation, the problem that it poses, and the translations between them."""
+    """A Bell expression as a Problem, with the conversions of starts and results."""
 
     scenario: Scenario | None = None  # a matrix for two outcomes needs none
-    binary = True  # has every setting two outcomes?
-    rounding = 0.0  # how far posing the problem may have moved the difference of two values
+    binary = True  # whether every setting has two outcomes
+    rounding = 0.0  # the most by which rounding in the conversion may shift a difference of values
 
     def __init__(
         self, M: Any, notation: str, outcomes: Any, labels: Any, own: Labels | None
@@ -154,7 +168,8 @@ class _Terms:
         if M.ndim == 2 and self.binary:
             self.problem = _two_by_two(M, notation)
             self.labels = own if labels is None else as_labels(labels, M.shape)
-            if self.labels and notation != "correlators":  # the first are the marginals'
+            # The first row and column hold the marginals.
+            if self.labels and notation != "correlators":
                 self.labels = brought(self.labels[0][1:]), brought(self.labels[1][1:])
             return
         self.scenario = scenario = Scenario(M := _widened(M), notation, sizes)
@@ -164,14 +179,15 @@ class _Terms:
         else:
             self.problem, self.groups = scenario.problem()
         if M.dtype.kind == "f" and (self.binary or len(sizes) == 3):
-            # A cell reaches at most four of a solution's coefficients, each by fewer roundings.
+            # A cell enters at most four of a solution's coefficients, each through fewer than
+            # `roundings` floating-point operations.
             roundings = sum(map(len, sizes)) + 64
             cells = M.ravel("K")
             mass = sum(float(np.abs(cells[part]).sum()) for part in blocks(cells))
             self.rounding = 4 * roundings * 2.0**-52 * mass
 
     def _turned(self, strategies: Sequence[Indices]) -> list[Indices]:
-        """Outcomes as `Strategy.x` has them, and back. Outcome 0 has the probability 1."""
+        """Convert between outcome numbers and `Strategy.x`, in which Collins-Gisin has 1 for 0."""
         turned = self.groups and self.binary and self.notation == "collins-gisin"
         return [1 - each if turned else each for each in strategies]
 
@@ -215,7 +231,7 @@ class _Terms:
             sides = self._turned([side for side in (best.x, best.y, best.z) if side is not None])
             tops = self.scenario.best_terms()
             scale = max(float(abs(terms).sum()) for terms in (tops, self.scenario.terms_of(sides)))
-        if tolerance > allowed * scale:  # huge penalties have drowned the rest
+        if tolerance > allowed * scale:  # huge penalties dominate the rounding error
             bound = min(bound + tolerance, math.fsum(tops))
             optimal, tolerance = bound <= best.value, 2.0**-52 * scale
         elif optimal:
@@ -244,7 +260,7 @@ def local_bound(
     labels: LabelsLike | None = None,
     **options: Unpack[SolveOptions],
 ) -> LocalBoundResult:
-    """The largest value of a Bell expression under local hidden variables.
+    """Compute the largest value of a Bell expression under local hidden variables.
 
     For a nonlocal game it is the classical value. It is the true local bound only if the result is
     `optimal`. A table shows neither its notation nor, in Collins-Gisin notation, its number of
@@ -253,25 +269,29 @@ def local_bound(
     Parameters
     ----------
     M : array_like
-        For two or three parties. Integers and fractions are solved exactly.
-    notation : str
-        "correlators": M[x, y] or M[x, y, z] multiplies the product of outcomes that are +1 or -1.
-        "marginals": the same, where index 0 of an axis leaves that party out. So Alice's marginals
-        are in the first column, Bob's in the first row, and a constant in the corner.
-        "collins-gisin": laid out likewise, but over probabilities. After index 0, an axis lists
-        all outcomes but the last of its first setting, then of its second, and so on.
-        "probabilities": M[a, b, x, y] multiplies p(a, b | x, y), or M[a, b, c, x, y, z] likewise.
+        The coefficients, for two or three parties. Integers and fractions are solved exactly.
+    notation : str, default "correlators"
+        How to read M:
+
+        - "correlators": M[x, y] or M[x, y, z] multiplies the product of outcomes that are +1 or -1.
+        - "marginals": the same, where index 0 of an axis leaves that party out. So Alice's
+          marginals are in the first column, Bob's in the first row, and a constant in the corner.
+        - "collins-gisin": laid out likewise, but over probabilities. After index 0, an axis lists
+          all outcomes but the last of its first setting, then of its second, and so on.
+        - "probabilities": M[a, b, x, y] multiplies p(a, b | x, y), or M[a, b, c, x, y, z] likewise.
     outcomes : int or sequence, optional
         For "collins-gisin": the outcomes of a setting, 2 by default. One number, or one for each
         party. A party whose settings differ in this has a list with a number for each.
     labels : (Alice's settings, Bob's settings), optional
+        Names for the settings.
     **options
-        Those of `solve`. A `start` may be strategies (a, b) or (a, b, c), as a result has them.
-        `min_distance` counts settings.
+        The options of `solve`, from `method` on. A `start` may be strategies (a, b) or (a, b, c),
+        as a result has them. `min_distance` counts settings, and is refused for three parties.
 
     Returns
     -------
     LocalBoundResult
+        The best deterministic strategy found. The local bound is between `value` and `bound`.
 
     References
     ----------

@@ -1,9 +1,10 @@
 """From a Bell expression in any notation to a problem with groups, and back to strategies.
 
-Every notation is first expanded to one table of terms, with an axis for each party. Place 0 of an
-axis is always taken. The others are the outcomes of each setting in turn, and a strategy takes one
-for each setting. Three parties become two when the two with the fewest strategies act as one
-party, which has a single setting and an outcome for each pair of their strategies.
+Every notation is first expanded to one table of terms, with an axis for each party. Index 0 of an
+axis holds the terms that do not depend on that party, and is always taken. The others are the
+outcomes of each setting in turn, and a strategy takes one for each setting. Three parties become
+two when the two with the fewest strategies act as one party, which has a single setting and an
+outcome for each pair of their strategies.
 """
 
 from __future__ import annotations
@@ -89,7 +90,7 @@ class Scenario:
 
     def __init__(self, M: Vector, notation: str, outcomes: list[Indices]) -> None:
         self.M, self.notation, self.outcomes = M, notation, outcomes
-        # Each party's place 0, and then the place of the first outcome of each setting.
+        # For each party: index 0, and then the index of the first outcome of each setting.
         self.places = [np.array([0, 1, *each.tolist()]).cumsum()[:-1] for each in outcomes]
         self.order = list(range(len(outcomes)))
         if len(outcomes) == 3:

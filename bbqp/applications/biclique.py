@@ -1,4 +1,4 @@
-"""The heaviest biclique."""
+"""The maximum-weight biclique, and the listing of maximal bicliques."""
 
 from __future__ import annotations
 
@@ -24,8 +24,8 @@ from bbqp.results import Indices, Result
 from bbqp.runtime.base import chosen
 from bbqp.solver.options import SolveOptions
 
-THIN = 50  # up to so short a side, the dense tree proves a weighted graph sooner
-NEARLY_COMPLETE = 0.8  # and from this share of edges, the dense search is the better one for it
+THIN = 50  # up to this smaller dimension, the general solver proves a weighted graph sooner
+NEARLY_COMPLETE = 0.8  # from this edge density, the general search does better on a weighted graph
 
 
 def _suits_penalties(model: Model, limits: Limits, options: SolveOptions) -> bool:
@@ -35,9 +35,9 @@ def _suits_penalties(model: Model, limits: Limits, options: SolveOptions) -> boo
     if edges <= least * Q.m * Q.n or not can_penalise(model, limits):
         return False
     if checkpoint is not None and holds_another_proof(checkpoint):
-        return True  # release 0.1.0 posed every dense graph so
+        return True  # release 0.1.0 used penalties for every dense graph
     if options.get("keep", 1) != 1:
-        return False  # the runners-up would be parts of the best
+        return False  # the runners-up would be subsets of the best biclique
     suits = min(Q.m, Q.n) <= THIN or edges >= NEARLY_COMPLETE * Q.m * Q.n
     return bool(suits and (Q.data[Q.data != 0] != Q.largest).any())
 
@@ -53,24 +53,34 @@ def max_biclique(
     labels: LabelsLike | None = None,
     **options: Unpack[SolveOptions],
 ) -> Result:
-    """The heaviest set of rows and columns in which every row is joined to every column.
+    """Find the complete bipartite subgraph with the most edges, or the greatest weight.
 
-    The answer is a true biclique of an allowed size, and no lighter than the best such star. If
-    none is found, the result has `feasible=False`, with status "infeasible" if none exists.
+    The answer is always a true biclique of an allowed size, and weighs at least as much as the best
+    star (one vertex and its neighbours) of such a size.
 
     Parameters
     ----------
-    W : array_like, SciPy sparse matrix or DataFrame
-        A nonzero entry is an edge of that weight. A sparse graph takes memory linear in its edges.
+    W : array_like, SciPy sparse matrix, data frame or graph
+        The biadjacency matrix: a nonzero entry is an edge of that weight. A sparse graph takes
+        memory linear in its edges.
     n_rows, n_cols : int or (low, high), optional
-        Exactly so many, or a range, in which None leaves an end open. With a least size on either
-        side, a biclique must have an edge.
-    balanced : bool
-        As many rows as columns.
-    weighted : bool
-        If False, every edge counts 1.
+        Limits on the size, as in `solve`. With a minimum size on either side, a biclique must have
+        an edge.
+    balanced : bool, default False
+        Require as many rows as columns.
+    weighted : bool, default True
+        If False, every edge has weight 1.
+    labels : (row names, column names), optional
+        Names to use in place of the input's own.
     **options
-        Those of `solve`. `keep` gives good maximal bicliques, not provably the best ones.
+        The options of `solve`, from `method` on. `keep` gives good maximal bicliques, but not
+        provably the best ones.
+
+    Returns
+    -------
+    Result
+        The biclique is `rows` by `cols`, and `value` is its weight. If none of the requested size
+        was found, `feasible` is False; the status is "infeasible" if none exists.
 
     Examples
     --------
@@ -89,7 +99,7 @@ def max_biclique(
     solver: Callable[..., Result] = partial(solve_biclique, limits=limits)
     if not _suits_penalties(model_of(p), limits, options):
         return request.checked(request.solve(p, unchanged, solver), edges=True)
-    # With no time, that gives the better of the start and the best star.
+    # With `time_limit=0` this gives the better of the user's start and the best star.
     start = solver(p, time_limit=0, **{key: request.options.get(key) for key in ("start", "rng")})
     found = request.solve(with_penalties(p), partial(only_bicliques, p), start=start)
     return request.checked(found, edges=True)
@@ -98,10 +108,10 @@ def max_biclique(
 def maximal_bicliques(
     W: MatrixLike, *, n_rows: Size | None = None, n_cols: Size | None = None
 ) -> Iterator[tuple[Indices, Indices]]:
-    """Every biclique that no row or column can be added to, once each and in no fixed order.
+    """List every biclique to which no row or column can be added, in no particular order.
 
     These are the closed item sets of a transaction table, and the concepts of a formal context.
-    They are found as they are asked for, in memory that does not grow with their number.
+    Each is yielded once. They are computed lazily, in memory that does not grow with their number.
 
     Parameters
     ----------

@@ -27,7 +27,15 @@ MOST_CELLS = 2**31  # of a sparse table, whose zeros are cells too and take a by
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CompleteBlock(Result):
-    """What `complete_block` returns: a `Result` whose `value` counts cells."""
+    """The `Result` of `complete_block`, whose `value` is a number of cells.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> table = [[1, None], [2, 3], [4, 5]]
+    >>> bbqp.complete_block(table).block(table)
+    [[2, 3], [4, 5]]
+    """
 
     def block(self, table: Any, **options: Unpack[ReadOptions]) -> Any:
         """Cut the chosen rows and columns from the table.
@@ -113,7 +121,7 @@ def complete_block(
     labels: LabelsLike | None = None,
     **options: Unpack[SolveOptions],
 ) -> CompleteBlock:
-    """The rows and columns that keep the most cells, with none of them missing.
+    """Find the largest block of a table in which no cell is missing.
 
     Parameters
     ----------
@@ -121,13 +129,13 @@ def complete_block(
         A cell is missing if it is NaN, NaT, None, pandas' NA or masked. A zero is not, nor is an
         infinity or empty text. Read a file with `task="records"`.
     n_rows, n_cols : int or (low, high), optional
-        Exactly so many, or a range, in which None leaves an end open.
-    balanced : bool
-        As many rows as columns.
+        Limits on the block's size, as in `solve`.
+    balanced : bool, default False
+        Require as many rows as columns.
     labels : (row names, column names), optional
-        In place of the table's own.
+        Names to use in place of the table's own.
     **options
-        Those of `solve`.
+        The options of `solve`, from `method` on.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""The heaviest cut of a bipartite graph."""
+"""The maximum cut of a bipartite graph."""
 
 from __future__ import annotations
 
@@ -20,10 +20,24 @@ def max_cut(
     labels: LabelsLike | None = None,
     **options: Unpack[SolveOptions],
 ) -> Result:
-    """The heaviest cut of the bipartite graph in which row i and column j are joined by w_ij.
+    """Find the maximum cut of a bipartite graph with signed weights.
 
-    The result's `rows` and `cols` together are one side of the cut, whose size `n_rows` and
-    `n_cols` can limit. They and `options` are those of `solve`.
+    Parameters
+    ----------
+    W : array_like, SciPy sparse matrix, data frame or graph
+        `W[i, j]` is the weight of the edge between row i and column j.
+    n_rows, n_cols : int or (low, high), optional
+        How many rows and columns the chosen side of the cut has, as in `solve`.
+    labels : (row names, column names), optional
+        Names to use in place of the input's own.
+    **options
+        The options of `solve`, from `method` on.
+
+    Returns
+    -------
+    Result
+        `rows` and `cols` together are one side of the cut, and `value` is the weight of the edges
+        that cross it.
 
     Examples
     --------

@@ -23,7 +23,20 @@ from bbqp.solver.options import SolveOptions
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CutNormResult(Result):
-    """A Result whose `rows` and `cols` hold entries that sum to `sign` times `value`."""
+    """The `Result` of `cut_norm`, whose block sums to `sign * value`.
+
+    Attributes
+    ----------
+    sign : int
+        1 or -1. The other attributes are those of `Result`.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> result = bbqp.cut_norm([[1, -4], [2, -3]])
+    >>> result.sign * result.value, result.block([[1, -4], [2, -3]])
+    (-7, [[-4], [-3]])
+    """
 
     sign: int = 1
 
@@ -41,7 +54,7 @@ def _key(solution: Solution) -> bytes:
 
 
 class _Both:
-    """The latest result for each sign, on one clock."""
+    """Merges the latest results for A and for -A into one."""
 
     def __init__(self, request: Request, problems: dict[int, Problem]) -> None:
         self.request, self.keep = request, request.options.get("keep", 1)
@@ -55,7 +68,7 @@ class _Both:
         self.bounds: list[tuple[float, float]] = []
 
     def _apart(self, solutions: list[Solution]) -> list[Solution]:
-        """The best of both signs, which must be distinct and as far apart as was asked."""
+        """The best solutions of both signs that are distinct and `min_distance` apart."""
         options, kept = self.request.options, solutions[:1]
         least, cutoff = options.get("min_distance", 1), options.get("cutoff")
         keys = [_key(solutions[0])]
@@ -105,11 +118,24 @@ def cut_norm(
     labels: LabelsLike | None = None,
     **options: Unpack[SolveOptions],
 ) -> CutNormResult:
-    """The largest absolute sum of the entries in some rows and columns, with an upper bound.
+    """Compute the cut norm: the largest absolute sum of a submatrix.
 
-    It is not divided by the matrix's size. `n_rows`, `n_cols` and `options` are those of `solve`.
-    A and -A are solved in turn: they share `time_limit`, each gets `max_rounds`, and -A's
-    checkpoint ends in ".negative".
+    Parameters
+    ----------
+    A : array_like, SciPy sparse matrix or data frame
+        Any real matrix.
+    n_rows, n_cols : int or (low, high), optional
+        Limits on the size of the submatrix, as in `solve`.
+    labels : (row names, column names), optional
+        Names to use in place of the input's own.
+    **options
+        The options of `solve`, from `method` on. A and -A are solved in turn: they share
+        `time_limit`, each gets `max_rounds`, and the checkpoint for -A ends in ".negative".
+
+    Returns
+    -------
+    CutNormResult
+        The norm lies between its `value` and its `bound`. It is not divided by the matrix's size.
 
     Examples
     --------

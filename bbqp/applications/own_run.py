@@ -1,4 +1,4 @@
-"""For applications that keep their own run, and so take only the runtime's options."""
+"""Support for applications with a loop of their own, which take only the runtime's options."""
 
 from __future__ import annotations
 

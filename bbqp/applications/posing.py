@@ -1,4 +1,4 @@
-"""What the applications share: taking a matrix, and translating what `solve` gives back."""
+"""What the applications share: checking the input, and translating the results of `solve`."""
 
 from __future__ import annotations
 
@@ -28,14 +28,14 @@ from bbqp.tables.review import doubt_answer
 T = TypeVar("T")
 Solver = TypeVar("Solver", bound=Callable[..., Any])
 
-SOUND_ROUNDS = 8  # of search, in which each of the main engines has a turn
-UNHURRIED_SHARE = 0.3  # of what is left of the default time limit, the most that one step takes
+MIN_STEP_ROUNDS = 8  # search rounds in which each of the main engines gets a turn
+MIN_STEP_SHARE = 0.3  # the least share of the remaining default time limit that a step gets
 
 
 def interruptible(solver: Solver) -> Solver:
-    """Answer a Ctrl-C that comes during set-up, before a run has anything to show.
+    """Give a result even for a Ctrl-C during set-up, before there is an incumbent.
 
-    The answer is the one that `time_limit=0` gives. A second Ctrl-C does without it.
+    The call is repeated with `time_limit=0` to get one. A second Ctrl-C skips that.
     """
 
     @wraps(solver)
@@ -56,7 +56,7 @@ def interruptible(solver: Solver) -> Solver:
 
 
 class _Translating:
-    """The user's callback, shown results in the user's terms."""
+    """Wraps the user's callback, so that it receives results in the application's terms."""
 
     def __init__(self, callback: Callable[[Any], Any], translate: Callable[[Any], Any]) -> None:
         self.callback, self.translate = callback, translate
@@ -105,7 +105,7 @@ class Request:
         return self.clock.elapsed()
 
     def remaining(self, share: float = 1) -> float | None:
-        """That share of the seconds that are left of the user's own limit, if there is one."""
+        """That share of the seconds left of the user's time limit, or None if there is none."""
         return self.clock.share(share).time_limit()
 
     def solve(
@@ -115,7 +115,7 @@ class Request:
         solver: Callable[..., Any] = solve,
         **changes: Any,
     ) -> T:
-        """Solve, so that the answer, the callback and any exception show the translated result.
+        """Solve, and translate each result: the answer, the callback's and any exception's.
 
         One step of several is given `time_limit=request.clock.share(fraction)`.
         """
@@ -129,15 +129,16 @@ class Request:
             raise
 
     def step(self, solver: Callable[..., Result], steps_left: int) -> Result:
-        """Give one of several solves its share of the time, and more if it needs that.
+        """Run one of several solves with its share of the time, or at least `MIN_STEP_ROUNDS`
+        rounds.
 
-        Without a time limit, the first steps are not hurried: most stall long before they have
-        used their share of the default one.
+        Without a time limit, early steps get more than an equal share of the default limit, since
+        most stall long before they have used it.
         """
         share = 1 / steps_left
-        share = max(share, UNHURRIED_SHARE) if self.clock.time_limit() is None else share
+        share = max(share, MIN_STEP_SHARE) if self.clock.time_limit() is None else share
         result = solver(time_limit=self.clock.share(share))
-        rounds = min(self.options.get("max_rounds") or SOUND_ROUNDS, SOUND_ROUNDS)
+        rounds = min(self.options.get("max_rounds") or MIN_STEP_ROUNDS, MIN_STEP_ROUNDS)
         hurried = result.status == "time_limit" or (
             result.status == "stalled" and self.clock.until_backstop() < math.inf
         )

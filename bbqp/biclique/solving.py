@@ -162,7 +162,7 @@ def solve_biclique(
         result = run_engine(
             p,
             partial(_work, method=method, start=start, path=checkpoint),
-            posed=lambda: (BicliqueValuation(p, limits or Limits.of(p.shape)), None),
+            formulate=lambda: (BicliqueValuation(p, limits or Limits.of(p.shape)), None),
             method=method,
             callback=None if callback is None else _Showing(callback),
             **options,

@@ -1,13 +1,13 @@
-"""A proof's progress on disk.
+"""Save and resume a proof.
 
 The file is an npz archive without pickles. Its JSON member `header` names the format, its version
-and the problem, and `digest` is the SHA-256 of all other members. Each branch and bound is filed
-under the digest of its own model, with its whole plan, so a file stays valid however a later
-presolve or planner would have begun. Its open nodes mean something only beside the solutions that
-closed the others, so those are filed with it.
+and the problem, and `digest` is the SHA-256 of all other members. Each branch and bound is stored
+under the digest of its own model, with its whole plan, so a file stays valid even if a later
+presolve or planner would choose differently. Its open nodes are valid only together with the
+incumbents that pruned the other nodes, so those are stored with it.
 
-A tree is filed with the cutoff under which it was pruned, and starts again under a lower one.
-Versions 1 and 2 knew no cutoff. Not all of the progress in version 1 is sound: see `_is_sound`.
+A tree is stored with the cutoff under which it was pruned, and restarts under a lower one. Versions
+1 and 2 have no cutoff. Some trees of version 1 cannot be trusted: see `_is_sound`.
 """
 
 from __future__ import annotations
@@ -85,10 +85,10 @@ def _restored(model: Model, saved: dict[str, Any], arrays: dict[str, Any]) -> Pl
 
 
 def _is_sound(goal: Goal, plan: Plan | GroupPlan) -> bool:
-    """Can a tree of version 1 go on? If not it starts again, from its best solution.
+    """Can a tree of version 1 be resumed? If not it restarts, keeping its best solution.
 
-    That version dropped the mirror images of a symmetric plan without valuing them, which loses
-    nothing only if the data is symmetric too. It did not file runners-up with their tree.
+    That version skipped the complements of a symmetric plan's leaves without evaluating them, which
+    is valid only if the data is symmetric too. It also did not store runners-up with their tree.
     """
     model = goal.model
     fields = 2 * model.c + model.row_sums, 2 * model.d + model.col_sums
@@ -97,7 +97,7 @@ def _is_sound(goal: Goal, plan: Plan | GroupPlan) -> bool:
 
 
 def saved_shape(path: str | os.PathLike[str]) -> tuple[int, ...] | None:
-    """That of the problem whose checkpoint this is. None if there is none, or it is damaged."""
+    """The shape of the problem in this checkpoint, or None if the file is missing or damaged."""
     try:
         with open(path, "rb") as file:
             members = archives.load(file)
@@ -107,7 +107,7 @@ def saved_shape(path: str | os.PathLike[str]) -> tuple[int, ...] | None:
 
 
 class Checkpoint:
-    """With no path it does nothing. Opening one offers its solutions to the run."""
+    """A run's checkpoint file. Opening one offers its solutions; with no path it does nothing."""
 
     def __init__(self, run: Run, path: str | os.PathLike[str] | None = None) -> None:
         self.run, self.path, self.due, self.failing = run, path, 0.0, False
@@ -134,7 +134,9 @@ class Checkpoint:
         except (ValueError, KeyError, TypeError):
             sound = False
         if not sound:
-            raise ValueError(f"{path} is damaged, or is no checkpoint; delete it to start afresh")
+            raise ValueError(
+                f"{path} is damaged, or is not a checkpoint; delete it to start afresh"
+            )
         if header["version"] > VERSION:
             raise ValueError(f"{path} is a checkpoint of version {header['version']}; upgrade bbqp")
         if header["problem"] != self.header["problem"]:
@@ -147,7 +149,7 @@ class Checkpoint:
 
     @property
     def wanted(self) -> str:
-        """Which runners-up the run wants, as a part of a name."""
+        """A key for the run's `keep` and cutoff, which decide which runners-up it needs."""
         run = self.run
         return str(run.keep) + ("" if run.floor == -math.inf else f" above {run.floor!r}")
 
@@ -158,7 +160,7 @@ class Checkpoint:
         return self.header.setdefault(f"{name} {_name(self.run.model)}", value)
 
     def section(self, name: str, arrays: Callable[[], dict[str, Vector]]) -> dict[str, Vector]:
-        """The arrays that were saved under this name. From now on, those of `arrays()` are."""
+        """Return the arrays saved under this name, and register `arrays()` for future saves."""
         self.sections[name], prefix = arrays, f"{name}/"
         return {key.removeprefix(prefix): a for key, a in self.arrays.items() if prefix in key}
 

@@ -1,4 +1,4 @@
-"""The open nodes of one branch and bound, and the tasks that work them off."""
+"""The open nodes of one dense branch and bound, and the tasks that expand them."""
 
 from __future__ import annotations
 
@@ -20,7 +20,8 @@ from bbqp.problem.model import Bits, Vector
 from bbqp.runtime.frontier import Frontier
 from bbqp.runtime.tasks import Tasks
 
-# The cost of an estimate against its noise: the nodes followed from depth 1, and how widely.
+# To estimate a tree's size: the nodes sampled at depth 1, and the batch size of the sampling. More
+# would reduce the noise, at a higher cost.
 SAMPLED_NODES, SAMPLE_BATCH = 128, 32
 LEAST_NODES = 2**14  # in a task
 
@@ -38,12 +39,12 @@ def _tree(plan: Plan | GroupPlan, batch: int | None = None) -> Tree | GroupTree:
 def explore(
     plan: Plan | GroupPlan, deadline: Deadline, nodes: Nodes, shares: Vector, budget: int
 ) -> tuple[Nodes, Nodes, int]:
-    """One task: the nodes that are left, the leaves that survived, and the nodes expanded."""
+    """Run one task. Returns the nodes left open, the unpruned leaves, and the count expanded."""
     return _tree(plan).search(*nodes, shares, budget, deadline)
 
 
 class DenseFrontier(Frontier[Nodes]):
-    """Each of its nodes is a whole array of the tree's. Work counts the tree's nodes."""
+    """A frontier whose items are arrays of the tree's nodes. Work is counted in tree nodes."""
 
     def __init__(self, plan: Plan | GroupPlan, transposed: bool, nodes: Nodes) -> None:
         super().__init__([nodes] if len(nodes[0]) else [])
@@ -51,7 +52,7 @@ class DenseFrontier(Frontier[Nodes]):
         self._empty = nodes[0][:0], nodes[1][:0]
 
     def restarted(self) -> DenseFrontier:
-        """The whole tree of the same plan."""
+        """A new frontier at the roots of the same plan."""
         return type(self)(self.plan, self.transposed, self.plan.roots(True))
 
     def joined(self) -> Nodes:
@@ -65,7 +66,7 @@ class DenseFrontier(Frontier[Nodes]):
         return max(bound, cutoff)
 
     def nodes_left(self, cutoff: float, deadline: Deadline, count: int = SAMPLED_NODES) -> float:
-        """An estimate, from an even sample of the open nodes at each depth."""
+        """Estimate the nodes still to expand, from a sample of the open nodes at each depth."""
         (heads, choices), rng = self.joined(), np.random.default_rng(self.spent)
         tree, shares, total = _tree(self.plan, SAMPLE_BATCH), self.plan.shares(cutoff), 0.0
         for depth in np.unique(heads[:, 1]):
@@ -95,7 +96,8 @@ class DenseFrontier(Frontier[Nodes]):
             return False
         tasks.run.count_round()
         bundle = self.lend(tasks.room - 1)
-        # A task must also repay its work space, and the way back down to its nodes.
+        # A task must be long enough to amortise allocating its work space and rebuilding the state
+        # of its nodes.
         budget = max(int(seconds * RATE / self.plan.node_cost), LEAST_NODES)
         budget = tasks.run.tuning(ProofParameters).task_nodes or budget
         take = partial(self._take, target, bundle)

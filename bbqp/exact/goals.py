@@ -19,9 +19,12 @@ from bbqp.problem.sizes import Range
 from bbqp.runtime.run import Run
 from bbqp.runtime.tasks import Tasks
 
-FALSE_LEAVES = 2000  # that passed only by rounding, before a plan is given up for wider lanes
-FIRST_TASK, TASK_GROWTH = 1 / 8, 1.5  # of a full task: a short proof must reach every worker
-SECOND_PLAN = 0.3  # seconds of branching, from which branching on the other side is tried too
+FALSE_LEAVES = 2000  # leaves that pass only through rounding, before replanning with wider integers
+# The first task's share of a full one, and its growth: small tasks spread a short proof over all
+# workers.
+FIRST_TASK, TASK_GROWTH = 1 / 8, 1.5
+# Estimated seconds above which a plan that branches on the other side is tried too.
+SECOND_PLAN = 0.3
 LONGEST_SIZED_SIDE = 1024  # with sizes, even a long side may have few enough subsets
 
 
@@ -31,17 +34,17 @@ def fits_a_tree(short: int, long: int) -> bool:
 
 
 def has_a_tree(model: Model) -> bool:
-    """The same, for a whole model. Under groups, few choices may span many variables."""
+    """Does the model fit a tree? Under groups, few choices may span many variables."""
     if has_groups(model.constraints):
         return short_side(model) <= 1024 and model.m * model.n <= 2**25
     return fits_a_tree(*sorted((model.m, model.n)))
 
 
 class Goal:
-    """The solutions of a model above a cutoff. Subclasses say what the cutoff is."""
+    """A search for a model's solutions above a cutoff, which subclasses define."""
 
     trials: DenseTrials | None = None
-    saved = False  # does a checkpoint follow it?
+    saved = False  # whether a checkpoint records it
     margin: float = 0  # how far below the optimum the cutoff may be
     symmetry: Symmetry | None = None  # only for a goal that wants a single solution
     group_tuning = GroupTuning()
@@ -59,9 +62,9 @@ class Goal:
         raise NotImplementedError
 
     def multipliers(self) -> tuple[float, float]:
-        """What to charge for each row and each column, so that the incumbent's size suits it.
+        """Lagrange multipliers for the two size constraints, chosen to suit the incumbent.
 
-        These are Lagrange multipliers for the sizes. Any give a valid bound.
+        Any multipliers give a valid bound.
         """
         if self.model.sizes is None:
             return 0, 0
@@ -71,11 +74,11 @@ class Goal:
         return rows, cols
 
     def take_response(self, bits: Bits, gradient: Vector, value: float, transposed: bool) -> None:
-        """A side whose best response is worth `value`, more than the cutoff."""
+        """Accept a choice of one side that, with its best response, has `value` > cutoff."""
         raise NotImplementedError
 
     def take_leaf(self, bits: Bits, transposed: bool) -> None:
-        """The lanes only say which leaves might beat the cutoff. The true data decides."""
+        """Evaluate a leaf on the unrounded model: the tree's integers only say that it may pass."""
         model = self.model
         if model.constraints and not model.constraints[transposed].admits(bits):
             return
@@ -97,7 +100,8 @@ class Goal:
             self.frontier = DenseFrontier(tree, transposed, tree.roots())
             return best
         margin = self.margin + (1 if model.exact else model.tolerance)
-        if model.sizes:  # a penalty may have to be paid: it is capped where it rules out the cutoff
+        # Sizes may force a penalty, so cap it only at a level that rules out the cutoff.
+        if model.sizes:
             margin = max(model.positive_mass - self.cutoff, 0) * 2 + margin
         multipliers = self.multipliers()
         for transposed in (model.m > model.n, model.m <= model.n):
@@ -143,7 +147,7 @@ class Goal:
 
 
 class Optimum(Goal):
-    """The best solution of a model."""
+    """The goal of finding a model's best solution."""
 
     def __init__(self, model: Model, x: Vector, y: Vector) -> None:
         super().__init__(model)
@@ -151,16 +155,16 @@ class Optimum(Goal):
             x, y = model.best_response(0, model.c), model.best_response(1, model.d)
         self.best = x, y, model.value(x, y)
         self.known_bound = model.simple_bound()
-        self.floor = -math.inf  # no solution that is worth at most this matters
+        self.floor = -math.inf  # solutions worth at most this are ignored
 
     @property
     def cutoff(self) -> float:
-        """On floats, a solution whose true value is below this may compute as no better."""
+        """The pruning threshold: the incumbent's value plus any rounding error, or the floor."""
         return max(self.best[2] + 2 * self.model.slack_at(self.best[2]), self.floor)
 
     @property
     def cut_off(self) -> bool:
-        """Does the floor hide solutions that are better than the best in hand?"""
+        """Is the floor above the incumbent, so that the tree may prune better solutions?"""
         return self.cutoff == self.floor > self.best[2] + 2 * self.model.slack
 
     def plan(self, deadline: Deadline, lane_bytes: int = 2) -> float:
@@ -200,7 +204,7 @@ class Optimum(Goal):
         return alone or self.known_bound <= self.cutoff or super().finished
 
     def bound(self) -> float:
-        """A tree has discarded only what is worth at most its cutoff, give or take rounding."""
+        """An upper bound: the trees have pruned only values up to their cutoff, plus rounding."""
         bound, slack = self.known_bound, self.model.slack
         if self.trials is not None:
             bound = min(bound, self.trials.bound(self.cutoff) + slack)

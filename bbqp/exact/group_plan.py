@@ -1,10 +1,11 @@
 """The bounds of the branch and bound under groups, in the form that its kernel searches.
 
 The groups of rows are merged into blocks of a few dozen options, one for each SIMD lane. A node
-takes an option in each block of a window. Its vector w is the start plus the steps of those
-options, and its value is that of the best response to w: the sum over the groups of columns of
-their largest entry. The drifts that are taken from the steps and added to the start cancel in a
-leaf, whose value is therefore the best that its rows can reach. As in `plan`, there are two bounds.
+takes an option in each block of a window, which is a run of consecutive blocks. Its vector w is the
+start plus the steps of those options, and its value is that of the best response to w: the sum over
+the groups of columns of their largest entry. Each block has a fixed vector, its drift, that is
+subtracted from its steps and added to the start. The drifts cancel in a leaf, whose value is
+therefore that of its x with the best y. As in `plan`, there are two bounds.
 
 **Positive part.** One tree, in which each open block adds its largest entry to every column.
 
@@ -31,7 +32,7 @@ from bbqp.problem.groups import OneOfEach, digits, has_groups
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.sizes import Range
 
-LANES = 32  # options that the kernel values at once
+LANES = 32  # options that the kernel evaluates at once
 NO_LIMIT = 2**62  # beyond any value of a node
 SNAP = 2.0**-48  # the relative error within which a float counts as a multiple of the unit
 
@@ -43,19 +44,19 @@ class GroupTuning:
     Attributes
     ----------
     full_block, largest_block : int
-        A block with fewer options than the first wastes lanes, and takes in another group unless
-        that gives it more than the second.
+        A block with fewer than `full_block` options wastes SIMD lanes, so it absorbs another group
+        unless that gives it more than `largest_block`.
     cyclic : tuple of bool
-        The bounds to try, in turn: False is the positive part.
+        The bounds to try, in turn: True is the cyclic bound, and False the positive-part bound.
     cyclic_blocks : int
         Beyond so many blocks, sampling a tree for each costs more than it saves.
     outlier : int
-        The cyclic bound is spoilt by losses of more than so many times the median, and cuts them.
-        If that lets too many false leaves through, the tree is planned again without.
-    trifle : float
-        The seconds of a tree below which no better plan is looked for.
+        Losses above this multiple of the median would spoil the cyclic bound, so they are capped.
+        If that lets too many false leaves through, the tree is planned again without the cap.
+    quick_seconds : float
+        If a tree is estimated to take fewer seconds than this, no better plan is tried.
     probes : int
-        Random paths for the estimate of a plan: its noise against its time.
+        The random paths that estimate a tree's size. More reduce the noise, and take longer.
     """
 
     full_block: int = 24
@@ -63,7 +64,7 @@ class GroupTuning:
     cyclic: tuple[bool, ...] = False, True
     cyclic_blocks: int = 64
     outlier: int = 16
-    trifle: float = 4e-3
+    quick_seconds: float = 4e-3
     probes: int = 512
 
 
@@ -77,7 +78,7 @@ class Losses(NamedTuple):
     constant: Fraction
     unit: Fraction
     reach: int  # no solution's entries sum to less than minus this
-    lane_bytes: int  # the width that they were rounded to fit, or 2 if no digit was lost
+    lane_bytes: int  # the integer width that they were rounded to fit, or 2 if they are exact
 
 
 def to_losses(
@@ -91,9 +92,9 @@ def to_losses(
 ) -> Losses:
     """Measure each entry from the best of its pair of groups, and round it up to an integer.
 
-    A loss that alone takes a solution below `floor` is cut back to where it just does, so that a
-    penalty cannot take all the digits. Unless the lanes are the widest, one in Q is also cut to
-    `outlier` times the median. No step lowers any solution's value.
+    A loss that alone takes a solution below `floor` is capped at a level where it still does, so
+    that a penalty cannot use up the precision. Unless `lane_bytes` is 8, losses in Q are also
+    capped at `outlier` times the median. No step lowers any solution's value.
     """
 
     def largest(entries: Vector) -> Vector:
@@ -130,7 +131,10 @@ def to_losses(
 
 @dataclass(frozen=True, eq=False)
 class GroupPlan:
-    """In each group of columns, the first is taken from the others and added to column 0."""
+    """The arrays that the group tree searches.
+
+    In each group of columns, the first column is subtracted from the others and added to column 0.
+    """
 
     steps: Vector  # what each option of each block adds to w
     start: Vector
@@ -140,7 +144,7 @@ class GroupPlan:
     weights: Vector  # of the blocks
     length: int
     cyclic: bool
-    rounded: bool  # have digits of the data been given up to fit the lanes?
+    rounded: bool  # whether the data was rounded to fit the integer type
     stride: int  # every leaf's value is a multiple of it
     constant: Fraction  # f <= constant + unit * (a leaf's value / stride)
     unit: Fraction
@@ -148,7 +152,7 @@ class GroupPlan:
 
     @property
     def node_cost(self) -> float:
-        """The work of valuing LANES children of a node, in the units of `Plan.node_cost`."""
+        """The work of evaluating LANES children of a node, in the units of `Plan.node_cost`."""
         return 200 + 3 * self.start.nbytes
 
     @cached_property
@@ -165,7 +169,7 @@ class GroupPlan:
 
     @cached_property
     def _windows(self) -> Vector:
-        """The weight on which a node's share is reckoned, for each rotation and depth."""
+        """The total weight of a node's window, for each rotation and depth."""
         count = len(self.weights)
         if not self.cyclic:
             return np.full((1, count + 1), self.weights.sum())
@@ -186,13 +190,13 @@ class GroupPlan:
         return heads, np.zeros((len(heads), len(self.weights) + 1), np.int32)
 
     def bound(self, heads: Vector) -> Fraction:
-        """The most that any solution left to these nodes is worth."""
+        """An upper bound on the solutions below these nodes."""
         windows = np.maximum(self._windows[heads[:, 0], heads[:, 1]], 1).astype(object)
         most = (heads[:, 2].astype(object) * int(self.weights.sum()) // windows).max()
         return self.constant + self.unit * (min(most, 0) // self.stride)
 
     def first_sightings(self, heads: Vector, choices: Vector) -> Nodes:
-        """Of some leaves, those in the one cyclic tree that the cycle lemma names for each."""
+        """Remove duplicate leaves: keep each only in the tree that the cycle lemma assigns it."""
         count, sizes = len(self.weights), np.append(1, np.diff(self.ends) + 1)
         options = np.take_along_axis(choices, (np.arange(count) - heads[:, :1]) % count, 1)
         steps = self.steps[self.starts[:-1] + options].astype(np.int64)
@@ -217,7 +221,7 @@ class GroupPlan:
 
 
 def _blocks(sizes: list[int], order: list[int], tuning: GroupTuning) -> list[list[int]]:
-    """Runs of groups. They are filled from the end, where a tree has most of its nodes."""
+    """Merge groups into blocks, starting from the last, where a tree has most of its nodes."""
     blocks: list[list[int]] = []
     count = tuning.full_block
     for group in reversed(order):
@@ -232,7 +236,8 @@ def _blocks(sizes: list[int], order: list[int], tuning: GroupTuning) -> list[lis
 def group_plan(
     losses: Losses, rows: OneOfEach, cols: OneOfEach, cyclic: bool, tuning: GroupTuning
 ) -> GroupPlan:
-    stride = max(2**13 // max(losses.reach, 1), 1)  # leaves the drifts finer than the data
+    # Scale up, so that rounding the drifts costs less than a unit of the data.
+    stride = max(2**13 // max(losses.reach, 1), 1)
     entries, firsts, sizes = losses.entries[1:] * stride, rows.starts[:-1], rows.sizes
     means = np.add.reduceat(entries, firsts) / sizes[:, None]
     spreads = np.add.reduceat(abs(entries - means.repeat(sizes, 0)).sum(1), firsts) / sizes + 1e-9
@@ -279,7 +284,7 @@ def _branching_side(model: Model) -> int:
 
 
 def short_side(model: Model) -> float:
-    """How many free variables a tree has to branch on, or would with as many leaves."""
+    """The log2 of an unpruned tree's leaves: without groups, the smaller dimension."""
     if has_groups(model.constraints):
         return model.groups[_branching_side(model)].entropy
     return min(model.m, model.n)
@@ -307,7 +312,7 @@ def plan_groups(
     deadline: Deadline,
     tuning: GroupTuning,
 ) -> tuple[float, GroupPlan, bool]:
-    """The plan with the smallest trees: its seconds on one core, itself, and is it over y?"""
+    """Choose the plan with the smallest trees. Returns (seconds, plan, branches on y)."""
     transposed, choices = bool(_branching_side(model)), []
     side = model.transposed() if transposed else model
     (rows, cols), (table, constant) = side.groups, _relaxed_table(side, incumbent[transposed])
@@ -316,10 +321,10 @@ def plan_groups(
         plan = group_plan(losses, rows, cols, cyclic, tuning)
         roots, count, pace = plan.roots(), len(plan.weights), RATE / plan.node_cost
         nodes = 2 ** min(rows.entropy, 999) / tuning.full_block  # if none is pruned
-        if nodes > tuning.trifle * pace and count > 1:
+        if nodes > tuning.quick_seconds * pace and count > 1:
             probes = max(tuning.probes // len(roots[0]), 16)
             nodes = GroupTree(plan).sample_below(*roots, plan.shares(cutoff), 1, deadline, probes)
         choices.append((nodes / pace, plan, transposed))
-        if nodes < tuning.trifle * pace or not 1 < count <= tuning.cyclic_blocks:
+        if nodes < tuning.quick_seconds * pace or not 1 < count <= tuning.cyclic_blocks:
             break
     return min(choices, key=lambda choice: choice[0])

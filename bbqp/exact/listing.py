@@ -19,10 +19,12 @@ from bbqp.results import Halt
 from bbqp.runtime.run import Run
 from bbqp.search import keep_neighbours
 
-TASK_NODES, TASK_LEAVES = 2**18, 2**10  # between two looks at the leaves: a few milliseconds
+TASK_NODES, TASK_LEAVES = 2**18, 2**10  # the limits of one batch of the tree: a few milliseconds
 BATCH_CELLS = 2**16  # of the gradients that are held at once
-FIRST_GAP, GAP_GROWTH = 2**-10, 1.4  # the first is a share of the range of all values
-Listed = tuple[Vector, Bits, Bits]  # some solutions: their values, and a row of x and of y for each
+# For `choose_apart`: the first gap as a share of the range of values, and its growth.
+FIRST_GAP, GAP_GROWTH = 2**-10, 1.4
+# A batch of solutions: their values, and a row of x and of y for each.
+Listed = tuple[Vector, Bits, Bits]
 
 
 class _Above(Goal):
@@ -39,9 +41,9 @@ class _Above(Goal):
 
 
 def _first_sightings(plan: Plan | GroupPlan, leaves: Nodes) -> Nodes:
-    """A solution may be a leaf of several cyclic trees. It counts in the one that cannot miss it.
+    """Remove duplicates: a solution may be a leaf of several of the cyclic bound's trees.
 
-    That is the tree that starts where the cycle lemma says: see `plan`.
+    It is kept only in the tree that the cycle lemma guarantees to find it: see `plan.py`.
     """
     if not plan.cyclic:
         return leaves
@@ -65,7 +67,7 @@ def _wide(plan: Plan) -> type:
 
 
 def _completions(model: Model, X: Bits, cutoff: float) -> Iterator[Listed]:
-    """Each of these x, with every y that takes it above the cutoff."""
+    """Yield each x in X with every y for which the value exceeds the cutoff."""
     Q, allowed = model.matrix.array(model.c.dtype), model.constraint(1)
     length = BATCH_CELLS // (model.m + model.n + 1) + 1
     for batch in np.array_split(X, len(X) // length + 1):
@@ -123,7 +125,7 @@ def _leaves(plan: Plan | GroupPlan, cutoff: float, deadline: Deadline) -> Iterat
 
 
 def lowest_value(model: Model) -> float:
-    """Less than any solution is worth."""
+    """A strict lower bound on the value of every solution."""
     losses = model.matrix.row_negative, np.minimum(model.c, 0), np.minimum(model.d, 0)
     return 2 * sum(part.sum().item() for part in losses) - 1
 

@@ -8,38 +8,40 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ProofParameters:
-    """How the dense proof spends its time. No value can make a proof false.
+    """How the dense branch and bound spends its time. No value can make a proof false.
 
     They were set on benchmarks/test_proofs.py and benchmarks/test_cutoffs.py.
 
     Attributes
     ----------
     enumerates : bool
-        Solve tiny problems and components by listing one side's choices, and thin ones by
-        elimination. Otherwise they get a tree.
+        Solve tiny problems and components by enumerating one side, and those of small treewidth by
+        variable elimination. Otherwise they get a tree.
     presolves : bool
-        Give presolve time to work.
+        Whether presolve runs.
     first_rounds : tuple of (int, int)
-        The rounds of search before a tree is planned, for a short side up to each length.
+        Pairs of (smaller dimension up to, rounds of search before a tree is planned).
     cutoff_rounds : int
-        The most of those under a cutoff, which prunes whatever the search finds.
+        The most such rounds under a cutoff, where pruning does not depend on the incumbent.
     lattice_from : int
-        The short side from which a bound is tried before a tree is planned.
+        Above this smaller dimension, a bound that is rounded down to a multiple of the
+        coefficients' gcd is tried before a tree is planned.
     plan_share : float
-        The most of the time left that planning takes.
+        The largest share of the time left that planning takes.
     long_seconds, more_rounds, search_share
-        A tree that is expected to take longer gets up to so many more rounds of search first,
-        within that share of its time and of the time left.
+        A tree that is expected to take over `long_seconds` is preceded by up to `more_rounds` of
+        search, within `search_share` of its own time and of the time left.
     bounded_seconds : float
         A tree that is expected to take longer, or longer than is left, gets the relaxations' bounds
         first.
     trials_reach : float
-        Up to so many times the time left, a dense tree's trials beat those bounds, and go first.
+        If a dense tree needs at most this multiple of the time left, its trials give better bounds
+        than the relaxations, and run first.
     first_doubt, last_doubt : float
-        Under "auto", a tree is not begun if it is expected to take so many times the time left,
-        before and after that search.
+        Under "auto", a tree is skipped if its estimate exceeds this multiple of the time left. The
+        first applies before the extra search, and the second after it.
     task_nodes : int, optional
-        The nodes in each task, in place of as many as suit the workers.
+        A fixed number of nodes for each task. By default it depends on the kind of workers.
     trials_from : float
         The expected seconds of a tree from which trials at higher cutoffs lower its bound.
     first_trial, trial_growth : float
@@ -49,15 +51,15 @@ class ProofParameters:
     doubtful_trial : float
         The same, where the tree may only just finish in the time left.
     hopeless_trial : float
-        Where it cannot, the last trial takes this share of the time left.
+        If the tree cannot finish, the last trial takes this share of the time left.
     trial_priority, saved_trial_priority : float
         The trials' work for each unit of the tree's, while there is a trial. A checkpoint saves
-        only the tree, so with one they yield to it.
+        only the tree, so with one the tree comes first.
     partition_from, partitions_always
-        The short side from which many optima find runners-up in place of one tree: if they are easy
-        or no tree fits, or else always.
+        Above this smaller dimension, runners-up come from Lawler's partitioning instead of one
+        tree, if presolve solved the problem, if no tree fits, or if `partitions_always`.
     most_listed : int
-        The solutions that may be listed to find the best that keep a `min_distance`.
+        The most solutions that are listed to satisfy `min_distance` exactly.
     """
 
     enumerates: bool = True

@@ -24,7 +24,7 @@ from bbqp.relaxation import semidefinite_bound
 from bbqp.runtime.run import Run
 from bbqp.search import improvements
 
-MANY = 100  # components, from which each is too small for a floor or a forecast to repay its cost
+MANY = 100  # with this many components, a cutoff or a time estimate for each costs too much
 PLAN_SECONDS = 1e-7  # for each cell: a few passes over a dense int64 copy, which nothing interrupts
 
 
@@ -46,7 +46,7 @@ class Parts:
         self.goals: list[tuple[Part, Optimum]] = []
 
     def within(self, short: int = 2**31) -> bool:
-        """Does every component fit a tree, with a short side no longer than this?"""
+        """Does every component fit a tree, with a smaller dimension of at most `short`?"""
         if self.components is None:
             return False
         if has_groups((model := self.presolved.model).constraints):
@@ -71,7 +71,7 @@ class Parts:
         return begun and all(goal.finished and not goal.cut_off for _, goal in self.goals)
 
     def _floor_of(self, goal: Optimum, floor: float) -> float:
-        """If this component is worth no more, the original is worth at most `floor`."""
+        """The value that this component must exceed for the original problem to exceed `floor`."""
         others = sum(other.bound() for _, other in self.goals if other is not goal)
         return self.presolved.reduced_value(floor) - others - self._rounding(floor, others)
 
@@ -95,10 +95,10 @@ class Parts:
         floor: float = -math.inf,
         relax: Callable[[], float] | None = None,
     ) -> Iterator[bool]:
-        """Yields often, True when the solution has improved.
+        """Prove each component in turn. Yields after each step whether the solution improved.
 
-        It stops once it is proven that the original is worth at most `floor`. Before a long tree,
-        it calls `relax` for a bound on the original.
+        It stops once the original problem is proven to be worth at most `floor`. Before a long
+        tree, it calls `relax` for a bound on the original problem.
         """
         assert self.components is not None
         for k in np.argsort(self.components.short, kind="stable").tolist():
@@ -137,9 +137,13 @@ class Parts:
 
 
 def _prepare(goal: Optimum, run: Run, deadline: Deadline, aim: Aim) -> Generator[bool, None, float]:
-    """Seed the goal by a search and plan its trees. Their seconds, or infinity to give them up."""
+    """Find an incumbent and plan the trees.
+
+    Returns their estimated seconds, or inf to skip them.
+    """
     model, short, tuning = goal.model, short_side(goal.model), run.tuning(ProofParameters)
-    allowed = run.rounds_left() * run.workers.task_seconds  # what a round limit leaves
+    # The seconds that `max_rounds` still allows.
+    allowed = run.rounds_left() * run.workers.task_seconds
 
     def too_long(doubt: float) -> bool:
         in_reach = doubt * deadline.remaining() * run.workers.count
@@ -158,9 +162,9 @@ def _prepare(goal: Optimum, run: Run, deadline: Deadline, aim: Aim) -> Generator
     goal.group_tuning = run.tuning(GroupTuning)
     seconds = goal.plan(deadline.share(tuning.plan_share))
     if seconds > tuning.long_seconds and goal.cut_off:
-        # It gives up within a few steps if it cannot get below the floor.
-        spell = tuning.search_share * min(seconds, deadline.remaining())
-        bound = semidefinite_bound(model, Deadline(spell, deadline), goal.floor)
+        # The semidefinite bound stops within a few steps if it cannot get below the floor.
+        budget = tuning.search_share * min(seconds, deadline.remaining())
+        bound = semidefinite_bound(model, Deadline(budget, deadline), goal.floor)
         if bound < goal.floor:
             goal.known_bound = bound
             return 0
@@ -168,8 +172,8 @@ def _prepare(goal: Optimum, run: Run, deadline: Deadline, aim: Aim) -> Generator
         return math.inf
     if seconds > tuning.long_seconds and tuning.more_rounds and aim is not Aim.BOUND:
         cutoff = goal.cutoff
-        spell = min(tuning.search_share * min(seconds, deadline.remaining()), allowed)
-        for found in improvements(model, tuning.more_rounds, run.rng, Deadline(spell, deadline)):
+        budget = min(tuning.search_share * min(seconds, deadline.remaining()), allowed)
+        for found in improvements(model, tuning.more_rounds, run.rng, Deadline(budget, deadline)):
             yield goal.take(*found)
         if goal.cutoff > cutoff:
             seconds = goal.plan(deadline.share(tuning.plan_share))

@@ -1,4 +1,4 @@
-"""From a run to a proof: presolve and trees."""
+"""Prove a run's optimum and its runners-up, from the components that presolve has left."""
 
 from __future__ import annotations
 
@@ -31,14 +31,15 @@ def prove_optimum(
     aim: Aim = Aim.PROOF,
     relax: Callable[[], float] | None = None,
 ) -> bool:
-    """Was it proven before the deadline ended? Either way, the run gets the best and the bound."""
+    """Return whether the optimum was proven in time. The run gets the best solution and bound."""
     due, unseen, known, forecast = 0.0, False, math.inf, Forecast(run)
     try:
         for improved in parts.work(run, deadline, checkpoint, aim, run.floor, relax):
             unseen |= improved
             began = run.elapsed()
             if unseen and (began >= due or len(parts.goals) == 1):
-                # Valuing the whole after each of thousands of parts would take all the time.
+                # Throttled: evaluating the full solution after each of thousands of components
+                # would take all the time.
                 run.offer(*parts.solution())
                 due, unseen = began + 10 * (run.elapsed() - began), False
             checkpoint.save()
@@ -53,7 +54,7 @@ def prove_optimum(
         run.tighten(
             run.value + 4 * run.model.slack if parts.finished else parts.bound(), halt=False
         )
-    run.tighten(math.inf)  # which halts if that was enough
+    run.tighten(math.inf)  # raises Halt if the new bound closes the gap
     return parts.finished or run.optimal
 
 
@@ -68,7 +69,8 @@ def prove_runners_up(run: Run, easy: bool, checkpoint: Checkpoint) -> None:
     if run.min_distance > 1:
         return choose_apart(run, tuning.most_listed)
     threshold = run.threshold()
-    if threshold is None or threshold >= run.value:  # they are all there are, or all optimal
+    # There are no more solutions, or all that are kept are optimal.
+    if threshold is None or threshold >= run.value:
         return
     margin = checkpoint.remember(
         f"margin {checkpoint.wanted}", run.value - threshold + model.tolerance

@@ -13,7 +13,7 @@ from bbqp.runtime.run import Run
 
 
 class RunnersUp(Goal):
-    """Every solution of a reduction that the run could keep."""
+    """The goal of finding every solution of a reduced model that is good enough to be kept."""
 
     def __init__(self, run: Run, reduction: Reduction, margin: float) -> None:
         super().__init__(reduction.model)
@@ -41,9 +41,11 @@ class RunnersUp(Goal):
 
 
 def partition(run: Run, optimum: Callable[[Model], tuple[Bits, Bits]]) -> None:
-    """Lawler's method (1972): what is not the best solution differs from it first somewhere.
+    """Find the k best solutions by Lawler's partitioning (1972).
 
-    It takes up to keep x (m + n) optima, so it suits large problems that presolve settles.
+    The solutions other than the best are split by the first variable at which they differ from it,
+    and each part is optimised. That takes up to keep * (m + n) solves, so it suits large problems
+    that presolve solves.
     """
     model, m = run.model, run.model.m
     # Each set of solutions: the best in it, and the variables that are fixed throughout it.

@@ -1,4 +1,4 @@
-"""Problems so small that one side's choices are simply listed, on the true data."""
+"""Problems so small that one side's choices are enumerated, on the unrounded data."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ from bbqp.problem.sizes import Range, Sizes
 from bbqp.results import Halt
 from bbqp.runtime.run import Run
 
-# Where the two ways take equally long on the families of benchmarks/test_proofs.py.
-MOST_CELLS = 2**28  # up to which enumerating in lanes beats presolve and a tree: 23 x 23
+# The break-even points with branch and bound, on the families of benchmarks/test_proofs.py.
+MOST_CELLS = 2**28  # cells read, up to which SIMD enumeration beats presolve and a tree: 23 x 23
 SUBSET_WORK = 2**22  # cells, up to which listing a side's subsets beats planning a tree
 
 
@@ -36,7 +36,7 @@ def _subset_work(model: Model) -> list[float]:
 
 
 def _enumerate_subsets(goal: RunnersUp) -> None:
-    """Take the best choices of the side that has fewer."""
+    """Enumerate the side that has fewer feasible subsets, and offer its best ones to the goal."""
     transposed = bool(np.argmin(_subset_work(goal.model)))
     model = goal.model.transposed() if transposed else goal.model
     assert model.sizes is not None

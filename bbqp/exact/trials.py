@@ -12,12 +12,13 @@ from bbqp.exact.tuning import RATE
 from bbqp.runtime.frontier import Trials
 
 SAMPLED_NODES = 48  # for each estimate: a rough one is enough, and many are made
-MOST_ESTIMATES, NEAR = 8, 1.1  # for one cutoff, unless one comes within this factor of the aim
+# The most estimates for one cutoff, and the factor from the wanted size that is close enough.
+MOST_ESTIMATES, NEAR = 8, 1.1
 LEAST_GAIN = 0.05  # of the gap: a trial that would close less is not worth its time
 
 
 class DenseTrials(Trials[DenseFrontier]):
-    """Each trial is several times as large as the last, up to the largest that the time repays."""
+    """Trials that grow geometrically, up to the largest that is worth its time."""
 
     def __init__(
         self, main: DenseFrontier, tuning: ProofParameters, deadline: Deadline, saved: bool
@@ -28,7 +29,7 @@ class DenseTrials(Trials[DenseFrontier]):
         self.began, self.spent_before = time.perf_counter(), main.spent
         self.sizes: dict[float, float] = {}  # the logarithm of a whole tree's nodes, by its cutoff
         self.ended = False
-        self.to_come = 0.0  # nodes, of the trials that have not begun
+        self.to_come = 0.0  # the planned nodes of the trials that have not begun
 
     @property
     def due(self) -> bool:
@@ -42,7 +43,7 @@ class DenseTrials(Trials[DenseFrontier]):
         return 0 if self.ended else self.to_come + current
 
     def pace(self) -> float:
-        """Nodes in a second, on all the workers."""
+        """Nodes per second, over all workers."""
         done = self.spent + self.main.spent - self.spent_before
         seconds, usual = time.perf_counter() - self.began, RATE / self.main.plan.node_cost
         return done / seconds if done > 4 * self.tuning.first_trial * usual else usual
@@ -56,13 +57,14 @@ class DenseTrials(Trials[DenseFrontier]):
         return self.sizes[cutoff]
 
     def _cutoff_for(self, nodes: float, low: float, high: float) -> float:
-        """One whose tree has about so many nodes: by false position, on logarithms."""
+        """A cutoff whose tree has about this many nodes, by regula falsi on the log of the size."""
         aim = math.log(nodes)
         if self._size(high) >= aim:
             return high
         for step in range(MOST_ESTIMATES):
             above, below = self._size(low) - aim, aim - self._size(high)
-            # Sizes fall steeply at first, and then stay near zero, so the line overshoots.
+            # The log size falls steeply and then stays near zero, so linear interpolation
+            # overshoots.
             share = min(max(above / (above + below), 0.05), 0.9) if above > 0 else 0.05
             middle = low + (high - low) * share * (0.5 if below > 3 and step < 4 else 1)
             if abs(self._size(middle) - aim) < math.log(NEAR):
@@ -71,7 +73,7 @@ class DenseTrials(Trials[DenseFrontier]):
         return high
 
     def _largest(self, value: float) -> float:
-        """The nodes of the last trial."""
+        """The planned number of nodes of the last and largest trial."""
         tuning, whole = self.tuning, math.exp(self._size(value))
         tree = max(whole - self.main.spent, 0)
         room = self.pace() * self.deadline.remaining()

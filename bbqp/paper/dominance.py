@@ -12,14 +12,15 @@ from bbqp._core import Deadline
 from bbqp.paper._counting import count_up_to
 from bbqp.problem import Problem, model_of, signed, to_user, validation
 from bbqp.problem.model import Model, Vector
+from bbqp.problem.summary import Summarised
 from bbqp.problem.types import Seed
 
 EXACT_LIMIT = 36  # the most variables, m + n, for an exact count or a median
 CONFIDENCE = 0.99
 
 
-@dataclass(frozen=True)
-class Dominance:
+@dataclass(frozen=True, repr=False)
+class Dominance(Summarised):
     """The share of all solutions that a value is no worse than, as `dominance` returns it.
 
     Attributes
@@ -46,6 +47,9 @@ class Dominance:
     high: float
     exact: bool
     count: int | None
+
+    def _summary(self) -> dict[str, object]:
+        return dict(vars(self))
 
 
 def _rows(model: Model) -> Vector:

@@ -1,4 +1,4 @@
-"""The data: checked input, stored narrow, and the forms that it is converted from."""
+"""The problem's data: input checks, compact storage, side constraints and conversions."""
 
 from bbqp.problem.problem import SENSES, Fixed, Problem, derive, from_cut, model_of, signed, to_user
 

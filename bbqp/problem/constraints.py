@@ -1,7 +1,7 @@
 """Side constraints, and the declaration of which rules, bounds and engines hold under them.
 
-A side constraint limits x alone, or y alone. So the problem stays bipartite: with one side held,
-the best other side is still a best response to its gradient.
+A side constraint limits x alone, or y alone. So the problem stays bipartite: with one side fixed,
+the other side's best response is a linear problem in its gradient.
 """
 
 from __future__ import annotations
@@ -21,16 +21,16 @@ class SideConstraint(Protocol):
     def admits(self, bits: Vector) -> bool: ...
 
     def best_response(self, gradient: Vector) -> Bits:
-        """The admitted vector with the largest product with the gradient."""
+        """The feasible vector that maximises the dot product with the gradient."""
 
     def best_responses(self, gradient: Vector, count: int) -> Iterator[tuple[float, Bits]]:
-        """The `count` best, best first, each with its loss against the best."""
+        """The `count` best feasible vectors, best first, each with its loss against the best."""
 
     def responses_within(self, gradient: Vector, most: float) -> Iterator[tuple[float, Bits]]:
-        """All that lose at most so much, in any order, in memory that does not grow with them."""
+        """Every feasible vector whose loss is at most `most`, in any order and bounded memory."""
 
     def multiplier(self, gradient: Vector) -> Any:
-        """The Lagrange multiplier that suits a gradient: one number, or one for each variable."""
+        """The Lagrange multiplier for this gradient: one number, or one for each variable."""
 
     def after_fixing(self, marks: Vector) -> Self:
         """The constraint on the variables that are not marked 0 or 1."""
@@ -69,8 +69,9 @@ def valid_for(*kinds: type, otherwise: Any) -> Callable[[Rule], Rule]:
     """Declare the kinds of side constraint under which a rule, a bound or an engine is sound.
 
     With no kinds it is sound only for a model without constraints; `object` stands for every kind.
-    Under any other it is not called, and gives `otherwise`, or what that function makes of the
-    same arguments. Its first argument is the model, or has it as `.model`.
+    Under any other kind the rule is not called, and the result is `otherwise`, or
+    `otherwise(*arguments)` if that is callable. Its first argument is the model, or has it as
+    `.model`.
     """
 
     def declare(rule: Rule) -> Rule:
@@ -86,5 +87,5 @@ def valid_for(*kinds: type, otherwise: Any) -> Callable[[Rule], Rule]:
     return declare
 
 
-# For what ignores the constraints, as a bound on a relaxation may, or keeps to any of them.
+# For code that may ignore the constraints, as a relaxation does, or that handles every kind.
 valid_for_all = valid_for(object, otherwise=None)

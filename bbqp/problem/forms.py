@@ -1,11 +1,11 @@
 """A float problem term by term, as its user gave it, and an integer copy that bounds it.
 
-Converting a cut, a spin glass or a QUBO turns a penalty into a huge gain and a huge cost, whose
-float sum has lost the digits of all other terms. In integers nothing is lost. So the penalties
-are capped, each term is rounded to a fine grid, and only then is the form converted.
+Converting a cut, a spin glass or a QUBO to x'Qy + cx + dy turns a penalty into huge positive and
+negative terms, whose float sum loses the digits of all other terms. Integers lose nothing. So the
+penalties are capped, each term is rounded to a fine grid, and only then is the form converted.
 
-Every step can only raise a solution's value. So a bound on the copy is a bound on the problem,
-and the copy's optimum is short of the true one by at most its own `excess`, which is measured.
+Every step can only raise a solution's value. So a bound on the copy is a bound on the problem, and
+the copy's optimal solution is within its own `excess`, which is measured, of the true optimum.
 """
 
 from __future__ import annotations
@@ -24,7 +24,9 @@ from bbqp.problem.model import Model, Vector
 
 # What a term of weight 1 is worth when its two variables are (0, 0), (0, 1), (1, 0) and (1, 1).
 TABLES = {"product": (0, 0, 0, 1), "cut": (0, 1, 1, 0), "spins": (1, -1, -1, 1)}
-CONVERSION_ROOM = 16  # how many times ordinary data's gains, and its tolerance, may grow
+# The factor by which converting may enlarge the positive terms, and so the tolerance, of ordinary
+# data.
+CONVERSION_ROOM = 16
 
 
 def _quadratic(kind: str) -> int:
@@ -34,16 +36,16 @@ def _quadratic(kind: str) -> int:
 
 
 class OriginalTerms(NamedTuple):
-    """What converting floats has lost. It is in the model's sense, and its couplings are Q's."""
+    """The data that a float conversion has rounded away, in the model's sense. Q has the rest."""
 
     kind: str
-    tied: bool  # is there one set of variables, x, which y repeats?
+    tied: bool  # whether y is only a copy of x, as for a QUBO
     linear: tuple[Vector, Vector]  # on x and on y
     offset: float
     tolerance: float
-    gains: float  # the sum of the terms that favour the objective, penalties apart
-    dominant: float = math.inf  # from this size a spin term is a penalty
-    needs_integer_copy: bool = False  # must the converted model be passed over for a whole copy?
+    gains: float  # the sum of the terms that favour the objective, excluding penalties
+    dominant: float = math.inf  # a spin term of at least this magnitude is a penalty
+    needs_integer_copy: bool = False  # whether the converted floats are too imprecise to solve
 
     @classmethod
     def plain(cls, model: Model, offset: float) -> OriginalTerms:
@@ -58,7 +60,7 @@ class OriginalTerms(NamedTuple):
     def converted(
         cls, model: Model, kind: str, tied: bool, linear: tuple[Vector, Vector], offset: float
     ) -> OriginalTerms:
-        """The tolerance follows from the gains as they were given, so no penalty widens it."""
+        """For a converted problem. The tolerance is set by the original terms, not penalties."""
         given = cls(kind, tied, linear, offset, 0, 0)
         Q, dominant = model.matrix, math.inf
         if tied or kind == "spins":
@@ -70,7 +72,7 @@ class OriginalTerms(NamedTuple):
         else:
             gains = -float(Q.row_negative.sum()) / 2
             mass = gains + float(Q.row_positive.sum()) / 2
-        slack = (model.m + model.n + 8) * 2.0**-52  # of a sum, for each unit of its terms
+        slack = (model.m + model.n + 8) * 2.0**-52  # the relative rounding error of a sum
         tolerance = 8 * CONVERSION_ROOM * slack * gains
         needs_integer_copy = (
             model.tolerance + 4 * slack * mass > tolerance or 0 < mass < SMALLEST_MASS
@@ -85,7 +87,7 @@ class _Entries(NamedTuple):
 
 
 def _couplings(model: Model, given: OriginalTerms) -> _Entries:
-    """Variables are numbered x first, then y. Dividing by a power of two gives back every digit."""
+    """The original couplings, with x numbered before y. Dividing by a power of two is exact."""
     Q = model.matrix
     if Q.sparse:
         i, j, data = np.arange(Q.m).repeat(np.diff(Q.indptr)), Q.indices.astype(np.intp), Q.data
@@ -106,9 +108,10 @@ def _couplings(model: Model, given: OriginalTerms) -> _Entries:
 
 
 def _spin_penalties(model: Model, given: OriginalTerms, sizes: Vector) -> tuple[float, float]:
-    """From what size terms are penalties, and the sum of the others.
+    """The magnitude from which spin terms are penalties, and the sum of the smaller terms.
 
-    They are if they dwarf all the others together, and some state agrees with them all.
+    Terms are penalties if each dwarfs all the smaller ones together, and some state satisfies them
+    all.
     """
     bins = sizes.view(np.int64) >> 52  # the exponent
     masses = np.bincount(bins, sizes, 1)
@@ -121,7 +124,7 @@ def _spin_penalties(model: Model, given: OriginalTerms, sizes: Vector) -> tuple[
             part[np.abs(form.weights) >= floors[gap]]
             for part in (form.heads, form.tails, form.weights)
         )
-        # Two spins are alike if both are unlike a new one between them.
+        # Test that by two-colouring. "Equal" is two "opposite" edges through a new vertex.
         alike, size = weights > 0, form.one + 1
         between = size + np.arange(alike.sum())
         ends = (
@@ -138,7 +141,7 @@ def _spin_penalties(model: Model, given: OriginalTerms, sizes: Vector) -> tuple[
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """A sum of weighted terms, each over two variables. A linear one's tail is a constant 1."""
+    """A sum of weighted terms over two variables each. A linear term's second is a constant 1."""
 
     model: Model
     given: OriginalTerms
@@ -167,14 +170,15 @@ class Form:
         return np.array(TABLES[self.given.kind], np.int8)[2 * bits[self.heads] + bits[self.tails]]
 
     def value(self, x: Vector, y: Vector) -> float:
-        """With the offset, and rounded just once."""
+        """The value of (x, y) with the offset, rounded only once."""
         terms = self.weights * self.factors(x, y)
         return math.fsum([self.given.offset, *terms[terms != 0].tolist()])
 
     def capped(self, for_runners_up: bool) -> Vector:
-        """The weights, with each penalty cut to where an optimum still does not pay it.
+        """The weights, with each penalty reduced to a level at which no optimum incurs it.
 
-        For runners-up, to where a solution that pays one is still worse than all that pay none.
+        With `for_runners_up`, to a level at which a solution that incurs one is still worse than
+        every solution that incurs none.
         """
         given, weights = self.given, self.weights
         if given.kind == "spins":
@@ -207,7 +211,7 @@ class IntegerCopy:
         residues = form.weights - np.ldexp(whole, exponent)
         self.form, self.unit = form, Fraction(2) ** exponent
         self.capped, self.residues = weights != form.weights, residues
-        # A spin term may take either sign, so the most that its residue can add is added outright.
+        # A spin term may have either sign, so its largest rounding residue goes in the constant.
         self.most = np.abs(residues) if given.kind == "spins" else np.zeros(len(residues))
         self.rounded_mass = float(np.abs(weights[(residues != 0) & ~self.capped]).sum())
         self.model, constant = self._convert(whole.astype(np.int64))
@@ -238,7 +242,7 @@ class IntegerCopy:
         return Model.build(Q, linear[:m], linear[m:-1]), constant
 
     def excess(self, x: Vector, y: Vector) -> float:
-        """A sum of terms that are none of them negative, so it keeps its digits."""
+        """How much the copy overvalues (x, y). Its terms are non-negative, so none cancel."""
         return float((self.most - self.residues * self.form.factors(x, y)).sum())
 
     def pays(self, x: Vector, y: Vector) -> bool:

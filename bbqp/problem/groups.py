@@ -18,18 +18,19 @@ from bbqp.problem.types import Bits, Size, Vector
 
 UNGROUPED = -1
 EXCLUDED = -2  # the label of a variable that is 0, because another of its group was fixed at 1
-LARGE = 2**12  # cells, from which groups of one size repay a reduction of their own
+LARGE = 2**12  # above this many cells, groups of equal size are reduced faster by a reshape
 
-Changes = tuple[tuple[int, int], ...]  # to a best response: for some groups, the rank taken instead
+# A departure from the best response: (group, rank of the option taken) for some groups.
+Changes = tuple[tuple[int, int], ...]
 
 
 def digits(numbers: Vector, sizes: Vector) -> Vector:
-    """The option of each group in the choices with these numbers. The last varies fastest."""
+    """Decode mixed-radix numbers into an option for each group. The last group varies fastest."""
     return numbers[:, None] // (sizes.prod() // sizes.cumprod()) % sizes
 
 
 class OneOfEach:
-    """A side whose every group takes one of its options. It is a `SideConstraint`.
+    """The `SideConstraint` under which each group of a side takes exactly one of its options.
 
     An option is the variable that it sets to 1. A free variable is a group of two options, the
     first of which sets nothing and is written as `length`.
@@ -43,7 +44,7 @@ class OneOfEach:
     starts, sizes : ndarray
         Where each group begins in `variables`, with the end last; and its number of options.
     entropy : float
-        How many free variables would have as many vectors.
+        The base-2 logarithm of the number of feasible vectors.
     """
 
     def __init__(self, labels: Vector, feasible: bool = True) -> None:
@@ -115,7 +116,7 @@ class OneOfEach:
         return bool((self.best_response(bits) == bits).all())
 
     def best_response(self, gradient: Vector) -> Bits:
-        """Each group's best option; the first, where several are."""
+        """Take each group's best option. Ties go to the first."""
         tops = (self.losses(gradient) == 0).nonzero()[0]
         return self._bits(self.variables[tops[tops.searchsorted(self.starts[:-1])]])
 
@@ -128,10 +129,12 @@ class OneOfEach:
     def _responses(
         self, gradient: Vector, most: float, in_order: bool
     ) -> Iterator[tuple[float, Bits]]:
-        """Rank the options in each group, and the groups by the loss of their second option.
+        """Enumerate responses by ranking each group's options, and the groups by their second
+        option.
 
-        Every response then comes from just one other by a step that gains nothing: its last
-        change goes a rank down, or moves on to the next group, or is joined by one there.
+        Every response then has exactly one parent, whose loss is no greater: the parent's last
+        change moves one rank down, or moves to the next group, or gains a second change in the next
+        group.
         """
         losses, firsts = self.losses(gradient), self.starts[:-1]
         ranking = np.lexsort([losses, firsts.repeat(self.sizes)])
@@ -178,7 +181,7 @@ class OneOfEach:
         return OneOfEach(codes[self.labels[marks < 0]], self.feasible and not broken)
 
     def shares(self) -> list[tuple[Fraction, Bits]]:
-        """The chances of being 1 in a uniform draw, each with the variables that have it."""
+        """Each probability of being 1 in a uniform feasible vector, with a mask of its variables."""
         sizes = self.sizes.repeat(self.sizes)
         return [
             (Fraction(1, size), self._bits(self.variables[sizes == size]))

@@ -18,7 +18,7 @@ from bbqp.problem.storage import FLOAT_LIMIT, inspect, store, whole_mass
 from bbqp.problem.types import Bits, Vector
 from bbqp.problem.validation import INTEGER_LIMIT, as_matrix, as_vector, too_large
 
-SMALL_SPARSE_CELLS = 2**12  # beyond so many, work on a sparse Q should follow its entries
+SMALL_SPARSE_CELLS = 2**12  # above this, a sparse Q is not made dense for the small-problem kernels
 
 
 def positive(values: Vector) -> Bits:
@@ -38,11 +38,12 @@ def _is_half(vector: Vector) -> bool:
 class Model:
     """Maximise x'Qy + cx + dy. Immutable, and safe to share between threads.
 
-    Vectors are uint8 when binary, which keeps integer data exact, or else float64.
-    Only solutions that the `constraints` admit count; `best_response` and `rxoy` keep to them.
+    `exact` means that the data are integers and all arithmetic is in integers. Vectors are uint8
+    when binary, and float64 otherwise. Only solutions that satisfy `constraints` count;
+    `best_response` and `rxoy` respect them.
     """
 
-    threshold: float = 0  # taken from every cell of Q; only a ThresholdModel has one
+    threshold: float = 0  # subtracted from every cell of Q; nonzero only in a ThresholdModel
 
     def __init__(
         self,
@@ -94,13 +95,13 @@ class Model:
 
     @property
     def sizes(self) -> Sizes | None:
-        """The constraints, for code that is `valid_for(Range)`. Any other kind is a fault."""
+        """The constraints, for code that is `valid_for(Range)`. Any other kind raises an error."""
         if self.constraints is None or isinstance(self.constraints, Sizes):
             return self.constraints
         raise TypeError("this code is not valid for these side constraints")
 
     def constraint(self, side: int) -> SideConstraint:
-        """That of x (side 0) or of y, even if it rules out nothing."""
+        """The constraint on x (side 0) or on y. An unconstrained side gets the full Range."""
         return self.constraints[side] if self.constraints else Range(0, (self.m, self.n)[side])
 
     @cached_property
@@ -176,7 +177,7 @@ class Model:
 
     @property
     def slack(self) -> float:
-        """At least the rounding error in the float value of any solution worth 0 or more."""
+        """An upper bound on the rounding error in the value of any solution worth 0 or more."""
         return 0 if self.exact else (self.m + self.n + 8) * 2.0**-52 * self.positive_mass
 
     def slack_at(self, value: float) -> float:
@@ -189,7 +190,7 @@ class Model:
         return 8 * self.slack
 
     def simple_bound(self) -> float:
-        """Each row takes all its positive entries, or none; or each column does."""
+        """A bound in O(m + n): each row takes all its positive entries or none, or each column."""
         Q, c, d = self.matrix, self.c, self.d
         by_rows = np.maximum(c + Q.row_positive, 0).sum() + np.maximum(d, 0).sum()
         by_cols = np.maximum(d + Q.col_positive, 0).sum() + np.maximum(c, 0).sum()
@@ -212,14 +213,14 @@ class Model:
         return self._value(x, y, None)
 
     def _value(self, x: Vector, y: Vector, gradient_y: Vector | None) -> float:
-        """A float solution has one value, to the last digit, whichever path it was found on."""
+        """Always sum in one order, so that a float solution's value never depends on the caller."""
         if not self.exact and x.dtype == y.dtype == np.uint8 and self.small:
             return self.small.value(np.ascontiguousarray(x), np.ascontiguousarray(y))
         gradient = self.gradient_y(x) if gradient_y is None else gradient_y
         return pick_sum(gradient, y) + pick_sum(self.c, x)
 
     def _respond(self, side: int, other: Vector) -> Bits:
-        """The best x (side 0) or y for the other side. Exact on halves too, as LP points are."""
+        """The best x (side 0) or y for the other side. Exact also for LP points in {0, ½, 1}."""
         gradient = self.gradient_y if side else self.gradient_x
         if _is_half(other):
             return positive(2 * self.d + self.col_sums if side else 2 * self.c + self.row_sums)
@@ -230,7 +231,7 @@ class Model:
         return positive(gradient(other))
 
     def _signs_y(self, x: Vector) -> Vector | None:
-        """Numbers with the signs of d + Q'x, if a quick estimate leaves few of them in doubt."""
+        """A vector with the signs of d + Q'x, by an int16 estimate. None if many are in doubt."""
         Q = self.matrix
         steps = grid(Q, Q.col_positive, Q.col_negative)
         if not steps:
@@ -274,7 +275,7 @@ class Model:
         """
         if self.constraints is None:
             return self.rxoy(np.full(self.n, 0.5))
-        # The mean y is a sum of vectors of bits times weight / scale, which keeps integers exact.
+        # The mean y is a sum of 0/1 vectors times weight / scale, which keeps integers exact.
         cols, scale = self.constraints.cols, max(self.n, 1)
         if isinstance(cols, Range):
             means = [[(size, self.row_sums)] for size in set(cols)]
@@ -311,7 +312,7 @@ class Model:
         return x, y, pick_sum(gradient, x) + pick_sum(self.d, y)
 
     def best_corner(self) -> tuple[Bits, Bits, float]:
-        """Corollary 13."""
+        """The best of the four solutions in which each side is all 0 or all 1 (Corollary 13)."""
         alpha, beta, gamma = self.sums()
         zero = 0 if self.exact else 0.0
         corners = [(zero, 0, 0), (beta, 1, 0), (gamma, 0, 1), (alpha + beta + gamma, 1, 1)]

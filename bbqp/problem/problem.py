@@ -21,6 +21,7 @@ from bbqp.problem.rationals import to_integers
 from bbqp.problem.reduction import FREE, Reduction, restrict
 from bbqp.problem.sizes import Range
 from bbqp.problem.storage import store
+from bbqp.problem.summary import Summarised
 from bbqp.problem.types import LabelsLike, MatrixLike, Size
 from bbqp.problem.validation import (
     Labels,
@@ -39,7 +40,7 @@ SENSES = {"max": 1, "min": -1}
 def _parse(
     names: str, Q: Any, c: Any, d: Any, labels: Any
 ) -> tuple[Any, Vector, Vector, Labels | None]:
-    """Check a matrix and its two vectors, which the user knows by the three letters `names`."""
+    """Check a matrix and its two vectors. `names` has their letters, for error messages."""
     Q, own = as_matrix(names[0], Q)
     rows, cols = own or (None, None)
     c, d = as_vector(names[1], c, Q.shape[0], rows), as_vector(names[2], d, Q.shape[1], cols)
@@ -47,7 +48,7 @@ def _parse(
 
 
 class Problem:
-    """Optimise x'Qy + cx + dy + offset over binary x and y.
+    """A bipartite boolean quadratic program: optimise x'Qy + cx + dy + offset over binary x, y.
 
     A problem is immutable, picklable and safe to share between threads. It copies its input.
     Integer data is computed exactly and gives `int` values; other data is float64. Data that holds
@@ -56,13 +57,21 @@ class Problem:
     Parameters
     ----------
     Q : array_like, SciPy sparse matrix or DataFrame, shape (m, n)
-        Sparse input stays sparse. A DataFrame brings its labels.
+        Sparse input stays sparse. A DataFrame's index and columns become the labels.
     c, d : array_like, shapes (m,) and (n,), optional
-        Zeros by default. Beside a DataFrame, a Series is aligned by its index.
-    offset : real
-    sense : {"max", "min"}
+        The linear coefficients, zeros by default. If Q is a DataFrame, a Series is aligned by its
+        index.
+    offset : real, default 0
+        A constant that is added to every value.
+    sense : {"max", "min"}, default "max"
+        Whether to maximise or minimise.
     labels : (row names, column names), optional
         Hashable, and distinct within a side.
+
+    Attributes
+    ----------
+    offset, sense, labels
+        As given. `labels` is a pair of tuples, or None.
 
     Examples
     --------
@@ -75,7 +84,8 @@ class Problem:
     offset: float
     sense: str
     labels: Labels | None
-    _scaled: tuple[Problem, int] | None = None  # for Fractions: integers, and their denominator
+    # For Fractions: the problem scaled to integers, and the common denominator.
+    _scaled: tuple[Problem, int] | None = None
 
     def __init__(
         self,
@@ -104,11 +114,11 @@ class Problem:
         self.__setstate__((model, number("offset", offset), sense, labels))
 
     def _hold(self, small: Small, offset: float, sense: str, labels: Any) -> None:
-        """Keep a small problem as it was read. Its model is built only if something needs it."""
+        """Store a small problem in its compact form. Its Model is built only when needed."""
         given = offset if type(offset) is int else number("offset", offset)
         constant = small.constant
         total = given + SENSES[sense] * constant if constant else given
-        if type(total) is float and not total % 1 > 0:  # whole, or it has overflowed
+        if type(total) is float and not total % 1 > 0:  # an integer, or it has overflowed
             total = number("offset", total)
         vars(self).update(_small=small, _offset=given, offset=total, sense=sense, labels=labels)
 
@@ -121,7 +131,7 @@ class Problem:
         assert self._small is not None
         Q, c, d, _ = self._small.arrays()
         model = Model.over(store("Q", Q), c, d, Q.dtype)
-        if not has_small_shape(*Q.shape):  # only spins are read at this size
+        if not has_small_shape(*Q.shape):  # at this size, only `from_spins` makes a Small
             model.small = self._small
         return model
 
@@ -229,6 +239,7 @@ class Problem:
         Parameters
         ----------
         y : array_like, shape (n,)
+            Binary, or between 0 and 1.
 
         Returns
         -------
@@ -243,6 +254,7 @@ class Problem:
         Parameters
         ----------
         x : array_like, shape (m,)
+            Binary, or between 0 and 1.
 
         Returns
         -------
@@ -274,6 +286,12 @@ class Problem:
         Returns
         -------
         float
+            The mean, in the problem's own sense and with its offset.
+
+        References
+        ----------
+        Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+        quadratic programs and rounding algorithms", arXiv:1303.0160.
 
         Examples
         --------
@@ -370,7 +388,9 @@ class Problem:
         Parameters
         ----------
         Q : array_like, SciPy sparse matrix or DataFrame, shape (n, n)
+            The quadratic coefficients. It need not be symmetric.
         c : array_like, shape (n,), optional
+            The linear coefficients.
         offset, sense
             As for `Problem`.
         labels : sequence, optional
@@ -430,6 +450,7 @@ class Problem:
         Returns
         -------
         Problem
+            A new problem. This one is unchanged.
 
         Examples
         --------
@@ -483,7 +504,7 @@ def over(value: Any, denominator: int) -> Any:
 
 
 def divided(p: Problem, denominator: int) -> Problem:
-    """An integer problem over a denominator: it is held in floats, and solved in the integers."""
+    """The integer problem p over a denominator. It is stored in floats, and solved as p."""
     if denominator == 1:
         return p
     terms = (part / float(denominator) for part in (p.Q, p.c, p.d))
@@ -494,7 +515,7 @@ def divided(p: Problem, denominator: int) -> Problem:
 
 
 def exact_limit(p: Problem, given: Any, checked: Any) -> Any:
-    """A target or a cutoff. Beside Fractions, a float stands for the value that rounds to it."""
+    """A target or cutoff. In a problem of Fractions, a float means the value that rounds to it."""
     if p._scaled is None or not isinstance(checked, float) or abs(checked) == np.inf:
         return checked
     nearest = Fraction(round(Fraction(checked) * p._scaled[1]), p._scaled[1])
@@ -529,7 +550,7 @@ def _converted(
     linear: tuple[Vector, Vector],
     offset: float,
 ) -> Problem:
-    """Let a new problem keep what it was converted from, unless no digit can have been lost."""
+    """Attach the terms that a problem was converted from, if converting may have rounded them."""
     if terms[1].dtype.kind == "f":
         a, b = (signed(p, vector.astype(np.float64)) for vector in linear)
         given = OriginalTerms.converted(
@@ -542,7 +563,7 @@ def _converted(
 def from_cut(
     name: str, W: Any, *, offset: float = 0, sense: str = "max", labels: Labels | None = None
 ) -> Problem:
-    """The weight of a cut, for a checked matrix that the user knows as `name`."""
+    """The problem whose value is the weight of a cut of W. `name` is for error messages."""
     terms = conversions.cut_to_binary(name, W)
     p = Problem(*terms, offset=offset, sense=sense, labels=labels)
     return _converted(p, terms, "cut", False, (np.zeros(p.shape[0]), np.zeros(p.shape[1])), offset)
@@ -571,9 +592,9 @@ def _marks(name: str, fixed: Mapping[int, int] | None, size: int) -> Vector:
     return marks
 
 
-@dataclass(frozen=True, eq=False)
-class Fixed:
-    """What `Problem.fix` leaves.
+@dataclass(frozen=True, eq=False, repr=False)
+class Fixed(Summarised):
+    """The smaller problem that `Problem.fix` returns, and the way back to the full one.
 
     Attributes
     ----------
@@ -581,12 +602,24 @@ class Fixed:
         Over the free variables. Its values are those of the full problem.
     rows, cols : ndarray
         The indices of the free variables in the full problem.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> fixed = bbqp.Problem([[3, -2], [-1, 4]]).fix(x={0: 1})
+    >>> fixed
+    Fixed(free_rows=1, free_cols=2)
+    >>> [side.tolist() for side in fixed.expand([0], [1, 0])]
+    [[1, 0], [1, 0]]
     """
 
     problem: Problem
     rows: Vector
     cols: Vector
     _reduction: Reduction
+
+    def _summary(self) -> dict[str, object]:
+        return {"free_rows": len(self.rows), "free_cols": len(self.cols)}
 
     def expand(self, x: ArrayLike, y: ArrayLike) -> tuple[Vector, Vector]:
         """Put the fixed variables back into a solution of `problem`.
@@ -613,7 +646,7 @@ def model_of(p: Problem) -> Model:
 
 
 def small_of(p: object) -> Small | None:
-    """The terms of a problem that can be solved without its model."""
+    """The compact form of a small problem, which can be solved without a Model, or None."""
     return p._small if isinstance(p, Problem) else None
 
 

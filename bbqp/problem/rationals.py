@@ -18,10 +18,9 @@ ROOM = INTEGER_LIMIT // 16  # for the absolute sum: converting from spins may mu
 
 
 def _fractions(given: Any, parsed: Any) -> Vector | None:
-    """The cells that a user gave, if one is a Fraction and they lie as the checked floats do."""
-    given = (
-        getattr(given, "fractions", given) if isinstance(given, tuple) else given
-    )  # was it read?
+    """The user's cells, if any is a Fraction and they match the parsed floats. Otherwise None."""
+    # What `read_matrix` returns is a tuple that keeps any exact cells in `fractions`.
+    given = getattr(given, "fractions", given) if isinstance(given, tuple) else given
     if is_sparse(parsed) or parsed.dtype.kind != "f" or not may_hold_fractions(given):
         return None
     if not (isinstance(given, list | tuple | np.ndarray | Fraction) or hasattr(given, "iloc")):

@@ -1,4 +1,4 @@
-"""Fix some variables, and find the way back from what is left."""
+"""Fix some variables, and map solutions between the full and the reduced model."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Reduction:
 
 
 def all_free(model: Model, *_: object) -> tuple[Vector, Vector]:
-    """The marks of a rule that fixes nothing."""
+    """Marks that fix nothing. A side's marks are 0, 1 or FREE for each variable."""
     return np.full(model.m, FREE, np.int8), np.full(model.n, FREE, np.int8)
 
 

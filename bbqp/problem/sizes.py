@@ -39,7 +39,7 @@ class Range(NamedTuple):
         return bool(self.low <= np.count_nonzero(bits) <= self.high)
 
     def best_response(self, gradient: Vector) -> Bits:
-        """The best side of an allowed size: the positive gradients, cut or filled up to size."""
+        """The variables with positive gradient, trimmed or extended by rank to an allowed size."""
         bits = (gradient > 0).view(np.uint8)
         ones = int(np.count_nonzero(bits))
         size = min(max(ones, self.low), self.high)
@@ -49,7 +49,7 @@ class Range(NamedTuple):
         return bits
 
     def multiplier(self, gradient: Vector) -> float:
-        """The least charge on each one under which a free response has an allowed size."""
+        """A Lagrange multiplier at which the unconstrained best response has an allowed size."""
         ones = int(np.count_nonzero(gradient > 0))
         size = min(max(ones, self.low), self.high)
         if size == ones:
@@ -57,7 +57,7 @@ class Range(NamedTuple):
         return float(np.sort(gradient)[::-1][max(size - 1, 0) : size + 1].mean())
 
     def mean_share(self, length: int) -> Fraction:
-        """The share of ones in a uniform draw from the vectors that it admits."""
+        """The expected fraction of ones in a uniformly random feasible vector."""
         if self == (0, length):
             return Fraction(1, 2)
         if self == (1, length):  # Corollary 2; beyond 200 a float cannot tell it from its limit
@@ -69,7 +69,7 @@ class Range(NamedTuple):
         return Fraction(float(weights @ sizes / weights.sum())) / length
 
     def after_fixing(self, marks: Vector) -> Range:
-        """For the variables that are not marked 0 or 1. Its low is above its high if none fits."""
+        """The range for the variables that stay free. If none is feasible, `low > high`."""
         ones, free = int(np.count_nonzero(marks == 1)), int(np.count_nonzero(marks < 0))
         return Range(max(self.low - ones, 0), min(self.high - ones, free))
 
@@ -77,12 +77,12 @@ class Range(NamedTuple):
         """The `count` best responses, best first, each with its loss against the best.
 
         Rank the variables by gradient. The best response of each size is a prefix, and every other
-        comes from it by moving ones down a place at a time, which gains nothing.
+        comes from it by moving ones down a place at a time, which never raises the value.
         """
         low, high = self
         ranking = np.argsort(-gradient, kind="stable")
         best = min(max(int(np.count_nonzero(gradient > 0)), low), high)
-        # Only the variables within `count` places of the best response's edge can be changed.
+        # Only the variables within `count` ranks of the best response's last one can change.
         first, last = max(best - count, 0), min(best + count, len(gradient))
         movers = ranking[first:last]
         worths = gradient[movers].tolist()
@@ -108,7 +108,8 @@ class Range(NamedTuple):
             while movable:
                 following.append(mask ^ 3 * (movable & -movable))
                 movable &= movable - 1
-            if not mask & (mask + 1):  # a prefix leads also to the prefixes beside it
+            # A prefix's successors include the next shorter and longer prefixes.
+            if not mask & (mask + 1):
                 following += [mask >> 1, 2 * mask + 1]
             for each in following:
                 if (
@@ -120,11 +121,11 @@ class Range(NamedTuple):
                     heapq.heappush(heap, entry(each))
 
     def responses_within(self, gradient: Vector, most: float) -> Iterator[tuple[float, Bits]]:
-        """Every response that loses at most so much against the best, with its loss.
+        """Every response whose loss against the best is at most `most`, with that loss.
 
-        Rank the variables by gradient, and decide them in that order. The best way to finish from
-        any place takes a run of the next ones. Every other way first departs from it somewhere,
-        and loses the more the further that is from the end of the run.
+        Rank the variables by gradient, and decide them in that order. The best completion from any
+        position sets a run of the next variables to 1. Every other completion first differs from it
+        at some position, and its loss grows with that position's distance from the end of the run.
         """
         ranking, length = np.argsort(-gradient, kind="stable"), len(gradient)
         sums = [0, *accumulate(gradient[ranking].tolist())]
@@ -180,7 +181,7 @@ class Sizes(Pair[Range]):
 
     @classmethod
     def of(cls, shape: tuple[int, int], n_rows: Size | None, n_cols: Size | None) -> Sizes | None:
-        """None if they rule out no solution."""
+        """Check the user's sizes. Returns None if they exclude no solution."""
         if n_rows is None and n_cols is None:
             return None
         sizes = cls(Range.of("n_rows", n_rows, shape[0]), Range.of("n_cols", n_cols, shape[1]))

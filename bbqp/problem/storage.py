@@ -23,14 +23,14 @@ def blocks(data: NDArray[Any]) -> Iterator[slice]:
 
 
 def integer_type(largest: float) -> type[np.signedinteger[Any]]:
-    """The range is symmetric, so that every entry can be negated."""
+    """The narrowest integer type that holds both `largest` and `-largest`."""
     if largest < 2**15:
         return np.int8 if largest < 2**7 else np.int16
     return np.int32 if largest < 2**31 else np.int64
 
 
 def inspect(data: NDArray[Any]) -> tuple[float, bool, bool]:
-    """(max |entry|, are all whole, do all fit float32). The maximum is NaN if any entry is."""
+    """(max |entry|, all are integers, all fit float32). The maximum is NaN if any entry is."""
     if data.dtype.kind != "f":
         return max(int(data.max(initial=0)), -int(data.min(initial=0))), True, False
     largest, whole, single = 0.0, True, True
@@ -41,7 +41,8 @@ def inspect(data: NDArray[Any]) -> tuple[float, bool, bool]:
             return top, False, False
         largest, whole = max(largest, top), whole and block_whole
         single = single and block_single and top < 2.0**127
-        if single and not block_whole:  # float32's precision is not enough: its range must do too
+        # The values must fit float32's range as well as its precision.
+        if single and not block_whole:
             single = bool((block.astype(np.float32) == block).all())
     return largest, whole, single
 

@@ -1,4 +1,4 @@
-"""A matrix less a threshold: written out if it is dense, and left implicit if it is sparse."""
+"""A matrix minus a threshold: explicit if the matrix is dense, and implicit if it is sparse."""
 
 from __future__ import annotations
 
@@ -27,13 +27,13 @@ def subtract(A: Vector, threshold: float) -> Vector:
     largest = max(abs(end - whole) for end in ends)
     if largest >= INTEGER_LIMIT:
         raise too_large("A - threshold")
-    # Each difference fits the type, so arithmetic that wraps on the way still ends right.
+    # Each difference fits the type, so any intermediate wrap-around cancels.
     dtype = np.dtype(np.int16 if largest < 2**15 else np.int64)
     return A.astype(dtype) - np.array(whole % 2**64, np.uint64).astype(dtype)
 
 
 class ThresholdModel(Model):
-    """Maximise x'(Q - threshold)y for a sparse Q. A gradient reads only the chosen lines."""
+    """Maximise x'(Q - threshold)y for a sparse Q. A gradient reads only chosen rows or columns."""
 
     def __init__(self, plain: Model, threshold: float, sizes: Constraints | None = None) -> None:
         Q = plain.matrix
@@ -99,9 +99,10 @@ class ThresholdModel(Model):
         return subtract(self.matrix.data, self.threshold).clip(0)
 
     def simple_bound(self) -> float:
-        """Every cell that is above the threshold, or those of as many lines as the sizes allow."""
+        """The sum of the gains above the threshold, over as many rows or columns as are allowed."""
         for side, size in enumerate(self.sizes or ()):
-            if size.low == (self.m, self.n)[side]:  # that side is fixed, so a best response is best
+            # That side is all ones, so its best response is optimal.
+            if size.low == (self.m, self.n)[side]:
                 sums = (self.col_sums, self.row_sums)[side]
                 total = pick_sum(sums, chosen := self.best_response(1 - side, sums))
                 surely_empty = not chosen.any() and sums.max(initial=-1) < -self.slack

@@ -13,13 +13,13 @@ Bits = NDArray[np.uint8]
 
 
 class SparseMatrix(Protocol):
-    """Any of SciPy's."""
+    """Any SciPy sparse matrix or array."""
 
     def tocoo(self) -> Any: ...
 
 
 class Table(Protocol):
-    """A DataFrame, which brings its labels."""
+    """A DataFrame, whose index and columns become labels."""
 
     def to_numpy(self) -> Any: ...
 
@@ -30,7 +30,7 @@ class ArrowTable(Protocol):
 
 
 class Graph(Protocol):
-    """One of networkx's."""
+    """A networkx graph."""
 
     def is_directed(self) -> bool: ...
 

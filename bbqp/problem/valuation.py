@@ -1,4 +1,8 @@
-"""From the model that a solve works on to the user's values, bounds and tolerance."""
+"""Translate the values and bounds of the model that is solved into the user's terms.
+
+That model is the problem's own, or a stand-in such as an integer copy. A Valuation also says how
+precise a proof on it is.
+"""
 
 from __future__ import annotations
 
@@ -23,15 +27,17 @@ from bbqp.problem.problem import (
 from bbqp.problem.storage import FLOAT_LIMIT, store
 from bbqp.problem.validation import INTEGER_LIMIT
 
-# A proof whose tolerance is more than this share of its value says too little to be called one.
+# A proof counts only if its tolerance is at most this fraction of its value.
 RESOLUTION = 2.0**-20
-COPY_SECONDS = 6e-7  # for each entry: twice what an integer copy takes, which nothing interrupts
-LEAST_COPY_SECONDS = 0.05  # below which it is made whatever the time limit
-CAP = 4  # times the gains of any one vertex: the cost of a penalty where no copy is made
+# Per entry: twice the time to build an integer copy, which cannot be interrupted.
+COPY_SECONDS = 6e-7
+LEAST_COPY_SECONDS = 0.05  # a copy that takes less than this is made whatever the time limit
+# Without a copy, a cut's penalties are capped at this multiple of any vertex's positive weight.
+CAP = 4
 
 
 def _outward(p: Problem, shown: float, exact: Fraction) -> float:
-    """`shown`, or the next float if rounding took it inside the exact bound."""
+    """`shown`, or the next float if rounding has made it tighter than the exact bound."""
     if signed(p, Fraction(shown) - exact) < 0:
         return math.nextafter(shown, signed(p, math.inf))
     return shown
@@ -46,7 +52,7 @@ def user_bound(p: Problem, bound: float) -> float:
 
 
 class Valuation:
-    """For the problem's own model. `value` is always a value of `model`."""
+    """The valuation of the problem's own model. `value` always means a value of `model`."""
 
     def __init__(self, p: Problem) -> None:
         self.problem, self.model = p, model_of(p)
@@ -80,7 +86,7 @@ class Valuation:
 
     def tolerance(self, x: Vector, y: Vector, value: float) -> float:
         tolerance, model = original_terms_of(self.problem).tolerance, self.model
-        if value < 0 and not model.exact:  # sizes can force a solution to pay more than it gains
+        if value < 0 and not model.exact:  # side constraints can force a negative value
             tolerance += 8 * (model.m + model.n + 8) * 2.0**-52 * -value
         shown = to_user(self.problem, value)
         if isinstance(shown, float) and self.problem.offset and math.isfinite(shown):
@@ -89,11 +95,11 @@ class Valuation:
         return tolerance
 
     def resolves(self, x: Vector, y: Vector, value: float) -> bool:
-        """Are there digits enough to call the model's optimum the problem's?"""
+        """Is the model precise enough for its optimum to count as the problem's?"""
         return True
 
     def ranks(self, x: Vector, y: Vector, value: float) -> bool:
-        """The same, for the place of a runner-up."""
+        """Is the model precise enough to rank this runner-up?"""
         return True
 
     def overrates(self, x: Vector, y: Vector) -> bool:
@@ -116,7 +122,7 @@ class FractionValuation(Valuation):
 
 
 class FloatValuation(Valuation):
-    """The same, where an IntegerValuation can take over if the digits turn out too few."""
+    """For a float model. An IntegerValuation takes over if its precision turns out too low."""
 
     def resolves(self, x: Vector, y: Vector, value: float) -> bool:
         given = original_terms_of(self.problem)
@@ -128,17 +134,18 @@ class IntegerValuation(Valuation):
     """For an integer copy of a float problem."""
 
     def __init__(self, p: Problem, *, cap: bool = True, keep: int = 1) -> None:
-        """Capping rests on the freedom to set variables to 0, which sizes take away."""
+        """`cap` must be False under side constraints: it assumes that variables can be 0."""
         form = form_of(p)
         self.copy = IntegerCopy(form, form.capped(False) if cap and keep == 1 else form.weights)
-        # Runners-up may pay penalties, which then rank rightly only if they are left as they are.
+        # Runners-up may incur penalties, and are ranked correctly only if those are uncapped. So
+        # cap only if leaving them costs too much precision.
         if cap and keep > 1 and abs(self.copy.residues).sum() > form.given.tolerance / 2:
             self.copy = IntegerCopy(form, form.capped(True))
         self.problem, self.model = p, self.copy.model
 
     def user_value(self, x: Vector, y: Vector, value: float) -> float:
         form = self.copy.form
-        if form.given.tied and (x != y).any():  # no state of the QUBO
+        if form.given.tied and (x != y).any():  # y must equal x in a state of the QUBO
             return self.problem.value(x, y)
         return signed(self.problem, form.value(x, y))
 
@@ -151,7 +158,7 @@ class IntegerValuation(Valuation):
         return min(stated, RESOLUTION * max(total, self.copy.rounded_mass))
 
     def tolerance(self, x: Vector, y: Vector, value: float) -> float:
-        """Where huge terms cancel, the error that was measured says more than their size does."""
+        """Where huge terms cancel, the measured error is tighter than a bound from their size."""
         total = abs(self.user_value(x, y, value))
         measured = max(2 * self.copy.excess(x, y), RESOLUTION * total)
         return min(self._allowance(total, value), measured) + math.ulp(total)
@@ -170,8 +177,8 @@ class IntegerValuation(Valuation):
 class CappedCutValuation(FloatValuation):
     """For a float cut with penalties, where there is no time to make an integer copy.
 
-    Cutting the penalties back only raises values, so a bound holds. They leave the other weights
-    digits enough for a search, but not for a proof.
+    Capping the penalties only raises values, so bounds stay valid. The other weights keep enough
+    precision for a search, but not for a proof.
     """
 
     def __init__(self, p: Problem) -> None:
@@ -186,7 +193,7 @@ class CappedCutValuation(FloatValuation):
         self.rounding = 8 * (Q.m + Q.n + 8) * 2.0**-52 * mass
 
     def user_value(self, x: Vector, y: Vector, value: float) -> float:
-        """Each edge of the cut is summed once, so no penalty that goes unpaid takes any digits."""
+        """Sum only the edges of the cut, so that penalties not incurred cost no precision."""
         cut = self.given.value(x, 1 - y) + self.given.value(1 - x, y)
         return to_user(self.problem, cut / -2)
 
@@ -203,7 +210,7 @@ class CappedCutValuation(FloatValuation):
 def first_valuation(
     p: Problem, *, cap: bool = True, keep: int = 1, seconds: float = math.inf
 ) -> Valuation:
-    """Floats are solved as they are, unless it is clear from the start that they cannot be."""
+    """Choose the valuation to start with. Floats stay floats unless clearly too imprecise."""
     if scaled := scaled_of(p):
         return FractionValuation(*scaled)
     given = original_terms_of(p)

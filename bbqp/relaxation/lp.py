@@ -10,13 +10,14 @@ import numpy as np
 from bbqp._core import Deadline
 from bbqp.problem import Problem, model_of, to_user
 from bbqp.problem.model import Model
+from bbqp.problem.summary import Summarised
 from bbqp.problem.validation import choose
 from bbqp.relaxation.flow import minimum_cut
 from bbqp.relaxation.programs import FORMULATIONS, solve_with_highs
 
 
-@dataclass(frozen=True, eq=False)
-class Relaxation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Relaxation(Summarised):
     """An optimal point of an LP relaxation. It can be passed as any `start`.
 
     Attributes
@@ -26,11 +27,27 @@ class Relaxation:
     bound : int, float or Fraction
         The LP's optimum, which bounds the problem's. On integers the flow gives it exactly,
         as a Fraction only if neither an int nor a float can hold it.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> p = bbqp.Problem([[3, 3], [3, -3]], c=[-2, 0], d=[-2, 0])
+    >>> point = bbqp.relax(p)
+    >>> point.x.tolist(), point.bound, bbqp.solve(p, start=point).value
+    ([0.5, 0.5], 2.5, 2)
     """
 
     x: np.ndarray
     y: np.ndarray
     bound: int | float | Fraction
+
+    def _summary(self) -> dict[str, object]:
+        fractional = sum(int(np.count_nonzero(side % 1)) for side in (self.x, self.y))
+        return {
+            "bound": self.bound,
+            "variables": len(self.x) + len(self.y),
+            "fractional": fractional,
+        }
 
 
 def relax(p: Problem, formulation: str = "ilp1", *, method: str = "flow") -> Relaxation:
@@ -39,6 +56,7 @@ def relax(p: Problem, formulation: str = "ilp1", *, method: str = "flow") -> Rel
     Parameters
     ----------
     p : Problem
+        The problem to relax.
     formulation : {"ilp1", "ilp2"}
         ILP1's bound is never the looser one.
     method : {"flow", "highs"}
@@ -49,12 +67,18 @@ def relax(p: Problem, formulation: str = "ilp1", *, method: str = "flow") -> Rel
     Returns
     -------
     Relaxation
+        The optimal point and its value.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160.
 
     Examples
     --------
     >>> import bbqp
     >>> bbqp.relax(bbqp.Problem([[3, 3], [3, -3]], c=[-2, 0], d=[-2, 0]))
-    Relaxation(x=array([0.5, 0.5]), y=array([0.5, 0.5]), bound=2.5)
+    Relaxation(bound=2.5, variables=4, fractional=4)
     """
     choose("formulation", formulation, FORMULATIONS)
     choose("method", method, ("flow", "highs"))
@@ -82,8 +106,9 @@ def lp_point(
 ) -> tuple[np.ndarray, np.ndarray, int | float, bool]:
     """Return (x, y, bound, finished): the LP point, and an upper bound on the model's optimum.
 
-    The bound is always valid, and whole for an exact model. If the deadline ran out the point is
-    all ½. Otherwise it has the fewest halves of any optimal point: none if Q ≥ 0 or Q is a forest.
+    The bound is always valid, and an integer for an exact model. If the deadline ran out the point
+    is all ½. Otherwise it has the fewest halves of any optimal point: none if Q ≥ 0 or Q is a
+    forest.
 
     For ILP1 on an exact model, some optimum agrees with all the point's 0s and 1s. On a float
     model that holds for a copy whose coefficients moved by rounding errors only, so fixing them

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bbqp.problem import Problem, model_of, to_user
 from bbqp.problem.model import Model
+from bbqp.problem.summary import Summarised
 from bbqp.problem.validation import choose
 from bbqp.relaxation.flow import EPSILON, unscale
 
@@ -45,8 +46,8 @@ FORMULATIONS = {
 MILP_ARGUMENTS = ("c", "constraints", "integrality", "bounds")
 
 
-@dataclass(frozen=True, eq=False)
-class IntegerProgram(Mapping[str, Any]):
+@dataclass(frozen=True, eq=False, repr=False)
+class IntegerProgram(Summarised, Mapping[str, Any]):
     """A minimisation that unpacks into `scipy.optimize.milp` with ``**``.
 
     Its variables are x, then y, then each of the formulation's own (z; or u, v, w, z) for every
@@ -56,13 +57,22 @@ class IntegerProgram(Mapping[str, Any]):
     ----------
     c, constraints, integrality, bounds
         The arguments of `scipy.optimize.milp`.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> bbqp.linearize(bbqp.Problem([[3, -2]]))
+    IntegerProgram(variables=5, constraints=5)
     """
 
     c: np.ndarray
     constraints: Any
     integrality: np.ndarray
     bounds: Any
-    _problem: Problem = field(repr=False)
+    _problem: Problem
+
+    def _summary(self) -> dict[str, object]:
+        return {"variables": len(self.c), "constraints": self.constraints.A.shape[0]}
 
     def __getitem__(self, key: str) -> Any:
         if key not in MILP_ARGUMENTS:
@@ -76,7 +86,18 @@ class IntegerProgram(Mapping[str, Any]):
         return len(MILP_ARGUMENTS)
 
     def split(self, variables: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Return the (x, y) in a solver's variables, without its noise around 0 and 1."""
+        """Extract x and y from a solver's solution.
+
+        Parameters
+        ----------
+        variables : array_like
+            A value for every variable of the program, such as the `x` of `milp`'s result.
+
+        Returns
+        -------
+        x, y : ndarray of float
+            Entries within 1e-5 of 0, ½ or 1 are rounded to them.
+        """
         values = np.asarray(variables, dtype=float)
         if values.shape != self.c.shape:
             raise ValueError(f"variables must have shape {self.c.shape}, not {values.shape}")
@@ -85,7 +106,18 @@ class IntegerProgram(Mapping[str, Any]):
         return point[:m], point[m:]
 
     def value(self, objective: float) -> float:
-        """Turn the solver's objective (`fun`, or a dual bound) into the problem's own terms."""
+        """Convert a solver's objective value to the problem's sense and offset.
+
+        Parameters
+        ----------
+        objective : float
+            The `fun` of `milp`'s result, or its dual bound.
+
+        Returns
+        -------
+        float
+            The corresponding value of the original problem.
+        """
         return to_user(self._problem, -objective)
 
 
@@ -95,13 +127,19 @@ def linearize(p: Problem, formulation: str = "ilp1") -> IntegerProgram:
     Parameters
     ----------
     p : Problem
+        The problem to linearise.
     formulation : {"ilp1", "ilp2"}
         ILP1 has one more variable for each nonzero of Q, and ILP2 has four.
 
     Returns
     -------
     IntegerProgram
-        The arguments of `scipy.optimize.milp`, with `split` and `value` as the way back.
+        The arguments of `scipy.optimize.milp`, with `split` and `value` to convert its answer.
+
+    References
+    ----------
+    Punnen, Sripratak and Karapetyan, "Average value of solutions for the bipartite boolean
+    quadratic programs and rounding algorithms", arXiv:1303.0160.
 
     Examples
     --------
@@ -162,17 +200,18 @@ def solve_with_highs(model: Model, formulation: str) -> tuple[np.ndarray, float]
     objective = np.ldexp(objective, exponent)
     equal = lower == upper
     constraints = A[~equal], upper[~equal], A[equal], upper[equal]
-    found = linprog(-objective, *constraints, bounds=(0, 1), method="highs-ipm")  # simplex crawls
+    # The simplex method is far slower here.
+    found = linprog(-objective, *constraints, bounds=(0, 1), method="highs-ipm")
     if found.x is None or not found.success:
         raise RuntimeError(f"HiGHS did not solve the relaxation: {found.message}")
 
-    prices = np.empty(upper.size)
-    prices[equal] = -found.eqlin.marginals
-    prices[~equal] = np.maximum(-found.ineqlin.marginals, 0)
-    reduced = objective - A.T @ prices
+    duals = np.empty(upper.size)
+    duals[equal] = -found.eqlin.marginals
+    duals[~equal] = np.maximum(-found.ineqlin.marginals, 0)
+    reduced = objective - A.T @ duals
     roundings = np.bincount(A.indices, minlength=objective.size) + 2
-    errors = roundings * EPSILON * (np.abs(objective) + abs(A).T @ np.abs(prices))
-    terms = np.concatenate([prices * upper, np.maximum(reduced + errors, 0)])
+    errors = roundings * EPSILON * (np.abs(objective) + abs(A).T @ np.abs(duals))
+    terms = np.concatenate([duals * upper, np.maximum(reduced + errors, 0)])
     bound = math.fsum(terms) + 2 * EPSILON * np.abs(terms).sum()
     return without_noise(found.x[: model.m + model.n]), unscale(bound, exponent) + model.slack
 

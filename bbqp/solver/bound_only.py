@@ -1,4 +1,4 @@
-"""bound(): the best proven bound on the optimum, for a caller who wants no solution."""
+"""`bound`: the best proven bound on the optimum, without a solution."""
 
 from __future__ import annotations
 
@@ -28,14 +28,16 @@ def bound(
     col_groups: ArrayLike | None = None,
     time_limit: float | None = None,
 ) -> float:
-    """Find a number that no solution is better than.
+    """Compute a proven bound on the optimum, without searching for a good solution.
 
-    It is the tightest of several certified relaxations, after presolve. With a time limit, what is
-    left of it goes to branch and bound at falling cutoffs, if the problem is small enough to gain.
+    It is the tightest of several certified relaxations, after presolve. With a time limit, the time
+    that they leave goes to branch and bound at decreasing cutoffs, if the problem is small enough
+    for that to help.
 
     Parameters
     ----------
     p : Problem
+        The problem to bound.
     n_rows, n_cols, row_groups, col_groups : optional
         As in `solve`.
     time_limit : float, optional
@@ -74,8 +76,9 @@ def bound(
 
     if not clock.time_limit():
         return relaxed
-    posed = valuation, constraints
-    result = run_engine(p, lower_by_trials, posed=lambda: posed, time_limit=clock, rng=0)
-    # A result's bound may be off by its tolerance, but this one may not.
+    result = run_engine(
+        p, lower_by_trials, formulate=lambda: (valuation, constraints), time_limit=clock, rng=0
+    )
+    # A result's bound holds only up to its tolerance, but this function's must hold strictly.
     lowered = result.bound + signed(p, result.tolerance) if result.tolerance else result.bound
     return min(relaxed, lowered, key=lambda each: signed(p, each))

@@ -1,4 +1,4 @@
-"""iter_solutions(): every solution that reaches a cutoff."""
+"""`iter_solutions`: every solution that reaches a cutoff."""
 
 from __future__ import annotations
 
@@ -36,21 +36,24 @@ def iter_solutions(
     Parameters
     ----------
     p : Problem
+        The problem whose solutions to list.
     cutoff : real
-        In the problem's own sense, with its offset.
+        The worst value to include, in the problem's own sense and with its offset.
     n_rows, n_cols : int or (low, high), optional
+        List only solutions of these sizes, as in `solve`.
     row_groups, col_groups : array_like, optional
-        As in `solve`.
+        List only solutions with one variable of each group, as in `solve`.
 
     Returns
     -------
     iterator of Solution
+        The solutions, computed as they are requested.
 
     Raises
     ------
     ValueError
-        If too many variables are undecided for a tree: more than 64 on both sides, and more than
-        2^20 cells.
+        If presolve leaves too much for branch and bound: more than 64 variables on both sides, and
+        more than 2^20 cells.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""solve_many(): a stack of problems of one shape, in one call."""
+"""`solve_many`: a stack of problems of one shape, in one call."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from bbqp.exact import _tiny, tiny
 from bbqp.problem import SENSES, Problem
 from bbqp.problem._small import has_small_shape
 from bbqp.problem.sizes import Sizes
+from bbqp.problem.summary import Summarised
 from bbqp.problem.types import MatrixLike, Seed, Size, Vector
 from bbqp.problem.validation import (
     as_array,
@@ -41,30 +42,42 @@ from bbqp.solver.solving import check_method, solve
 # The arrays of a stack, with the axes that each has for one problem.
 AXES = {"Q": 2, "c": 1, "d": 1, "start x": 1, "start y": 1, "target": 0, "cutoff": 0}
 SEARCH_ROUNDS = 4  # for each problem, when nothing else limits a search
-# For a task's size only, set by benchmarks/test_embedding.py: an enumerated cell, the same
-# under sizes, and a searched entry.
+# Estimates that only set a task's size, from benchmarks/test_embedding.py: the seconds per
+# enumerated cell, the same under size constraints, and per entry in a search.
 CELL_SECONDS, SUBSET_SECONDS, ENTRY_SECONDS = 2e-11, 1e-9, 5e-7
-ALTERNATION_SECONDS = 2e-8  # kept back for each entry, so that every problem with sizes is reached
-SET_UP_SECONDS = 0.001  # of `solve` with sizes; with less for each problem, they only alternate
-LONGEST_SIZED = 256  # side, of a problem that the compiled path takes with sizes
-GENEROUS_SHARES = 8  # of the default time limit that one problem may use, if the others leave them
+ALTERNATION_SECONDS = 2e-8  # reserved per entry, so that every problem with sizes gets an answer
+# What `solve` needs with sizes; with less per problem, only the alternating algorithm runs.
+SET_UP_SECONDS = 0.001
+LONGEST_SIZED = 256  # the largest dimension that the compiled path takes with size constraints
+# A problem may use this many equal shares of the default time limit, if the others leave them.
+GENEROUS_SHARES = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """The outcome of `solve_many`. Row k of each array is as in the Result of problem k.
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch(Summarised):
+    """The results of `solve_many`, as arrays whose row k belongs to problem k.
 
     It unpacks as `x, y, value, bound, optimal`.
 
     Attributes
     ----------
-    x, y : ndarray, shapes (k, m) and (k, n)
-        0 or 1. For spins, `s` and `t` are the same as -1 or 1.
+    x, y : ndarray of int64, shapes (k, m) and (k, n)
+        The solutions, as the integers 0 and 1. To use one as a mask, write `x[k] == 1`.
     value, bound : ndarray, shape (k,)
-        int64 if every problem is in integers. After Ctrl-C, NaN where none was reached.
+        int64 if every problem has integer data. After Ctrl-C, NaN for problems not yet reached.
     optimal, tolerance : ndarray, shape (k,)
+        As in `Result`.
     status : str
-        "optimal" if every problem is proven. Otherwise why the others are not, as in a Result.
+        "optimal" if every problem is proven. Otherwise why the others are not, as in `Result`.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> batch = bbqp.solve_many([[[3, -2]], [[-1, 5]]])
+    >>> batch
+    Batch(problems=2, shape=(1, 2), proven=2, status='optimal')
+    >>> batch.value.tolist(), batch.t.tolist()
+    ([3, 5], [[1, -1], [-1, 1]])
     """
 
     x: Indices
@@ -73,17 +86,28 @@ class Batch:
     bound: Vector
     optimal: Vector
     tolerance: Vector
-    status: str = field(default="unknown", kw_only=True)  # earlier releases pickled none
+    # The default is for pickles from releases without it.
+    status: str = field(default="unknown", kw_only=True)
+
+    def _summary(self) -> dict[str, object]:
+        return {
+            "problems": len(self.x),
+            "shape": (self.x.shape[1], self.y.shape[1]),
+            "proven": int(self.optimal.sum()),
+            "status": self.status,
+        }
 
     def __iter__(self) -> Iterator[Vector]:
         return iter((self.x, self.y, self.value, self.bound, self.optimal))
 
     @property
     def s(self) -> Indices:
+        """`x` as spins, -1 or 1."""
         return 2 * self.x - 1
 
     @property
     def t(self) -> Indices:
+        """`y` as spins, -1 or 1."""
         return 2 * self.y - 1
 
 
@@ -129,7 +153,7 @@ def _start_pair(start: Any) -> tuple[Any, Any]:
 
 
 class _Stack:
-    """Checked shapes. An array without the axis that counts the problems is shared by them all."""
+    """The checked input. An array without the leading problem axis is shared by all problems."""
 
     def __init__(
         self, Q: Any, c: Any, d: Any, spins: bool, sense: str, start: Any, target: Any, cutoff: Any
@@ -199,7 +223,7 @@ def _task(_: None, deadline: Deadline, *args: Any) -> tuple[Vector, ...]:
 
 
 class _Answers(BaseRun[Batch]):
-    """A Batch as it fills: in stretches from the kernel, and one by one from `solve`."""
+    """A Batch under construction, filled in chunks by the kernel and one by one by `solve`."""
 
     def __init__(self, stack: _Stack, workers: Workers) -> None:
         super().__init__(workers)
@@ -210,7 +234,7 @@ class _Answers(BaseRun[Batch]):
         self.optimal, self.whole = np.zeros((2, k), bool)
         self.results: dict[int, Result] = {}
 
-    def take_stretch(self, first: int, parts: tuple[Vector, ...]) -> None:
+    def take_chunk(self, first: int, parts: tuple[Vector, ...]) -> None:
         own = self.x, self.y, self.value, self.bound, self.tolerance, self.optimal, self.whole
         if len(parts[0]) == len(self.x):
             self.x, self.y, self.value, self.bound, self.tolerance, self.optimal, self.whole = parts
@@ -225,7 +249,7 @@ class _Answers(BaseRun[Batch]):
         self.tolerance[k], self.whole[k] = result.tolerance, isinstance(result.value, int)
 
     def reason(self, stack: _Stack, limit: str) -> str:
-        """Why some problems are not proven: a limit, unless the cutoff or the target says."""
+        """Why some problems are not proven: the cutoff, the target, or else `limit`."""
         if self.optimal.all():
             return "optimal"
         batch, sign, (target, cutoff) = self.result(limit), SENSES[stack.sense], stack.arrays[5:]
@@ -254,7 +278,7 @@ class _Answers(BaseRun[Batch]):
 
 
 def _listing(sizes: Sizes, shape: tuple[int, int]) -> tuple[dict[str, Any], float]:
-    """Sizes as the kernel takes them, and its work to list the side that has fewer subsets."""
+    """The sizes as the kernel takes them, and the work to enumerate the side with fewer subsets."""
     works = [
         (math.comb(own + 1, low) + sum(math.comb(own, k) for k in range(low + 1, high + 1)))
         * (other + 8)
@@ -264,7 +288,7 @@ def _listing(sizes: Sizes, shape: tuple[int, int]) -> tuple[dict[str, Any], floa
     return {"low": low, "high": high, "share": share, "side": works.index(min(works))}, min(works)
 
 
-def _in_stretches(
+def _in_chunks(
     stack: _Stack,
     answers: _Answers,
     clock: Deadline,
@@ -273,7 +297,7 @@ def _in_stretches(
     max_rounds: int | None,
     seed: int,
 ) -> None:
-    """Give each worker one stretch of the stack at a time, if the compiled path suits it."""
+    """Send the stack to the workers in chunks, if the compiled path can take its problems."""
     shape, total, workers, counts = (stack.m, stack.n), stack.count, answers.workers, None
     if not stack.small or (sizes and max(shape) > LONGEST_SIZED):
         return
@@ -292,17 +316,18 @@ def _in_stretches(
     form = counts, prove, rounds if max_rounds is None else min(max_rounds, 2**62)
     cost = cost + 1e-6 if prove else ENTRY_SECONDS * stack.m * stack.n
     size = max(min(int(workers.task_seconds / cost), -(-total // workers.count)), 1)
-    watch_default = 8 * cost * total > clock.until_backstop()  # the clock would slow a quick stack
+    # Reading the clock would slow a fast stack.
+    check_default = 8 * cost * total > clock.until_backstop()
     with Tasks(answers, None) as tasks:
         for first in range(0, total, size):
             length, left = min(size, total - first), clock.remaining()
             # A proof stops by itself. A search is given its share of the time that is left.
             share = 1 if prove else workers.count / max(total - first, workers.count * length)
             spare = bool(sizes) * ALTERNATION_SECONDS * math.prod(shape) * (total - first)
-            times = (clock.until_backstop() if watch_default else left) - spare, share * left
+            times = (clock.until_backstop() if check_default else left) - spare, share * left
             arrays = *stack[first : first + length], length, stack.spins, stack.sense == "min"
             order = *arrays, *form, *times, seed, first
-            tasks.submit(_task, *order, then=partial(answers.take_stretch, first))
+            tasks.submit(_task, *order, then=partial(answers.take_chunk, first))
             if len(tasks) >= workers.count:
                 tasks.take_first()
 
@@ -318,7 +343,7 @@ def _one_by_one(
     for done, k in enumerate(rest):
         p, left = stack.problem(k), len(rest) - done
         seconds = min(clock.remaining(), clock.until_backstop()) / left
-        # Without a limit, problems take the time that they need while the pace allows it.
+        # Without a limit, a problem may exceed its equal share while the call is on schedule.
         relaxed = clock.time_limit() is None and clock.elapsed() - began <= (done + 1) * seconds
         limit = clock.share(min(GENEROUS_SHARES / left, 1)) if relaxed else seconds
         options |= stack.options(k) | {"time_limit": limit, "rng": (seed + k) % 2**64}
@@ -347,32 +372,40 @@ def solve_many(
     rng: Seed | None = None,
     workers: int | Executor = 1,
 ) -> Batch:
-    """Solve k problems of one shape. Small ones take no Python code and do not hold the GIL.
+    """Solve many problems of one shape in a single call.
+
+    Small problems are solved entirely in compiled code, without the GIL.
 
     Parameters
     ----------
-    Q : array_like, shape (k, m, n), or one matrix of shape (m, n) for all the problems
-    c, d : array_like, shapes (k, m) and (k, n), or (m,) and (n,) for all; optional
-    spins : bool
-        Take them as `Problem.from_spins` does. x and y are still 0 or 1.
-    sense : {"max", "min"}
-    n_rows, n_cols, method
-        As `solve` takes them.
+    Q : array_like, shape (k, m, n) or (m, n)
+        The matrix of each of k problems, or one matrix for them all.
+    c, d : array_like, shapes (k, m) and (k, n), or (m,) and (n,), optional
+        The linear coefficients of each problem, or of them all.
+    spins : bool, default False
+        Read Q, c and d as the couplings and fields of `Problem.from_spins`. The result's `x` and
+        `y` are still 0 or 1; its `s` and `t` are the spins.
+    sense : {"max", "min"}, default "max"
+        Whether to maximise or minimise.
+    n_rows, n_cols, method : optional
+        As in `solve`, and the same for every problem.
     time_limit : float, optional
-        Seconds for the whole call. Every problem gets an answer, however short it is.
+        Seconds for the whole call. Every problem gets an answer, however short this is.
     max_rounds : int, optional
-        For each problem. With neither limit, a search of a small problem takes four rounds.
+        The limit for each problem. With neither limit, a small problem is searched for four rounds.
     target, cutoff : real or array_like of shape (k,), optional
-        As `solve` takes them. Problem k has been cut off if `bound[k]` is worse than its cutoff.
+        As in `solve`. Problem k has been cut off if `bound[k]` is worse than its cutoff.
     start : Batch or (x, y), optional
-        Arrays of shapes (k, m) and (k, n), or (m,) and (n,) for all. No answer is worse.
-    rng : optional
+        Warm starts of shapes (k, m) and (k, n), or (m,) and (n,) for all. No answer is worse.
+    rng : int or numpy.random.Generator, optional
         With no time limit, the same `rng` gives the same answers whatever `workers` is.
-    workers : int or concurrent.futures.Executor
+    workers : int or concurrent.futures.Executor, default 1
+        As in `solve`.
 
     Returns
     -------
     Batch
+        The solutions, values and bounds, as arrays with a row for each problem.
 
     Raises
     ------
@@ -397,7 +430,7 @@ def solve_many(
     options = {"n_rows": n_rows, "n_cols": n_cols, "method": method, "max_rounds": max_rounds}
 
     def work() -> str:
-        _in_stretches(stack, answers, clock, sizes, method, max_rounds, seed)
+        _in_chunks(stack, answers, clock, sizes, method, max_rounds, seed)
         _one_by_one(stack, answers, clock, seed, options | {"workers": workers})
         if time_limit is not None:
             return answers.reason(stack, "time_limit")

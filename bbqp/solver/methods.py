@@ -1,4 +1,4 @@
-"""What each `method` of solve does with its time. Each returns a status, or raises Halt."""
+"""How each `method` of `solve` divides its time. Each returns a status, or raises Halt."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Budget(NamedTuple):
     """The most that a step of "auto" spends."""
 
     share: float  # of the time limit
-    seconds: float  # without one
+    seconds: float  # if there is no time limit
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,14 @@ class MethodParameters:
     trials : float
         The share of the time left for a tree's trials, after the relaxations.
     provable : int
-        The longest short side of a component on which "auto" considers a tree.
+        "auto" tries branch and bound only if no component's smaller dimension exceeds this.
     first_search, first_search_share, search_share
-        The rounds of search before presolve on a larger problem, the most of the time limit that
-        they take, and the share by which the search has to make way for the bounds.
+        The rounds of search before presolve on a larger problem, the largest share of the time
+        limit that they take, and the share after which the search pauses for the bounds.
     before_a_tree : float
         The most seconds for which "exact" works on the relaxations before a tree.
     most_listed : int
-        The solutions of a tiny problem that "auto" lists to find those that keep a `min_distance`.
+        The most solutions of a tiny problem that "auto" lists to satisfy `min_distance`.
     """
 
     presolve: Budget = Budget(share=0.1, seconds=math.inf)
@@ -79,7 +79,7 @@ def _search_to_the_end(run: Run, search: PortfolioSearch) -> str:
 
 
 def _tighten_cheaply(run: Run) -> None:
-    """The LP bound of the zero flow, in O(m + n). Under groups it would say little."""
+    """Apply the LP bound of the zero flow, in O(m + n), or under groups the arg-max bound."""
     if has_groups(run.model.constraints):
         run.tighten(arg_max_bound(run.model, run.deadline(run.remaining() / 4)))
     elif run.model.m + run.model.n < 1e7 * run.remaining():
@@ -97,7 +97,10 @@ def search(run: Run) -> str:
 
 
 def _is_tiny(run: Run, in_steps: bool = False) -> bool:
-    """Should it be enumerated? If not, open the search. Only a tree can be done `in_steps`."""
+    """Should the problem be enumerated? If not, run the search's opening round.
+
+    `in_steps` says that the proof must be able to pause, which the SIMD enumeration cannot.
+    """
     if not run.tuning(ProofParameters).enumerates:
         return False
     in_steps = in_steps or run.max_rounds is not None or run.callback is not None
@@ -129,7 +132,7 @@ def _bound(
     quick: bool = False,
     sparse: SparseProof | None = None,
 ) -> exact.Parts | None:
-    """Work on the bound. Returns what is left to prove, if that has fixed variables."""
+    """Tighten the bound. If that fixes variables, return the parts that are left to prove."""
     presolved = tightened(
         parts.presolved, deadline, run.value, quick, sparse.tree if sparse else None
     )
@@ -149,7 +152,7 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
     model, rounds = parts.presolved.model, tuning.first_search
 
     def relax() -> float:
-        """So that a tree that is stopped leaves no looser a bound than "auto" does."""
+        """Apply the relaxations, so that an unfinished tree leaves as good a bound as "auto"."""
         seconds = tuning.before_a_tree if run.remaining() == math.inf else run.remaining() / 3
         run.tighten(tightened(parts.presolved, run.deadline(seconds), run.value).bound)
         return run.bound
@@ -161,8 +164,9 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
         parts = _parts(run, parts.presolved, run.deadline())
     large = min(model.m, model.n) > tuning.provable
     if bounded := parts.within() and large and wants_a_small_block(model):
-        # A tree's own bound says little about a small block. What this one fixes depends on the
-        # time that it had, so a tree that may be resumed must do without.
+        # A tree's own bound is weak when the best block is small, so run the relaxations first. The
+        # variables that they fix depend on timing, so a checkpointed tree must not use those
+        # fixings.
         PortfolioSearch(run).advance(rounds=rounds, until=run.elapsed() + run.remaining() / 8)
         fewer = _bound(run, parts, run.deadline(min(run.remaining() / 3, tuning.before_a_tree)))
         parts = parts if fewer is None or checkpoint.path is not None else fewer
@@ -183,7 +187,7 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
 
 
 class _Auto:
-    """Proves what is cheap to prove. Otherwise it searches, and stops once to work on the bound."""
+    """The method "auto": prove what is cheap to prove, or else search, pausing once to bound."""
 
     def __init__(self, run: Run) -> None:
         self.run, self.limit = run, run.elapsed() + run.remaining()
@@ -202,7 +206,7 @@ class _Auto:
             deadline = self.deadline(
                 self.tuning.easy_presolve if self.easy else self.tuning.presolve
             )
-            # An elimination is a proof, and has a proof's time.
+            # Variable elimination proves the optimum, so it gets the budget of a proof.
             patience = deadline if self.easy else self.deadline(self.tuning.proof)
             self.parts = _presolve(self.run, deadline, patience)
         return self.parts
@@ -246,7 +250,8 @@ class _Auto:
         if run.optimal:  # only the runners-up are still to be found
             search.advance(rounds=tuning.first_search)
             return "optimal"
-        if run.value <= run.floor and not small:  # the bound may settle it, and spare the search
+        # The bound may rule out the cutoff, and make the search unnecessary.
+        if run.value <= run.floor and not small:
             self.bound()
             return _search_to_the_end(run, search)
         if self.limit < math.inf:

@@ -11,7 +11,7 @@ from bbqp.problem.types import HasFactors, Seed, Start
 
 
 class SolveOptions(TypedDict, total=False):
-    """`solve` describes each. A callback is shown the application's own kind of result."""
+    """`solve` describes each. A callback receives the application's own type of result."""
 
     method: str
     time_limit: float | None

@@ -217,7 +217,7 @@ def solve_sparse_threshold(
         run.announce()
         raise Halt(search.work(method))
 
-    def posed() -> tuple[ThresholdValuation, Sizes | None]:
+    def formulate() -> tuple[ThresholdValuation, Sizes | None]:
         return ThresholdValuation(p, threshold, sizes), sizes
 
-    return run_engine(p, work, posed=posed, method=method, **options)
+    return run_engine(p, work, formulate=formulate, method=method, **options)
