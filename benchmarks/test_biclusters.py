@@ -56,7 +56,7 @@ def test_noise(benchmark):
 
 
 @pytest.mark.parametrize("name", TUMOURS)
-def test_tumours(benchmark, name):
+def test_tumours(benchmark, monkeypatch, name):
     A, subtypes = patterns.tumour_table(given("BBQP_TUMOURS") / f"{name}_database.txt")
     found = [cols for _, cols in timed(benchmark, lambda: blocks_of(A, 10))]
     benchmark.extra_info["Jaccard"] = round(float(patterns.subtype_jaccard(found, subtypes)), 3)
@@ -64,6 +64,7 @@ def test_tumours(benchmark, name):
         from biclustlib.algorithms.las import LargeAverageSubmatrices
     except ImportError:
         return
+    monkeypatch.setattr(np, "int", int, raising=False)  # it predates NumPy 1.24
     random.seed(0)
     np.random.seed(0)
     peer = timed(benchmark, lambda: LargeAverageSubmatrices(scale_data=False).run(A), "LAS s")

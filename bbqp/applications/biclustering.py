@@ -22,7 +22,7 @@ from bbqp.results import Halt, Indices, Result, ResultList
 from bbqp.runtime.tasks import Tasks
 
 DENSE_CELLS = 2**26  # the most of a sparse table that the Gaussian null writes out
-UNCONFIRMED = 0.25  # of a batch without a block: what one counts for that a shuffle explains
+UNCONFIRMED = 0.25  # a batch whose best block a shuffle explains uses up this much patience
 
 
 @dataclass(frozen=True, eq=False)

@@ -127,25 +127,7 @@ class Factorization(Report, _Factors):
         request, right = binary_request("transform", H, labels, {}), dense(self.right)
         cells = cells_of(request.matrix)
         if self.labels and request.labels and self.labels[1] != request.labels[1]:
-            ours, theirs = self.labels[1], request.labels[1]
-            places = {name: j for j, name in enumerate(ours)}
-            order = [places.setdefault(name, len(places)) for name in theirs]
-            # A list of pairs names only the columns in which it has a one. No factor has a new one.
-            if (
-                len(set(ours)) < len(ours)
-                or len(set(order)) < len(order)
-                or not (
-                    set(ours) == set(theirs)
-                    or (is_sparse(request.matrix) and min(order, default=0) < len(ours))
-                )
-            ):
-                raise ValueError("H's column labels must be those that were factorised")
-            A, right = cells.marks, np.pad(right, [(0, 0), (0, len(places) - len(ours))])
-            cells = Cells.of(
-                type(A)(
-                    (A.data, np.array(order, int)[A.indices], A.indptr), (A.shape[0], len(places))
-                )
-            )
+            cells = _aligned(cells, request.labels[1], self.labels[1], is_sparse(request.matrix))
         if cells.marks.shape[1] != right.shape[1]:
             raise ValueError(f"H must have {right.shape[1]} columns, not {cells.marks.shape[1]}")
         return place(cells, right, self.left)
@@ -167,30 +149,35 @@ class Factorization(Report, _Factors):
         from scipy.sparse import csr_array
 
         request = binary_request("wrong_cells", H, None, {})
-        marks, product = (
-            cells_of(request.matrix).marks,
-            csr_array(self.left) @ csr_array(self.right),
-        )
-        if marks.shape != product.shape or (
-            self.labels and (request.labels or self.labels) != self.labels
-        ):
-            raise ValueError(
-                "H must have the shape and the labels of the matrix that was factorised"
-            )
-        excess = (marks == ONE).astype(np.int8) - ((product > 0) > (marks == FREE)).astype(np.int8)
-        wrong, (rows, cols) = (
-            excess.sorted_indices().tocoo(),
-            self.labels or map(range, marks.shape),
-        )
+        marks = cells_of(request.matrix).marks
+        covered = csr_array(self.left) @ csr_array(self.right) > 0
+        relabelled = self.labels and request.labels and self.labels != request.labels
+        if marks.shape != covered.shape or relabelled:
+            raise ValueError("H must have the shape and the labels that were factorised")
+        wrong = (marks == ONE).astype(np.int8) - (covered > (marks == FREE)).astype(np.int8)
+        wrong, (rows, cols) = wrong.sorted_indices().tocoo(), self.labels or map(range, marks.shape)
         cells = zip(wrong.row.tolist(), wrong.col.tolist(), wrong.data.tolist(), strict=True)
-        return data_frame(
-            [(rows[i], cols[j], max(v, 0)) for i, j, v in cells], ["row", "col", "value"]
-        )
+        records = [(rows[i], cols[j], int(excess > 0)) for i, j, excess in cells]
+        return data_frame(records, ["row", "col", "value"])
 
     def summary(self) -> Any:
         """A pandas DataFrame with a row for each factor: its size and its labels."""
         records = [(len(rows), len(cols), rows, cols) for rows, cols in self.factors]
         return data_frame(records, ["n_rows", "n_cols", "rows", "cols"])
+
+
+def _aligned(
+    cells: Cells, given: Sequence[Hashable], known: Sequence[Hashable], pairs: bool
+) -> Cells:
+    """With the known columns. A list of pairs names only those with a one, some of them new."""
+    places = {name: j for j, name in enumerate(given)}
+    order = [places.get(name, len(given)) for name in known]
+    matches = min(order, default=0) < len(given) if pairs else places.keys() == set(known)
+    if not matches or len(places) < len(given) or len(set(known)) < len(known):
+        raise ValueError("H's column labels must be those that were factorised")
+    marks = cells.marks.copy()
+    marks.resize(marks.shape[0], len(given) + 1)
+    return Cells.of(marks[:, order])
 
 
 def _members(factors: Any, names: Sequence[Hashable]) -> list[list[Hashable]]:

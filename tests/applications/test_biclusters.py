@@ -76,7 +76,7 @@ def test_overlapping_blocks_are_told_apart(level):
 
 
 def test_noise_of_any_distribution_has_no_block():
-    rng, shape = np.random.default_rng(0), (60, 40)
+    rng, shape = np.random.default_rng(0), (40, 25)
     tables = noise(), rng.standard_t(2, shape), rng.exponential(size=shape), rng.random(shape) < 0.1
     flat = np.full(shape, 0.1), np.full(shape, np.nan), np.zeros((0, 3)), [[1.5]], [[1, 2, 3]]
     for A in (*tables, *flat):

@@ -86,7 +86,15 @@ class Null(ABC):
                 for rows, cols in [(x > 0, y > 0), (x <= 0, y <= 0)]
                 if rows.any() and cols.any()
             ]
-            if len(parts) < 2 or sum(max(part.score, 0) for part in parts) <= max(block.score, 0):
+            if len(parts) < 2:
                 break
-            block = max(parts, key=lambda part: part.score)
+            better, other = sorted(parts, key=lambda part: -part.score)
+            # What is too small to be significant alone should not ride along with a large block.
+            refund = sum(choice_costs(len(v))[(v > 0).sum() - 1] for v in (x, y))
+            if (
+                better.score + max(other.score + refund, 0) <= block.score
+                or better.score <= SIGNIFICANT
+            ):
+                break
+            block = better
         return block if block is whole else self.polish(block, deadline)

@@ -19,8 +19,6 @@ from bbqp._core import Deadline
 from bbqp.applications.nulls.block import NO_BLOCK, Block, Null, choice_costs
 from bbqp.problem.types import Vector
 
-MANY = 1000  # vertices, from which SciPy sums their edges sooner than NumPy gathers them
-
 
 @dataclass(frozen=True)
 class DegreeParameters:
@@ -46,13 +44,10 @@ def _largest(values: Vector, count: int) -> Vector:
     return np.argpartition(-values, min(count, len(values)) - 1)[:count]
 
 
-def _totals(ends: Vector, weights: Vector, length: int) -> tuple[Vector, Vector]:
-    """The distinct ends of some edges, and the weight at each."""
-    if 16 * len(ends) < length:  # sorting a few is quicker than a pass over every vertex
-        lines, groups = np.unique(ends, return_inverse=True)
-        return lines, np.bincount(groups, weights)
-    sums = np.bincount(ends, weights)
-    lines = np.flatnonzero(sums)
+def _totals(A: Any) -> tuple[Vector, Vector]:
+    """The columns that have an edge, and the weight in each."""
+    sums = np.bincount(A.indices, A.data)
+    lines = np.flatnonzero(sums > 0)
     return lines, sums[lines]
 
 
@@ -80,33 +75,17 @@ class DegreeNull(Null):
         self.seeds = [np.sqrt(degrees).cumsum() for degrees in self.degrees]  # cumulative odds
         self.total = float(self.degrees[0].sum())
 
-    def _edges(self, side: int, lines: Vector) -> tuple[Vector, Vector]:
-        """Where the edges of these vertices are stored, and how many each has."""
-        starts = self.sides[side].indptr[lines]
-        counts = self.sides[side].indptr[lines + 1] - starts
-        offsets = np.repeat(starts - counts.cumsum() + counts, counts)
-        return offsets + np.arange(len(offsets)), counts
-
-    def _inside(self, side: int, lines: Vector, others: Vector) -> Vector:
-        places = self._edges(side, lines)[0]
-        return places[np.isin(self.sides[side].indices[places], others, kind="table")]
-
     def _margins(self, rows: Vector, cols: Vector) -> tuple[float, float, float]:
         """The edges in a block, those that the degrees predict, and those that the rest predict."""
-        inside = self.sides[0].data[self._inside(0, rows, cols)].sum()
+        A = self.sides[0][rows]
+        inside = A.data[np.isin(A.indices, cols, kind="table")].sum()
         R, C = self.degrees[0][rows].sum(), self.degrees[1][cols].sum()
         rest = max(self.total - R - C + inside, 1)
         return inside, R * C / self.total, max((R - inside) * (C - inside) / rest, 0)
 
     def _neighbours(self, side: int, others: Vector) -> tuple[Vector, Vector, Vector]:
         """The vertices next to `others`, with their observed and expected edges to those."""
-        A = self.sides[1 - side]
-        if len(others) > MANY:
-            observed = np.ones(len(others)) @ A[others]
-            lines, observed = np.flatnonzero(observed > 0), observed[observed > 0]
-        else:
-            places = self._edges(1 - side, others)[0]
-            lines, observed = _totals(A.indices[places], A.data[places], A.shape[1])
+        lines, observed = _totals(self.sides[1 - side][others])
         share = self.degrees[1 - side][others].sum() / self.total
         return lines, observed, self.degrees[side][lines] * share
 
@@ -156,17 +135,17 @@ class DegreeNull(Null):
     def finish(self, block: Block, deadline: Deadline) -> Block:
         """The better of a community, and the ring that best responses lead to from it."""
         block = super().finish(block, deadline)
-        chosen = [block.rows, block.cols]
+        chosen, margins = [block.rows, block.cols], self._margins(block.rows, block.cols)
         for step in range(self.params.ring_steps):
             if deadline.expired():
                 break
             side, others = step % 2, chosen[1 - step % 2]
-            inside, _, background = self._margins(*chosen)
+            inside, _, background = margins
             rate = max(inside - background, 1) / len(chosen[0]) / len(chosen[1])
-            A, (places, counts) = self.sides[1 - side], self._edges(1 - side, others)
-            ends, shares = A.indices[places], self.degrees[1 - side][others] / self.total
-            logs = np.log1p(rate / (np.repeat(shares, counts) * self.degrees[side][ends]))
-            lines, gains = _totals(ends, A.data[places] * logs, A.shape[1])
+            A, shares = self.sides[1 - side][others], self.degrees[1 - side][others] / self.total
+            means = np.repeat(shares, np.diff(A.indptr)) * self.degrees[side][A.indices]
+            A.data *= np.log1p(rate / means)
+            lines, gains = _totals(A)
             order = np.argsort(-gains)
             ratios = (gains[order] - rate * len(others)).cumsum()
             ratios -= np.log(len(others) * np.arange(1, len(order) + 1))  # for the choice of a rate
@@ -174,17 +153,22 @@ class DegreeNull(Null):
             if step and np.array_equal(lines, chosen[side]):
                 break
             chosen[side] = lines
-            block = _block(score, *chosen) if score > block.score else block
+            margins = self._margins(*chosen)
+            if score > block.score and margins[0] > margins[1]:
+                block = _block(score, *chosen)
         return block
 
     def without(self, block: Block) -> DegreeNull:
         """The block keeps the weight that the other edges of its vertices predict."""
         inside, expected, background = self._margins(block.rows, block.cols)
         factor, sides = max(min(background, expected) / inside, 1e-3), []
-        for side, lines in enumerate([(block.rows, block.cols), (block.cols, block.rows)]):
-            sides.append(copy.copy(self.sides[side]))
-            sides[side].data = sides[side].data.copy()
-            sides[side].data[self._inside(side, *lines)] *= factor
+        masks = [
+            np.isin(np.arange(len(d)), k) for d, k in zip(self.degrees, block[1:3], strict=True)
+        ]
+        for side, A in enumerate(self.sides):
+            within = np.repeat(masks[side], np.diff(A.indptr)) & masks[1 - side][A.indices]
+            sides.append(copy.copy(A))
+            sides[side].data = np.where(within, factor * A.data, A.data)
         rest = copy.copy(self)
         rest._adopt(sides)  # noqa: SLF001
         return rest
