@@ -64,7 +64,13 @@ class Bicluster:
 
 
 class Biclusters(ResultList[Bicluster]):
-    """A list of Bicluster, best first. Its `status` is "complete" unless a limit cut it short."""
+    """A list of Bicluster, best first.
+
+    Attributes
+    ----------
+    status : str
+        "complete", or the limit that cut the list short.
+    """
 
     def summary(self) -> Any:
         """A pandas DataFrame with a row for each block: its size, sign, score, mean and labels."""

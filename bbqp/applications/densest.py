@@ -29,7 +29,13 @@ WORTH_PEELING = 0.02  # the least share of the vertices that is dropped by degre
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DensestSubgraph(Result):
-    """A Result whose `value` is weight / (rows + columns), and whose `bound` limits that ratio."""
+    """The Result of `densest_subgraph`.
+
+    Attributes
+    ----------
+    value, bound : float
+        Weight / (rows + columns), and a limit on that ratio for any subgraph.
+    """
 
     def summary(self) -> Any:
         """A pandas DataFrame of one row: the density, its bound, the size and the labels."""

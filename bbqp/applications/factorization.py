@@ -97,6 +97,10 @@ class Factorization(Report, _Factors):
         ----------
         left : array_like, optional
             The factors of other rows, as `transform` gives them.
+
+        Returns
+        -------
+        ndarray or csr_array
         """
         sides = self.left if left is None else as_matrix("left", left)[0], self.right
         product = sides[0].astype(np.float32) @ sides[1].astype(np.float32)
