@@ -111,7 +111,8 @@ NAMES = {
         "fits_one_window": "fits_one_region",
     },
     "search.rounds": {
-        "Found": "Candidate", "Order": "Round", "Setting": "Parameters", "Terrain": "Landscape",
+        "Found": "Candidate", "Order": "Round", "Terrain": "Landscape",
+        "Parameters": "EngineSettings", "Setting": "EngineSettings",
     },
     "search.walks": {"perform": "run_round"},
     "solver": {"check_method": "solver.solving.check_method", "drive": "solver.solving.run_engine"},

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 import bbqp
 from bbqp._core import Deadline
 from bbqp.search.portfolio import run_round
-from bbqp.search.rounds import Landscape, Parameters, Round
+from bbqp.search.rounds import EngineSettings, Landscape, Round
 from benchmarks.measures import peak_bytes, random_sparse
 from tests import oracles
 
@@ -61,7 +61,7 @@ def test_growth(benchmark, layout, side):
         size = Q.data.nbytes + Q.indices.nbytes + Q.indptr.nbytes
     p = bbqp.Problem(Q)
     peak = peak_bytes(lambda: bbqp.solve(p, method="search", max_rounds=12, rng=0))
-    order = Landscape.of(p._model, Deadline()), Deadline(), Round(Parameters("anneal"), 2, 0)
+    order = Landscape.of(p._model, Deadline()), Deadline(), Round(EngineSettings("anneal"), 2, 0)
     benchmark.pedantic(run_round, order, rounds=5)
     stored = peak_bytes(lambda: bbqp.Problem(Q))
     nanoseconds = benchmark.stats["median"] / Q.size * 1e9

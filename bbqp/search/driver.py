@@ -1,7 +1,7 @@
-"""Runs the portfolio's rounds on the workers, so that the answer does not depend on them.
+"""Run the portfolio's rounds on the workers, so that the answer does not depend on their number.
 
-Round r is planned from the results of the rounds up to r - lag(r), and results are taken in the
-order of their rounds. So `lag` rounds can run at once, and any number of workers plans alike.
+Round r is planned from the results of the rounds up to r - lag(r), and results are collected in
+round order. So `lag` rounds can run at once, and every number of workers gives the same plan.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ def lag(number: int) -> int:
 
 
 def _without_certain(model: Model, deadline: Deadline) -> Reduction:
-    """Fix the variables whose best value is certain, unless too few are to repay a copy."""
+    """Fix the variables whose best value is certain, unless too few are to justify copying Q."""
     marks = fix_by_sign(model, deadline)
     fixed = sum(np.count_nonzero(side != FREE) for side in marks)
     if 16 * fixed < model.m + model.n or deadline.expired():
@@ -45,7 +45,7 @@ def _without_certain(model: Model, deadline: Deadline) -> Reduction:
 
 
 def _is_large_glass(landscape: Landscape, side: int) -> bool:
-    """Is it a dense cut, or like one, with sides of about the same length and at least this?"""
+    """Is it an unconstrained dense spin glass or cut, roughly square and at least `side` wide?"""
     Q = landscape.proxy.matrix
     square = side <= min(Q.m, Q.n) > max(Q.m, Q.n) / WIDE
     return square and not (Q.sparse or landscape.proxy.constraints) and landscape.glassiness > 0.9
@@ -54,7 +54,7 @@ def _is_large_glass(landscape: Landscape, side: int) -> bool:
 def improvements(
     model: Model, rounds: int, rng: np.random.Generator, deadline: Deadline
 ) -> Iterator[tuple[Bits, Bits]]:
-    """A few rounds in this thread, for engines that need a good solution of a part."""
+    """Search for a few rounds in this thread, and yield each new best solution."""
     landscape = Landscape.of(model, deadline) if model.m and model.n else None
     if landscape is None:
         return
@@ -77,7 +77,7 @@ class PortfolioSearch:
         model = self.reduction.model
         bits = np.concatenate(self.reduction.project(run.x, run.y))
         self.visited: set[bytes] = set()
-        if not (model.m and model.n):  # what is left does not interact
+        if not (model.m and model.n):  # only linear terms are left
             run.offer(
                 *self.reduction.lift(
                     model.best_response(0, model.c), model.best_response(1, model.d)
@@ -94,22 +94,22 @@ class PortfolioSearch:
         self.portfolio = Portfolio(landscape, run.rng, self.tuning, timed)
         self.best = Candidate(bits, model.value(*landscape.split(bits)))
         self.portfolio.elite.add(self.best)
-        self.unlearnt: deque[tuple[Operator, Round, Candidate, Candidate]] = deque()
+        self.pending_results: deque[tuple[Operator, Round, Candidate, Candidate]] = deque()
         self.mark_value = self.best.value
         passes = (
             self.tuning.patient_passes * min(min(model.m, model.n) / self.tuning.long_side, 1) ** 3
         )
         self.stall = Stall(run.root, min(passes * landscape.pass_work, self.tuning.most_patience))
-        # One long run has no answer until it ends, so nobody must be waiting for one.
-        unwatched = timed and run.target is None and run.callback is None and run.keep == 1
-        self.long_run_due = unwatched and _is_large_glass(landscape, self.tuning.long_run_side)
+        # One long run has no answer until it ends, so it is ruled out by a target or a callback.
+        may_run_long = timed and run.target is None and run.callback is None and run.keep == 1
+        self.long_run_due = may_run_long and _is_large_glass(landscape, self.tuning.long_run_side)
         if model is not run.model:  # fixing alone may have improved the solution
             self._offer(self.best)
 
     def advance(
         self, *, rounds: float = math.inf, until: float = math.inf, stall: bool = False
     ) -> None:
-        """Search for some more rounds, until the run is that old, or until it stalls."""
+        """Search for up to `rounds` more rounds, until `until` seconds, or until it stalls."""
         run, portfolio = self.run, self.portfolio
         last = portfolio.issued + (1 if self.long_run_due and rounds < math.inf else rounds)
         try:
@@ -149,8 +149,8 @@ class PortfolioSearch:
         tasks, ahead = self.tasks, lag(self.portfolio.issued)
         while len(tasks) >= ahead:
             tasks.take_oldest()
-        while len(tasks) + len(self.unlearnt) >= ahead:
-            operator, round_, found, best = self.unlearnt.popleft()
+        while len(tasks) + len(self.pending_results) >= ahead:
+            operator, round_, found, best = self.pending_results.popleft()
             self.portfolio.learn(operator, round_, found)
             self.portfolio.elite.add(best)
         operator, round_ = self.portfolio.next_round()
@@ -164,7 +164,7 @@ class PortfolioSearch:
             self.best = partition_crossover(self.landscape, before, found)
         elif found.value > before.value:
             self.best = found
-        self.unlearnt.append((operator, round_, found, self.best))
+        self.pending_results.append((operator, round_, found, self.best))
         # The longer the search has run, the larger a gain must be to count as progress.
         least = (
             self.tuning.least_gain

@@ -10,20 +10,20 @@ SIZE = 12
 
 
 class Elite:
-    """The best solutions, best first, no two of them near each other."""
+    """The best solutions, best first, with no two close in Hamming distance."""
 
     def __init__(self) -> None:
         self.members: list[Candidate] = []
 
     def add(self, found: Candidate) -> bool:
-        """Is it new, and good enough to stay?"""
+        """Add a solution if it is new and good enough, and return whether it was added."""
         near = len(found.bits) // 64
         if len(self.members) == SIZE and found.value <= self.members[-1].value:
             return False
         others = []
         for member in self.members:
             distance = np.count_nonzero(member.bits != found.bits)
-            # A problem over spins cannot tell a solution from its complement.
+            # In a spin problem a solution and its complement have the same value, and count as one.
             twin = member.value == found.value and len(found.bits) - distance <= near
             if distance > near and not twin:
                 others.append(member)
@@ -33,7 +33,7 @@ class Elite:
         return True
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Candidate, ...]:
-        """Up to `count` members. The first is most often one of the best."""
+        """Draw up to `count` distinct members. The first is biased towards the best."""
         first = int(len(self.members) / 2 * rng.random() ** 2)
         others = [k for k in rng.permutation(len(self.members)).tolist() if k != first]
         return tuple(self.members[k] for k in [first, *others][:count])

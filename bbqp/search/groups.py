@@ -1,4 +1,4 @@
-"""The rounds of a search under groups: one engine, whose knobs the portfolio adapts."""
+"""The rounds of a search under groups: one engine, whose settings the portfolio adapts."""
 
 from __future__ import annotations
 
@@ -15,12 +15,15 @@ ENGINE = "groups"
 
 @dataclass(frozen=True)
 class GroupSchedule:
-    """Set on benchmarks/groups.py. Temperatures are multiples of the landscape's."""
+    """The cooling schedule. Temperatures are multiples of `Landscape.temperature`.
+
+    Tuned on benchmarks/groups.py.
+    """
 
     hot: float = 0.5
     cold: float = 0.2
     passes: int = 64  # over the matrix, in a round of effort 1
-    most_work: float = 2e8  # in such a round, so that a large problem has an answer soon
+    most_work: float = 2e8  # caps such a round, so that a large problem has an answer soon
     quench: float = 1.5  # passes in the shortest cooling, which suits some games
 
 
@@ -30,7 +33,7 @@ def run_round(
     round_: Round,
     schedule: GroupSchedule = GroupSchedule(),
 ) -> tuple[Candidate, float]:
-    """`shape` runs from one long cooling, at 0, to many quenches."""
+    """Run one round. `shape` 0 means one long cooling, and 1 many short quenches."""
     model, parameters = landscape.proxy, round_.parameters
     work = round_.effort * min(schedule.passes * landscape.pass_work, schedule.most_work)
     if round_.parents:

@@ -1,9 +1,9 @@
 """Approximate message passing, which finds a block that is too faint for any local search.
 
-Each row and column carries the chance that it belongs to the block. With Z the standardised
+Each row and column carries the probability that it belongs to the block. With Z the standardised
 matrix, a half-step is h = Zv - d_v u, then u = logistic(mu h - mu^2 |v|^2 / 2 + t), with t set so
-that the chances sum to the block's size. Subtracting d_v u (Onsager's term) takes out the echo of
-a row's own belief, which is what holds the alternating algorithm in a block of mere noise.
+that the probabilities sum to the block's size. Subtracting d_v u (the Onsager term) removes the
+feedback of a row's own belief, which is what traps the alternating algorithm in a block of noise.
 """
 
 from __future__ import annotations
@@ -19,12 +19,12 @@ from bbqp.search._walk import row_norms, weigh
 
 # Set on the planted problems of benchmarks/test_blocks.py.
 STEPS = 25  # more find fainter blocks; each is two passes over the matrix
-SETTLED = 0.01  # a mean change of the block's chances below which more steps are wasted
+SETTLED = 0.01  # stop when the probabilities change by less than this share of the block's size
 STRONGEST = 3.0  # the most that the block is assumed to stand out, in standard deviations
-ALTERNATIONS = 3  # with the top rows and columns, to sharpen the chances into a block
+ALTERNATIONS = 3  # best responses at the end, which turn the probabilities into a block
 
 
-def _chances(evidence: Vector, total: int) -> Vector:
+def _probabilities(evidence: Vector, total: int) -> Vector:
     """logistic(evidence + t), for the t at which they sum to about `total`."""
     edge = np.partition(evidence, -total)[-total]
     odds = np.exp(np.clip(evidence - edge, -60, 60))
@@ -53,7 +53,7 @@ def planted(Q: Matrix, size: int | tuple[int, int], deadline: Deadline) -> tuple
         side = step % 2
         own, other = beliefs[side], beliefs[1 - side]
         h = (weigh(sides[side], other) - mean * float(other.sum())) / deviation - echo * own
-        new = beliefs[side] = _chances(mu * h, sizes[side])  # t takes up the constant term
+        new = beliefs[side] = _probabilities(mu * h, sizes[side])  # t absorbs the constant term
         echo = mu * float((new * (1 - new)).sum())
         if deadline.expired() or (step > 3 and np.abs(new - own).sum() < SETTLED * sizes[side]):
             break

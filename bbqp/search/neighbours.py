@@ -1,4 +1,4 @@
-"""Fill `keep` from the solutions that are kept: with their neighbours, or with others apart."""
+"""Find the runners-up for `keep`: neighbours of the kept solutions, or ones `min_distance` away."""
 
 from __future__ import annotations
 
@@ -8,14 +8,12 @@ from bbqp.problem.constraints import valid_for_all
 from bbqp.problem.model import pick_sum
 from bbqp.runtime.run import Kept, Run
 
-# The walk that looks for a solution at a distance from the others.
+# The walk that looks for a solution far enough from the others.
 MOST_STEPS, MOST_FINDS = 100, 4
 NOISE = 0.5
-RAISE, EASE = (
-    1.15,
-    0.95,
-)  # the factors on a multiplier whose distance is too short, and on the others
-LOWER = 0.7  # and on all of them, after a find
+RAISE = 1.15  # the factor on a multiplier whose distance constraint is violated
+EASE = 0.95  # the factor on the other multipliers
+LOWER = 0.7  # the factor on all of them, once a solution is found
 
 
 def _walk_away(run: Run, held: list[Kept]) -> None:
@@ -46,7 +44,7 @@ def _walk_away(run: Run, held: list[Kept]) -> None:
 
 
 def _keep_apart(run: Run, visited: set[bytes]) -> None:
-    """For each place in turn, look for a solution that keeps `min_distance` to those before it."""
+    """For each rank in turn, look for a solution at least `min_distance` from the better ones."""
     for place in range(1, run.keep):
         if place > len(run.kept) or run.min_distance > run.model.m + run.model.n:
             return
@@ -57,9 +55,9 @@ def _keep_apart(run: Run, visited: set[bytes]) -> None:
 
 @valid_for_all
 def keep_neighbours(run: Run, visited: set[bytes]) -> None:
-    """Best first: each kept solution offers the responses to each of its sides that could be kept.
+    """For each kept solution, best first, fix either side and offer its top responses.
 
-    If there is still room after that, every solution of the model is kept.
+    If fewer than `keep` solutions are kept after that, the model has no others.
     """
     model = run.model
     if run.min_distance > 1:

@@ -1,4 +1,4 @@
-"""What a solve does with its first microseconds, before anything is set up."""
+"""The opening of a search: a quick local optimum, before the portfolio is set up."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from bbqp.search._seeds import seed_from
 from bbqp.search.parameters import SearchParameters
 
 # Set by benchmarks/test_embedding.py.
-SHORT_SECONDS = 0.003  # a small problem's limit, up to which lanes alone beat the portfolio
+# Up to this time limit, parallel alternation alone beats the portfolio on a small problem.
+SHORT_SECONDS = 0.003
 PASS_SECONDS = 50e-6, 0.15e-9  # an alternation's cost: fixed, and for each byte of Q
 FIRST_ROUND = 0.005, 15  # what the portfolio needs for any answer: seconds, and alternations
 
@@ -23,7 +24,7 @@ def _is_short(run: Run) -> bool:
 
 @valid_for(otherwise=False)
 def has_lanes(run: Run) -> bool:
-    """Beyond 256 x 256 a round would delay the portfolio, so it runs only in its place."""
+    """Should parallel alternation open the search? Beyond 256 x 256, only if nothing follows."""
     suits = has_small_shape(run.model.m, run.model.n) or run.max_rounds == 1 or _is_short(run)
     return suits and run.model.small is not None
 
@@ -52,7 +53,8 @@ def _alternate_if_time_is_short(run: Run) -> None:
 def open_search(run: Run, *, counted: bool) -> None:
     """Reach a local optimum, or better, however short the time limit is.
 
-    `counted` makes the lanes a search's first round. Otherwise they run only against the clock.
+    With `counted`, parallel alternation counts as the search's first round. Otherwise it runs only
+    if there is a time limit.
     """
     if run.rounds_left() <= 0 or not (counted or run.remaining() < math.inf):
         return

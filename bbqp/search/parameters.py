@@ -1,4 +1,4 @@
-"""The tuned numbers that schedule the search. Those of each engine stand beside it."""
+"""The tuned numbers that schedule the search. Each engine's own are in its module."""
 
 from __future__ import annotations
 
@@ -9,39 +9,48 @@ EXPLORE_FIRST, HUGE, MOST_PATIENCE = 6, 2**24, 2e10  # defaults that earlier rel
 
 @dataclass(frozen=True)
 class SearchParameters:
-    """Set on benchmarks/race.py, public.py, test_embedding.py and test_cuts.py.
+    """How the portfolio schedules its rounds.
+
+    Tuned on benchmarks/race.py, public.py, test_embedding.py and test_cuts.py.
 
     Attributes
     ----------
     grace_seconds
-        How far a very short time limit may be passed, for the sake of a local optimum.
+        How far a very short time limit may be overrun to reach a local optimum.
     patient_passes, long_side, most_patience
-        A search stalls after so many passes over Q without progress, or so much work. Where the
-        short side is below `long_side`, good solutions come sooner: the passes fall as its cube.
+        A search stalls after `patient_passes` over Q without progress, or `most_patience` of work.
+        If the smaller dimension is below `long_side`, good solutions come sooner, and the passes
+        shrink with its cube.
     fewest_rounds, least_gain
         The rounds before it may stall, and the share of the value that counts as progress for
         each `most_patience` of work.
     explore_first
         Rounds before the first improver.
     effort_pace, effort_power, effort_range
-        Round r has the effort (1 + r / pace)^power, up to an eighth of the variables in that range.
+        Round r has the effort (1 + r / pace)^power, capped at (m + n) / 8, which is itself clipped
+        to `effort_range`.
     glass_pace, glass_variables
-        The pace in a dense spin glass of so many variables, where long rounds pay.
+        The `effort_pace` for a dense spin glass of at least `glass_variables`, where long rounds
+        pay.
     improving_range, success_memory
-        The improvers' share rises with their mean success, in which the last has this weight.
+        The improvers' share of the rounds rises within this range with their success rate, an
+        exponential average in which the last round has weight `success_memory`.
     huge, huge_pace, huge_improving_range
-        From so many entries of a dense square, few rounds fit the time and none should be short.
+        The values for a dense matrix whose smaller dimension squared is at least `huge`: few rounds
+        fit the time and none should be short.
     long_run_side, long_run_passes
-        From this short side, a spin glass gets one long run that fills the time limit, up to
-        so many passes for each variable of that side.
+        From this smaller dimension, a spin glass gets one long run that fills the time limit, up to
+        `long_run_passes` for each variable of that side.
     explorer_share, improver_share
         (floor, power): an operator's share of the rounds goes as floor + score^power.
     recent, good_rank
-        An explorer is ranked among so many last values, and keeps its knobs from this rank up.
+        An explorer is ranked among the last `recent` values, and keeps a round's settings if its
+        rank is above `good_rank`.
     small_gain
         An improver's reward for beating its parent but not the incumbent.
     heat_step, heat_leap, leap_chance, heat_range
-        The deviation of log(heat) from round to round; a larger one, and its chance; heat's limits.
+        The standard deviation of a step in log(heat), that of an occasional larger step, the
+        probability of the larger step, and the limits on heat.
     shape_step, redraw_chance
         The deviation of `shape` from round to round, and the chance that it is drawn afresh.
     """

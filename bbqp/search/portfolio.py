@@ -1,8 +1,8 @@
-"""Decides each round, and gives more rounds to what is working.
+"""Plan each round, and give more rounds to the operators that do well.
 
-An explorer starts afresh, and is judged by how its value ranks among the other explorers' recent
-ones. An improver starts from the elite, and is judged by whether it beats its parent. Each keeps
-the knobs of its best round, and tries variations of them.
+An *explorer* starts afresh, and is scored by how its value ranks among the explorers' recent ones.
+An *improver* starts from the elite pool, and is scored by whether it beats its parent. Each keeps
+the settings of its best round, and tries random variations of them.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from bbqp.search.rounds import Candidate, Landscape, Round
 
 
 def run_round(landscape: Landscape, deadline: Deadline, round_: Round) -> tuple[Candidate, float]:
-    """Carry out a round: what it found, and its work."""
+    """Run one round. Returns the solution found and the work done."""
     if landscape.grouped:
         return groups.run_round(landscape, deadline, round_)
     return (replicas if round_.parameters.engine == "replicas" else walks).run_round(
@@ -30,7 +30,7 @@ def run_round(landscape: Landscape, deadline: Deadline, round_: Round) -> tuple[
 
 
 def _next(operators: list[Operator], weights: list[float]) -> Operator:
-    """Weighted round robin: the shares of a random draw, without its luck."""
+    """Weighted round robin: the same shares as a random draw, without its variance."""
     total = sum(weights)
     for operator, weight in zip(operators, weights, strict=True):
         operator.credit += weight / total
@@ -51,7 +51,7 @@ class Portfolio:
         tuning: SearchParameters,
         timed: bool = False,
     ) -> None:
-        """`timed` if only the clock ends the search. Long rounds would make any other end later."""
+        """`timed` means that only the clock ends the search, so that long rounds delay nothing."""
         self.rng, self.tuning, self.elite, self.issued = rng, tuning, Elite(), 0
         self.explorers, self.improvers = explorers(landscape), improvers(landscape)
         self.recent: deque[float] = deque(maxlen=tuning.recent)

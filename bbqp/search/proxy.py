@@ -1,7 +1,7 @@
 """The integer copy of a model that the search kernels run on.
 
-It is as narrow as the data allows, because the kernels are bound by memory. Whatever is found on
-it is polished and valued on the true model.
+Its integer type is as narrow as the data allows, because the kernels are limited by memory
+bandwidth. Solutions found on it are polished and evaluated on the original model.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from bbqp.problem.storage import blocks, integer_type, store
 DENSE_FROM, SPARSE_BELOW = 0.08, 0.04  # shares of nonzeros at which the other layout is faster
 THIN = 4  # entries for each variable, up to which solutions differ in small pieces
 SMALL = 2**16  # entries: so few that precision is worth more than speed
-FAR_OUT = 64  # times a typical entry
+FAR_OUT = 64  # under side constraints, penalties are capped this many typical entries lower
 
 
 def _sample(data: Vector) -> Vector:
@@ -30,13 +30,16 @@ def _sample(data: Vector) -> Vector:
 
 
 def _typical(sample: Vector, largest: float) -> float:
-    """The size of the small entries that still matter. Penalties cannot hide the gains in it."""
+    """The lower quartile of the positive or of the negative entries, whichever is smaller.
+
+    Taking the signs apart keeps large penalties from hiding the size of the gains.
+    """
     parts = [np.sort(sizes[sizes > 0]) for sizes in (sample, -sample)]
     return min((part[len(part) // 4] for part in parts if len(part)), default=largest)
 
 
 def _scale(model: Model, largest: float, typical: float) -> float:
-    """The power of two that leads to the narrowest type in which a typical entry has its digits."""
+    """The power-of-two scale for the narrowest type that still resolves a typical entry."""
     Q = model.matrix
     size = max(Q.data.size, 1)
     # Nothing is rounded to int8: a long search would find the optimum of the rounding errors too.
@@ -55,10 +58,11 @@ def _scale(model: Model, largest: float, typical: float) -> float:
 
 def _rounded(model: Model, sample: Vector, deadline: Deadline) -> Model | None:
     Q = model.matrix
-    # No row, or no column, can repay an entry below `floor`, so going lower changes no optimum.
+    # No row, or no column, can make up for an entry below `floor`, so capping there changes no
+    # optimum.
     gains = (model.c + Q.row_positive).max(initial=0), (model.d + Q.col_positive).max(initial=0)
     floor, largest = -2.0 * min(gains) - model.exact, Q.largest
-    if model.constraints:  # but they can force a solution to pay, so only what is far out is cut
+    if model.constraints:  # constraints can force a penalty, so only extreme entries are capped
         floor -= FAR_OUT * _typical(sample, largest)
     if 0 < -4 * floor < largest:
         largest = max(-floor, Q.data.max().item())
@@ -76,11 +80,11 @@ def _rounded(model: Model, sample: Vector, deadline: Deadline) -> Model | None:
     matrix = Matrix((Q.m, Q.n), data, top + 1 if top > 2**23 else top, Q.indptr, Q.indices)
 
     def linear(side: int, vector: Vector, positive: Vector, negative: Vector) -> Vector:
-        """Cut back to where the other side can no longer change a variable's best value."""
+        """Clip the linear terms at the level from which Q cannot change a variable's best value."""
         reach = 2.0**58 / scale if scale > 1 else math.inf
         if not model.constraints:
             low, high = -positive - 1, 1 - negative
-        else:  # a response depends on the ranking alone, once the multiplier is out of Q's reach
+        else:  # once the multiplier exceeds Q's range, a response depends only on the ranking
             span = int((positive - negative).max()) + 1
             multiplier = model.constraint(side).multiplier(vector)
             vector = vector - (
@@ -95,7 +99,7 @@ def _rounded(model: Model, sample: Vector, deadline: Deadline) -> Model | None:
 
 
 def proxy_of(model: Model, deadline: Deadline) -> Model | None:
-    """The model itself where that is best. None if the deadline ends first."""
+    """The model to search, which may be `model` itself. None if the deadline passes first."""
     sample = _sample(model.matrix.data)
     proxy = _rounded(model, sample, deadline)
     if proxy is None or deadline.expired():

@@ -1,8 +1,9 @@
 """The sparse engine: anneal 32 replicas, then recombine them piece by piece.
 
-Neighbours on whose relative sign a group of solutions agrees are tied into one block. The blocks
-form a much smaller spin glass, which is solved in the same way (Houdayer and Martin's
-renormalisation, 1999). Components never share a piece, so each gets its own best.
+Adjacent spins whose relative sign is the same in a whole group of replicas are merged into one
+block. The blocks form a much smaller spin glass, which is solved in the same way (Houdayer and
+Martin's renormalisation, 1999). Separate components never share a block, so each gets its own best
+solution.
 """
 
 from __future__ import annotations
@@ -18,7 +19,8 @@ from bbqp.search._regions import RegionCutter
 from bbqp.search._spins import SpinGraph
 from bbqp.search.rounds import Candidate, Landscape, Round
 
-# The largest region: its replicas stay in cache, and a round's memory is bounded.
+# The most nodes and edge ends in a region, so that its replicas stay in cache and a round's memory
+# is bounded.
 NODES, ENDS = 2**16, 2**20
 
 Level = tuple[int, int, int]  # sweeps, replicas in a group, groups
@@ -67,7 +69,7 @@ def fits_one_region(landscape: Landscape) -> bool:
 
 
 def _plan(effort: float) -> list[Level]:
-    """Large groups first: a block must be tied only where it is nearly certain."""
+    """The levels of renormalisation. Large groups come first, so merging is nearly certain."""
     sweeps = round(50 * effort**0.7)
     if effort < 1.3:
         return [(sweeps, 8, 1), (100, 8, 1), (50, 8, 0)]

@@ -1,4 +1,4 @@
-"""What a round is told, what it has to work on, and what it brings back."""
+"""The inputs and the result of one search round."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from bbqp.search._group_annealing import GroupAnnealing
 from bbqp.search._walk import entry_work, row_norms
 from bbqp.search.proxy import proxy_of
 
-TIGHT = 0.1  # the width of a range of sizes, as a share of its upper end
+TIGHT = 0.1  # a range of sizes is tight if its width is at most this share of its upper end
 
 
 class Candidate(NamedTuple):
@@ -23,8 +23,8 @@ class Candidate(NamedTuple):
     value: float  # on the true model
 
 
-class Parameters(NamedTuple):
-    """An engine and its knobs. The knobs are multiples of what the data suggests."""
+class EngineSettings(NamedTuple):
+    """An engine and its settings, which are relative to the scales derived from the data."""
 
     engine: str
     side: int = 0
@@ -35,7 +35,7 @@ class Parameters(NamedTuple):
 class Round(NamedTuple):
     """One round. With parents it improves on the first of them; without, it starts afresh."""
 
-    parameters: Parameters
+    parameters: EngineSettings
     effort: float  # 1 for the first round
     seed: int
     parents: tuple[Candidate, ...] = ()
@@ -49,9 +49,9 @@ def _middle(norms: Vector) -> float:
 
 
 def _small_loss(model: Model) -> float:
-    """The loss that the cheap changes of one option stay below, at a random local optimum.
+    """A typical loss of the cheap single-option changes, at a random local optimum.
 
-    Unlike the norms of the rows, it is not swayed by penalties.
+    Unlike the norms of the rows, it is not distorted by penalties.
     """
     point = Point(model, np.zeros(model.m), np.zeros(model.n))
     GroupAnnealing(point, 1e-9, 1e-9, 1).run(0, 0, Deadline())
@@ -62,7 +62,7 @@ def _small_loss(model: Model) -> float:
 
 
 class Landscape:
-    """A model, its proxy, and the scales that the engines take from it. Shared by all rounds."""
+    """A model, its integer copy (`proxy`), and the scales that the engines derive from it."""
 
     def __init__(self, true: Model, proxy: Model) -> None:
         Q = proxy.matrix
@@ -79,23 +79,24 @@ class Landscape:
         for side, (low, high) in enumerate(proxy.sizes or ()):
             length = (Q.m, Q.n)[side]
             self.shares[side] = min(max(length / 2, low), high) / length
-        # Where a spin glass with these norms freezes, if it has that many variables free to move.
+        # The freezing temperature of a spin glass with these norms, reduced if sizes leave few
+        # variables free to move.
         freedom = math.prod(max(4 * share * (1 - share), 1e-6) for share in self.shares) ** 0.25
         self.temperature = freedom * math.sqrt(self.typical[0] * self.typical[1]) / 4
 
     @property
     def tight(self) -> bool:
-        """Is some side's size held so closely that a search must keep to it at every step?"""
+        """Is some side's range of sizes so narrow that a search must respect it at every step?"""
         return any(high - low <= TIGHT * high for low, high in self.proxy.sizes or ())
 
     @property
     def in_pieces(self) -> bool:
-        """Can parts of a solution be changed without regard to the rest?"""
+        """Can parts of a solution be changed independently, as partition crossover needs?"""
         return self.proxy.matrix.sparse and not (self.grouped or self.tight)
 
     @cached_property
     def glassiness(self) -> float:
-        """1 where no bias orders the variables, as in a cut, and 0 from a bias of 1/2."""
+        """How like a spin glass it is: 1 with no bias, as in a cut, and 0 from a bias of 1/2."""
         return (
             0 if self.grouped else max(1 - 2 * abs(self.bias(int(self.proxy.n < self.proxy.m))), 0)
         )
@@ -113,7 +114,7 @@ class Landscape:
 
     @classmethod
     def of(cls, model: Model, deadline: Deadline) -> Landscape | None:
-        """None if the deadline ends first."""
+        """Build a Landscape. Returns None if the deadline passes first."""
         proxy = proxy_of(model, deadline)
         if proxy is None:
             return None
@@ -124,7 +125,7 @@ class Landscape:
         return bits[: self.true.m], bits[self.true.m :]
 
     def polish(self, x: Bits, y: Bits, deadline: Deadline) -> Candidate:
-        """Alternate on the true data, in passes that need no transpose."""
+        """Run the alternating algorithm on the original data, in passes that need no transpose."""
         x, y, value = self.true.rxoy(y)
         for _ in range(8):
             if deadline.expired():

@@ -1,4 +1,4 @@
-"""The engines that move one solution, and how each takes its scales from the data."""
+"""The engines that move a single solution, and how each derives its scales from the data."""
 
 from __future__ import annotations
 
@@ -15,26 +15,32 @@ from bbqp.search._sides import Annealing, Bifurcation, TapAnnealing
 from bbqp.search._tabu import Tabu
 from bbqp.search._walk import Walk
 from bbqp.search.message_passing import planted
-from bbqp.search.rounds import Candidate, Landscape, Parameters, Round
+from bbqp.search.rounds import Candidate, EngineSettings, Landscape, Round
 
-# Set on benchmarks/race.py. A temperature is a multiple of the landscape's, at heat 1: too hot
-# wastes the round's first part, and too cold freezes in the start. A pair is (at shape 0, at 1).
+# Tuned on benchmarks/race.py. Temperatures are multiples of `Landscape.temperature` at heat 1: too
+# hot wastes the start of a round, and too cold never leaves the initial solution. A pair gives the
+# values at shape 0 and at shape 1.
 PASSES = 16  # over the matrix, in a round of effort 1
-ANNEAL_HOT, ANNEAL_END = 0.7, (0.05, 0.25)  # the end is a share of the start
-BIFURCATION_PULL = 1.4  # of a typical gradient, against the spring
+ANNEAL_HOT, ANNEAL_END = 0.7, (0.05, 0.25)  # the final temperature is a fraction of the first
+BIFURCATION_PULL = 1.4  # the force of a typical gradient, relative to the restoring force
 TAP_HOT, TAP_COOLING = (0.45, 1.45), 12
-TAP_DENSITY = 0.4  # of the other side's gradients at 0, in norms: those are the ones that react
-TAP_LEAN_FIRST, TAP_LEAN_LAST = (0.125, 0.425), (0.0, 0.15)  # the reaction that is given back
+TAP_DENSITY = 0.4  # the density at 0 of the other side's gradients, in norms: those variables react
+# The fraction of the Onsager reaction term that is applied, at the start and at the end.
+TAP_LEAN_FIRST, TAP_LEAN_LAST = (0.125, 0.425), (0.0, 0.15)
 FLOAT_HOT, FLOAT_COOLING = 0.5, 15
-CONSTRUCT_HOT, CHEAP_MOVES = 0.6, 0.1  # times the loss that this share of the moves stays below
-TENURE_SHARE, TENURE_VARIABLES = 1 / 30, 2000  # of the variables, counting at most so many
-TENURE_SPREAD = 8  # the least range of tenures, against cycles
+# The temperature is a multiple of the loss at this quantile of the moves.
+CONSTRUCT_HOT, CHEAP_MOVES = 0.6, 0.1
+# The tabu tenure as a fraction of the variables, of which at most this many count.
+TENURE_SHARE, TENURE_VARIABLES = 1 / 30, 2000
+TENURE_SPREAD = 8  # the least range of random tenures, which prevents cycling
 HALF_START_EFFORT = 4  # shorter rounds cannot afford a random start, and round from 1/2
-SMALLEST_CORE = 32  # variables of a side
-DISPUTED_FIRMNESS = 0.25  # how much likelier a variable is freed if the parents disagree on it
-CORE_COPY_BYTES = 2**23  # up to here a core is cut from the true model, for its digits
-CORE_PASSES, CORE_TRIES = 256, 4  # a core is searched anew after so many, up to so many times
-LONG_RUN = Parameters("bifurcate", heat=0.9)  # on large cuts it ends 0.03% above annealing
+SMALLEST_CORE = 32  # variables per side in a core, the subproblem that an improver may change
+DISPUTED_FIRMNESS = 0.25  # the factor on the flip cost of a variable on which the parents disagree
+# Up to this size, a core is taken from the original model, which is more precise.
+CORE_COPY_BYTES = 2**23
+# A core's search restarts after this many passes, at most this many times.
+CORE_PASSES, CORE_TRIES = 256, 4
+LONG_RUN = EngineSettings("bifurcate", heat=0.9)  # on large cuts it ends 0.03% above annealing
 LONG_RUN_POLISH = 8, 0.15  # the effort and the core of the round that follows it
 
 
@@ -42,21 +48,25 @@ def _between(ends: tuple[float, float], shape: float) -> float:
     return ends[0] + (ends[1] - ends[0]) * shape
 
 
-def _anneal(landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline) -> Walk:
+def _anneal(
+    landscape: Landscape, point: Point, parameters: EngineSettings, deadline: Deadline
+) -> Walk:
     """`shape` raises the final temperature."""
     hot = ANNEAL_HOT * parameters.heat * landscape.temperature
     return Annealing(point, hot, hot * _between(ANNEAL_END, parameters.shape))
 
 
 def _bifurcate(
-    landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline
+    landscape: Landscape, point: Point, parameters: EngineSettings, deadline: Deadline
 ) -> Walk:
     pull = BIFURCATION_PULL * parameters.heat**0.5
     return Bifurcation(point, pull / landscape.typical[0], pull / landscape.typical[1])
 
 
-def _tap(landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline) -> Walk:
-    """`shape` says how much of the other side's reaction is given back."""
+def _tap(
+    landscape: Landscape, point: Point, parameters: EngineSettings, deadline: Deadline
+) -> Walk:
+    """`shape` sets how much of the Onsager reaction term is applied."""
     side, shape, norms = parameters.side, parameters.shape, landscape.norms[parameters.side]
     reaction = norms * (norms * (TAP_DENSITY / landscape.typical[1 - side]))
     hot = _between(TAP_HOT, shape) * parameters.heat * landscape.temperature
@@ -64,7 +74,9 @@ def _tap(landscape: Landscape, point: Point, parameters: Parameters, deadline: D
     return TapAnnealing(point, side, hot, hot / TAP_COOLING, reaction, *leans)
 
 
-def _float(landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline) -> Walk:
+def _float(
+    landscape: Landscape, point: Point, parameters: EngineSettings, deadline: Deadline
+) -> Walk:
     walk = FlipFloat(point, parameters.side)
     walk.hot = FLOAT_HOT * parameters.heat * landscape.temperature
     walk.cold = walk.hot / FLOAT_COOLING
@@ -72,11 +84,11 @@ def _float(landscape: Landscape, point: Point, parameters: Parameters, deadline:
 
 
 def _construct(
-    landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline
+    landscape: Landscape, point: Point, parameters: EngineSettings, deadline: Deadline
 ) -> Walk:
     """Flip-float annealing at the scale of the cheap moves at a local optimum.
 
-    Norms say nothing about that scale when penalties or a few huge entries make them up.
+    Row norms say nothing about that scale when penalties or a few huge entries dominate them.
     """
     walk = FlipFloat(point, parameters.side)
     walk.hot = walk.cold = 0
@@ -89,19 +101,23 @@ def _construct(
     return walk
 
 
-def _tabu(landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline) -> Walk:
+def _tabu(
+    landscape: Landscape, point: Point, parameters: EngineSettings, deadline: Deadline
+) -> Walk:
     """`heat` stretches the tenures."""
     variables = min(landscape.proxy.m + landscape.proxy.n, TENURE_VARIABLES)
     tenure = parameters.heat * TENURE_SHARE * variables
     return Tabu(point, 1 + tenure, TENURE_SPREAD + 2 * tenure)
 
 
-def _settle(landscape: Landscape, point: Point, parameters: Parameters, deadline: Deadline) -> Walk:
+def _settle(
+    landscape: Landscape, point: Point, parameters: EngineSettings, deadline: Deadline
+) -> Walk:
     """Only the alternation that ends every walk."""
     return Walk(point)
 
 
-ENGINES: dict[str, Callable[[Landscape, Point, Parameters, Deadline], Walk]] = {
+ENGINES: dict[str, Callable[[Landscape, Point, EngineSettings, Deadline], Walk]] = {
     "anneal": _anneal,
     "bifurcate": _bifurcate,
     "tap": _tap,
@@ -122,9 +138,9 @@ def _hidden_block(landscape: Landscape, shape: float, deadline: Deadline) -> Poi
 
 
 def _start(
-    landscape: Landscape, parameters: Parameters, cheap: bool, rng: np.random.Generator
+    landscape: Landscape, parameters: EngineSettings, cheap: bool, rng: np.random.Generator
 ) -> Point:
-    """One of the paper's roundings; "construct" responds to size^shape promising variables."""
+    """A start from one of the paper's roundings, or for "construct" a few promising variables."""
     model = landscape.proxy
     if parameters.engine != "construct":
         kind: Start = "half" if cheap else "type1" if rng.random() < 0.5 else "type2"
@@ -142,7 +158,7 @@ def _start(
 def _walk(
     landscape: Landscape,
     point: Point,
-    parameters: Parameters,
+    parameters: EngineSettings,
     work: float,
     seed: int,
     deadline: Deadline,
@@ -156,7 +172,7 @@ def _walk(
 
 
 def _core(landscape: Landscape, round_: Round) -> list[np.ndarray]:
-    """Marks that free what the parents dispute, then the variables that are least firmly held."""
+    """Marks that free the variables which are cheapest to flip, or on which parents disagree."""
     first = round_.parents[0].bits
     disputed = np.zeros(len(first), bool)
     for other in round_.parents[1:]:
@@ -176,7 +192,7 @@ def _core(landscape: Landscape, round_: Round) -> list[np.ndarray]:
 
 
 def _refine(landscape: Landscape, round_: Round, work: float, deadline: Deadline) -> Candidate:
-    """Search a small core again and again, with everything else held."""
+    """Search a small core several times, with the other variables fixed."""
     parent, rng = round_.parents[0], np.random.default_rng(round_.seed)
     small = landscape.true.matrix.data.nbytes <= CORE_COPY_BYTES
     source = landscape.true if small else landscape.proxy
@@ -192,12 +208,12 @@ def _refine(landscape: Landscape, round_: Round, work: float, deadline: Deadline
     ]
     bits = max(found, key=lambda each: each.value).bits
     point = Point(landscape.proxy, *reduction.lift(*core.split(bits)))
-    finish = Parameters("anneal", heat=0) if landscape.tight else Parameters("tabu")
+    finish = EngineSettings("anneal", heat=0) if landscape.tight else EngineSettings("tabu")
     return _walk(landscape, point, finish, landscape.pass_work, round_.seed, deadline)
 
 
 def run_round(landscape: Landscape, deadline: Deadline, round_: Round) -> tuple[Candidate, float]:
-    """One round: what it found, and the work that it was given."""
+    """Run one round. Returns the solution found and the work that it was allowed."""
     work = PASSES * round_.effort * landscape.pass_work
     if round_.core < 1:
         return _refine(landscape, round_, work / 2, deadline), work
@@ -215,10 +231,13 @@ def run_round(landscape: Landscape, deadline: Deadline, round_: Round) -> tuple[
 
 
 def run_at_length(landscape: Landscape, deadline: Deadline, job: tuple[float, int]) -> Candidate:
-    """Walk for (passes, seed), or faster to meet the deadline. Then search a core of it."""
+    """One long walk, sped up if need be to meet the deadline, then a search of its core.
+
+    `job` is (passes, seed).
+    """
     (passes, seed), (effort, core) = job, LONG_RUN_POLISH
     bits = np.random.default_rng(seed).integers(2, size=landscape.true.m + landscape.true.n)
     point = Point(landscape.proxy, *landscape.split(bits.astype(np.uint8)))
     found = _walk(landscape, point, LONG_RUN, passes * landscape.pass_work, seed, deadline)
-    polish = Round(Parameters("anneal"), effort, seed, (found,), core)
+    polish = Round(EngineSettings("anneal"), effort, seed, (found,), core)
     return max(found, run_round(landscape, deadline, polish)[0], key=lambda each: each.value)

@@ -7,7 +7,7 @@ from bbqp._core import Deadline
 from bbqp.results import Halt
 from bbqp.search import driver, portfolio, walks
 from bbqp.search.parameters import SearchParameters
-from bbqp.search.rounds import Landscape, Parameters, Round
+from bbqp.search.rounds import EngineSettings, Landscape, Round
 from tests import oracles
 
 
@@ -28,7 +28,7 @@ def test_each_engine_reports_the_true_value(engine, kind):
     landscape = Landscape.of(p._model, Deadline())
     for side in (0, 1):
         found, _ = portfolio.run_round(
-            landscape, Deadline(), Round(Parameters(engine, side), 4, side)
+            landscape, Deadline(), Round(EngineSettings(engine, side), 4, side)
         )
         x, y = (bits.astype(int) for bits in landscape.split(found.bits))
         assert found.value == pytest.approx(oracles.value(p, x, y), abs=oracles.allowance(p), rel=0)
@@ -39,7 +39,7 @@ def test_each_engine_beats_the_alternation_that_finishes_its_rounds(engine):
     """An engine that did nothing would end at a random local optimum."""
     p = bbqp.Problem.from_spins(np.random.default_rng(0).integers(-99, 100, (150, 170)))
     landscape = Landscape.of(p._model, Deadline())
-    rounds = [Round(Parameters(engine, seed % 2), 4, seed) for seed in range(6)]
+    rounds = [Round(EngineSettings(engine, seed % 2), 4, seed) for seed in range(6)]
     found = [portfolio.run_round(landscape, Deadline(), each)[0].value for each in rounds]
     starts = np.random.default_rng(1).integers(2, size=(40, 150 + 170))
     alternated = [bbqp.alternate(p, np.split(start, [150])).value for start in starts]
