@@ -26,7 +26,9 @@ LARGEST = 2**13 - 1  # of a cell, so that four of them sum within int16
 
 @dataclass(frozen=True)
 class AnnealingParameters:
-    """Set on random graphs of 500 and 1000 vertices a side, at densities from 0.3 to 0.95.
+    """The tuned numbers of the annealing for balanced bicliques.
+
+    Tuned on random graphs of 500 and 1000 vertices a side, at densities from 0.3 to 0.95.
 
     Attributes
     ----------
@@ -35,20 +37,21 @@ class AnnealingParameters:
     most_cells, cell_seconds : int, float
         The largest dense copy, and the time to make each of its cells, which nothing interrupts.
     penalty : float
-        Of a missing edge, as a multiple of what one row adds to the incumbent.
+        The cost of a missing edge, as a multiple of what one row adds to the incumbent.
     drift : float
-        The factor by which that may grow before the copy is made again.
+        The factor by which a row's value may grow before the penalty matrix is rebuilt.
     hot, cold : (float, float), float
         The range of the first temperature, and the last, as shares of the penalty.
     first_size : float
-        A share of the size that the first moment predicts, for the first rounds.
+        The block size in the first rounds, as a fraction of the first-moment estimate.
     growth : float
         The scale of a round's random step from the incumbent's size, as a share of it. With
         weights, where a smaller biclique may be heavier, it goes both ways and twice as far.
     first_round, longest_round : int
         In the tabu search's steps. Round r takes r² times the first.
     opening_cells, opening_waves : int
-        From so many cells, so many pairs of rounds are run before the other engines start.
+        On a graph of at least `opening_cells`, `opening_waves` pairs of rounds are run before the
+        other engines start.
     work_per_step : int
         The annealer's units of work in one such step.
     """
@@ -97,7 +100,7 @@ def anneal(
 
 
 def _without_gaps(missing: Vector) -> Vector:
-    """The rows that stay, if the row and then the column that miss most are dropped in turn."""
+    """Drop the row and then the column with most missing edges, in turn. Returns a row mask."""
     counts = [missing.sum(1), missing.sum(0)]  # negative once dropped
     while counts[0].max() > 0:
         for side, lines in enumerate((missing, missing.T)):
@@ -108,7 +111,7 @@ def _without_gaps(missing: Vector) -> Vector:
 
 
 class BalancedAnnealing:
-    """Rounds at about the incumbent's size."""
+    """Runs annealing rounds at block sizes near the incumbent's."""
 
     def __init__(self, run: Run, model: BicliqueModel) -> None:
         self.run, self.model, self.tuning = run, model, run.tuning(AnnealingParameters)
@@ -124,7 +127,8 @@ class BalancedAnnealing:
         )
 
     def _expected_size(self) -> int:
-        """From the size at which a random graph this dense has one biclique on average.
+        """A fraction of the size k at which an equally dense random graph expects one k x k
+        biclique.
 
         Negative weights lower it.
         """
@@ -135,7 +139,7 @@ class BalancedAnnealing:
         return round(self.tuning.first_size * sizes * gains / (gains + losses / 2))
 
     def wave(self, count: int) -> int:
-        """Run so many rounds, and return their work."""
+        """Run `count` rounds, and return their work."""
         run, model, tuning, total = self.run, self.model, self.tuning, 0
         (low, high), held = model.limits.sizes.rows, int(np.count_nonzero(run.x))
         row_value = run.value / max(held, 1)

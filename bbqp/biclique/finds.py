@@ -1,4 +1,4 @@
-"""From what the kernels find to what the run keeps, and the solutions that are guaranteed."""
+"""Offer the kernels' bicliques to the run, and find the stars that are the first incumbents."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ def threshold(run: Run, layout: Layout) -> int:
 
 
 def offer(run: Run, pair: tuple[Bits, Bits] | None, halt: bool = True) -> None:
-    """Where several are kept, each is first made maximal, or one's parts would fill the list."""
+    """Offer a biclique.
+
+    If several are kept it is made maximal, or its subsets would fill the list.
+    """
     assert pair is not None and isinstance(run.model, BicliqueModel)
     run.offer(*(run.model.maximal(*pair) if run.keep > 1 else pair), halt=halt)
 

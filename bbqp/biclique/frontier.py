@@ -11,8 +11,8 @@ from bbqp.problem.types import Vector
 from bbqp.runtime.frontier import Frontier
 
 Node = tuple[Any, ...]  # as _tree.pyx describes it
-BOUND, ROWS, COLS = 1, 7, 8  # places in a node
-ROOTS = 2**12  # in one node: a task is sent them all, whether or not it gets to them
+BOUND, ROWS, COLS = 1, 7, 8  # indices of a node's fields
+ROOTS = 2**12  # the most roots in one node, since a task is sent all of them
 BUNDLE = 32  # the most nodes that a task is sent
 
 
@@ -36,9 +36,9 @@ class BicliqueFrontier(Frontier[Node]):
         return max([cutoff, *(node[BOUND] for node in self.nodes())])
 
     def deal(self, others: int) -> int:
-        """The deepest nodes."""
+        """A task gets the deepest nodes."""
         last = self.idle[-1]
-        if others and not len(last[COLS]) and len(last[ROWS]) > 1:  # roots can be dealt out
+        if others and not len(last[COLS]) and len(last[ROWS]) > 1:  # a node of roots can be split
             self.idle[-1:] = [(*last[:ROWS], last[ROWS][k::2].copy(), last[COLS]) for k in (1, 0)]
         return min(-(-len(self.idle) // (others + 1)), BUNDLE)
 

@@ -20,7 +20,10 @@ BITS_FROM = 0.125
 
 
 class KernelGraph(NamedTuple):
-    """Each pair holds the rows' part and the columns'. Lists number vertices by falling degree."""
+    """The graph for the kernels. Each pair is (rows, columns).
+
+    Adjacency lists number the vertices by decreasing degree.
+    """
 
     shape: tuple[int, int]
     limits: Limits
@@ -62,17 +65,18 @@ def _degrees(model: BicliqueModel) -> list[Vector]:
 
 
 def _falling(degrees: Vector) -> Vector:
-    """Their order. Keys of 16 bits get NumPy's radix sort."""
+    """The indices in order of decreasing degree. Keys of 16 bits get NumPy's radix sort."""
     keys = (degrees.max() - degrees).astype(np.min_scalar_type(degrees.max()))
     return np.argsort(keys, kind="stable").astype(np.int32)
 
 
 class Layout:
-    """A model's graph, the way back from it, and a bound for each of its roots."""
+    """A model's KernelGraph, the map to its original vertices, and a bound for each root."""
 
     def __init__(self, model: BicliqueModel) -> None:
         Q, limits, weighted = model.matrix, model.limits, model.weighted
-        self.model, self.unit = model, 1 if weighted else int(Q.largest)  # of the kernels' values
+        # The weight of 1 in the kernels' values.
+        self.model, self.unit = model, 1 if weighted else int(Q.largest)
         degrees = _degrees(model)
         orders = [_falling(each) for each in degrees]
         self.degrees = [each[order] for each, order in zip(degrees, orders, strict=True)]
@@ -91,14 +95,16 @@ class Layout:
             _bits(Q) if dense else None,
             None if dense else _lists(Q, orders, weighted),
         )
-        # Either side sees every balanced biclique, and the one with fewer roots has less to try.
+        # Branching on either side reaches every balanced biclique, so take the one with fewer
+        # roots.
         sides = [int(counts[1] < counts[0])] if limits.balanced else [0, 1]
         self.bounds = {side: self._root_bounds(side) for side in sides}
 
     def _root_bounds(self, side: int) -> Vector:
-        """For each root, on the bicliques in which it comes last and its side is no longer.
+        """For each root, a bound on the bicliques whose last vertex it is, on their smaller side.
 
-        The r-th root is in those of at most r rows, which have at most its own neighbours.
+        The r-th root is last only in bicliques of at most r rows, whose columns are among its
+        neighbours.
         """
         graph, (own, other) = self.graph, (self.graph.limits.sizes[side ^ s] for s in (0, 1))
         count = len(graph.roots[side])
@@ -122,7 +128,7 @@ class Layout:
 def list_maximal(Q: Matrix, limits: Limits, deadline: Deadline) -> MaximalBicliques:
     """The maximal bicliques of a 0/1 matrix that have an edge and an allowed size."""
     degrees = [sums.astype(np.int64) for sums in (Q.row_positive, Q.col_positive)]
-    # It branches on rows, and meets two rows once for each column that they share.
+    # The listing branches on rows, and visits a pair of rows once for each shared column.
     swapped = bool(degrees[0] @ degrees[0] < degrees[1] @ degrees[1])
     if swapped:
         Q, limits = Q.transposed(), limits._replace(sizes=limits.sizes.transposed())

@@ -1,4 +1,4 @@
-"""Which bicliques count."""
+"""The size limits on a biclique."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ class Limits(NamedTuple):
 
     sizes: Sizes
     balanced: bool
-    empty: bool  # does the empty biclique count too? Only if no least size was asked for
+    empty: bool  # whether the empty biclique is allowed, as it is if no minimum size was given
 
     @classmethod
     def of(

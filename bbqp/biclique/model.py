@@ -1,4 +1,4 @@
-"""Bicliques as a run values them: in whole weights, with the empty one standing for "none yet"."""
+"""The model of a biclique problem: integer weights, and the empty biclique for "none yet"."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ from bbqp.problem.types import Bits, Vector
 from bbqp.problem.valuation import RESOLUTION, Valuation
 from bbqp.results import Result
 
-PENALTY = 2.0**20  # a penalty costs this many times what a biclique may have to pay
+# Negative weights are capped at this multiple of the loss that may be unavoidable.
+PENALTY = 2.0**20
 
 
 def block(Q: Matrix, x: Vector, y: Vector) -> Vector:
@@ -43,12 +44,12 @@ class BicliqueModel(Model):
         super().__init__(matrix, np.zeros(matrix.m), np.zeros(matrix.n), True)
         self.limits, self.edges = limits, int(np.count_nonzero(matrix.data))
         losses = int(matrix.row_negative.sum())
-        # The value of the empty biclique. If it does not count, all that do are worth more.
+        # The value of the empty biclique. If it is not allowed, this is below every allowed value.
         self.nothing = 0 if limits.empty or not losses else losses - 1
         self.weighted = self.positive_mass != self.edges * matrix.largest
 
     def value(self, x: Vector, y: Vector) -> float:
-        """Less than `nothing` for what is no allowed biclique, so that it is never the answer."""
+        """The weight, or less than `nothing` if (x, y) is not an allowed biclique."""
         k, columns = int(np.count_nonzero(x)), int(np.count_nonzero(y))
         if k == columns == 0:
             return self.nothing
@@ -76,7 +77,7 @@ class BicliqueModel(Model):
         return common, weights.sum(axis=0, dtype=np.int64)
 
     def maximal(self, x: Bits, y: Bits) -> tuple[Bits, Bits]:
-        """A biclique no lighter, to which the sizes let nothing be added that would gain."""
+        """Extend a biclique until nothing that the sizes allow would add weight."""
         while True:
             pair = self._with_another_pair(x.copy(), y.copy()) if self.limits.balanced else None
             if pair is None and (rows := self.completed(1, np.flatnonzero(y))):
@@ -86,7 +87,7 @@ class BicliqueModel(Model):
             x, y = pair
 
     def _with_another_pair(self, x: Bits, y: Bits) -> tuple[Bits, Bits]:
-        """With the row and the column that gain most together, if any fit and gain."""
+        """Add the row and the column that gain most together, if any fit and gain."""
         from scipy.sparse import coo_array
 
         (rows, row_gains), (cols, col_gains) = (
@@ -115,10 +116,11 @@ class BicliqueModel(Model):
 
 
 def _forced_loss(Q: Matrix, limits: Limits) -> float:
-    """Every allowed biclique has an edge that loses this or more.
+    """A loss that some edge of every allowed biclique reaches.
 
-    Each of its lines has the other side's least size, and so reaches that far down its weights.
-    If stars are allowed, one of them has no edge that loses more.
+    Each of its vertices has at least the other side's minimum size as its degree, so one of its
+    edges is at least that far down its sorted weights. If stars are allowed, one of them has no
+    edge that loses more.
     """
     from scipy.sparse import coo_array
 
@@ -126,7 +128,7 @@ def _forced_loss(Q: Matrix, limits: Limits) -> float:
     weights, loss = edges.data, 0.0
     for lines, low in (edges.row, limits.sizes[1].low), (edges.col, limits.sizes[0].low):
         if np.bincount(lines[weights > 0]).max(initial=0) >= low:
-            continue  # some line has gains enough, which spares the sort
+            continue  # some vertex has enough positive edges, so the loss is 0
         degrees = np.bincount(lines)
         places = (degrees.cumsum() - degrees)[degrees >= low] + low - 1
         if len(places):
@@ -134,17 +136,18 @@ def _forced_loss(Q: Matrix, limits: Limits) -> float:
     return loss
 
 
-def _whole_copy(Q: Matrix, limits: Limits) -> tuple[Matrix, int]:
-    """(W, e): the same edges, with whole weights such that W * 2^e >= Q, entry by entry.
+def _integer_copy(Q: Matrix, limits: Limits) -> tuple[Matrix, int]:
+    """(W, e): the same edges, with integer weights such that W * 2^e >= Q, entry by entry.
 
-    Penalties are cut first, so that they take no digits from the other weights. If stars are
-    allowed, no optimum pays one even then. Otherwise `excess` shows it if one does.
+    Penalties are capped first, so that they cost the other weights no precision. If stars are
+    allowed, no optimum includes a capped edge. Otherwise `_excess` reveals one that does.
     """
     data, gains = Q.data, float(Q.row_positive.sum())
     mass = gains - float(Q.row_negative.sum())
     if float(data.min(initial=0)) < -2 * gains:
         data = data.astype(np.float64)
-        gains = float(np.maximum(data, 0).sum())  # in this order, as stored checkpoints had it
+        # Keep this order of summation: stored checkpoints depend on it.
+        gains = float(np.maximum(data, 0).sum())
         stars = min(low for low, _ in limits.sizes) == 1
         typical = 0.0 if stars else float(np.median(np.abs(data[data != 0])))
         cap = PENALTY * max(typical, _forced_loss(Q, limits))
@@ -159,10 +162,10 @@ def _whole_copy(Q: Matrix, limits: Limits) -> tuple[Matrix, int]:
 
 
 class BicliqueValuation(Valuation):
-    """Whole weights are used as they are. Floats are rounded up to a grid of 59 bits.
+    """Integer weights are used as they are. Floats are rounded up to a grid of 59 bits.
 
     Rounding lowers no biclique's weight, so a bound on the copy holds for the floats. The copy's
-    optimum is short of theirs by at most its own `excess`, which is measured.
+    optimal biclique is within its own excess, which is measured, of the true optimum.
     """
 
     model: BicliqueModel
@@ -171,7 +174,7 @@ class BicliqueValuation(Valuation):
         self.problem, self.given, exponent = p, model_of(p).matrix, 0
         whole = self.given
         if not whole.whole:
-            whole, exponent = _whole_copy(whole, limits)
+            whole, exponent = _integer_copy(whole, limits)
         self.model, self.unit = BicliqueModel(whole, limits), Fraction(2) ** exponent
 
     def user_value(self, x: Vector, y: Vector, value: float) -> float:
@@ -207,7 +210,7 @@ class BicliqueValuation(Valuation):
 
 
 def shown(result: Result) -> Result:
-    """Without the empty biclique, where it only stood for "none yet" or is a runner-up."""
+    """The user's result: without the empty biclique as a placeholder or a runner-up."""
     solutions = [each for each in result.solutions if each.value > -math.inf]
     solutions[1:] = [each for each in solutions[1:] if each.x.any()]
     history = [each for each in result.history if each[1] > -math.inf]

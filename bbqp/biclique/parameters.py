@@ -18,7 +18,7 @@ class TreeParameters:
         Run neither the search nor the spectral bound beside the tree, so that it must find the
         optimum itself.
     penalties_from : float
-        The share of edges from which a weighted graph may go to the dense engines, with a penalty
+        The share of edges from which a weighted graph may go to the general solver, with a penalty
         on each missing edge.
     first_task : int
         Tasks grow from this work, so that the search has its turns on an easy graph.
@@ -28,7 +28,7 @@ class TreeParameters:
         The trials' work for each unit of the tree's: as a rule, and under "auto" and "exact" where
         the tree has more than `far_work` left, so that the bound matters more.
     first_step : float
-        How far the first trial's cutoff lies from the bound towards the value, in logarithms.
+        How far the first trial's cutoff lies from the bound towards the value, on a log scale.
     forecast_share, first_forecast_share, most_forecast
         The share of all work that goes to forecasts, the same until one has succeeded, and the most
         work in one.
@@ -40,8 +40,8 @@ class TreeParameters:
     early_doubt : float
         How many times too high an early forecast may be.
     bound_share, bound_seconds, bound_after : float
-        The spectral bound gets that share of the time left, or those seconds without a limit. It
-        waits until the search has stalled or the last share of the time limit has passed.
+        The spectral bound gets `bound_share` of the time left, or `bound_seconds` without a limit.
+        It waits until the search has stalled or `bound_after` of the time limit has passed.
     """
 
     alone: bool = False

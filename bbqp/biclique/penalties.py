@@ -1,7 +1,7 @@
 """Bicliques as an ordinary dense problem, with a penalty on each missing edge.
 
-That suits a dense graph that is mostly a question of weights, which the dense engines and their
-bounds are made for: one with a short side, or a nearly complete one.
+That suits a dense graph where the weights matter more than the missing edges, since the general
+engines and bounds are made for weights: one with a small side, or a nearly complete one.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from bbqp.results import Result
 
 
 def can_penalise(model: Model, limits: Limits) -> bool:
-    """Is every column free to be dropped, and do the penalties stay within the arithmetic?"""
+    """Can any column be dropped without breaking a size limit, and do the penalties fit?"""
     Q = model.matrix
     if not limits.empty or limits.balanced or limits.sizes != ((1, Q.m), (1, Q.n)):
         return False
@@ -44,7 +44,7 @@ def with_penalties(p: Problem) -> Problem:
 
 
 def completed(model: Model, x: Bits, wanted: Vector | None = None) -> tuple[Bits, Bits]:
-    """The rows x, with the wanted ones (by default, the gainful ones) of their common columns."""
+    """The rows x with their common columns that are `wanted`: by default, those that gain."""
     chosen = model.matrix.array()[np.flatnonzero(x)]
     common = (chosen != 0).sum(axis=0) == chosen.shape[0]
     if wanted is None:
@@ -54,7 +54,7 @@ def completed(model: Model, x: Bits, wanted: Vector | None = None) -> tuple[Bits
 
 
 def only_bicliques(p: Problem, result: Result) -> Result:
-    """Runners-up may pay a penalty. They lose the columns that do."""
+    """Turn every solution into a biclique, by dropping the columns that miss an edge."""
     found = {}
     for each in result.solutions:
         x, y = completed(model_of(p), each.x.astype(np.uint8), each.y)

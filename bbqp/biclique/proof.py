@@ -1,4 +1,4 @@
-"""A proof that a biclique is the heaviest, with a bound that falls and a forecast of its end."""
+"""Branch and bound for the heaviest biclique, with trials and an estimate of the time left."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def _timed_proof(
 
 
 class BicliqueTrials(Trials[BicliqueFrontier]):
-    """Cutoffs that fall by steps which keep each trial about as dear as all before it."""
+    """Cutoffs whose steps adapt so that each trial costs about as much as all before it."""
 
     def __init__(self, layout: Layout, tuning: TreeParameters) -> None:
         super().__init__(partial(BicliqueFrontier.whole, layout))
@@ -46,9 +46,8 @@ class BicliqueTrials(Trials[BicliqueFrontier]):
         aim = int(bound * (max(value, 1) / bound) ** self.step)
         cutoff = min(max(aim, value + 1), bound - 1)
         # After the smallest step there is no cheaper trial to fall back on.
-        return cutoff, max(
-            self.earlier, self.tuning.warm_up // 4
-        ) if cutoff < bound - 1 else math.inf
+        planned = max(self.earlier, self.tuning.warm_up // 4)
+        return cutoff, planned if cutoff < bound - 1 else math.inf
 
 
 class Proof:
@@ -61,13 +60,13 @@ class Proof:
         self.trials = BicliqueTrials(layout, self.tuning)
         self.trial_share = self.tuning.trial_share
         self.work, self.seconds = 0, 0.0  # of this run's trees
-        self.total: float | None = None  # the main tree's work when it is done, if it can be told
-        self.asked, self.width = False, 1.0  # is a forecast under way, and how wide is it?
+        self.total: float | None = None  # the forecast of the main tree's total work
+        self.asked, self.width = False, 1.0  # whether a forecast is running, and its sampling width
         self.forecast_work, self.next_forecast = 0, float(self.tuning.warm_up)
 
     @property
     def work_left(self) -> float:
-        """Infinite until a forecast has been made. One that was outrun leaves a little."""
+        """Infinite until there is a forecast. If that has been exceeded, 2% of the work done."""
         done = self.main.spent
         return math.inf if self.total is None else max(self.total - done, done / 50)
 
@@ -77,7 +76,7 @@ class Proof:
         return self.work_left / pace * (1 + self.tuning.trial_share + self.tuning.forecast_share)
 
     def step(self) -> None:
-        """Keep the workers busy, and take what the first of them to finish has done."""
+        """Keep the workers busy, and collect the first results to arrive."""
         run = self.run
         if not self.asked and self.work >= self.next_forecast:
             self._ask_forecast()
@@ -90,11 +89,11 @@ class Proof:
             run.report_progress(max(share, run.share_done or 0), self.time_left)
 
     def _settled(self) -> int:
-        """No biclique up to this weight need be looked for, as the best."""
+        """Bicliques up to this weight cannot improve the incumbent or reach the cutoff."""
         return int(max(self.run.value, self.run.floor)) // self.layout.unit
 
     def tighten(self) -> None:
-        """What a tree has closed weighs no more than its threshold, or than a solution in hand."""
+        """Update the bound: closed nodes are worth at most their tree's cutoff or the incumbent."""
         value = self._settled()
         self.run.tighten(min(self.main.bound(value), self.trials.bound(value)) * self.layout.unit)
 

@@ -18,9 +18,9 @@ WEIGHT_BITS, PENALTY = 12, 2**22  # the copy is int32
 
 
 def relaxed_bound(model: BicliqueModel, deadline: Deadline, known: float) -> float:
-    """A bound on a matrix that is no lower on any edge, and has a penalty everywhere else.
+    """The spectral bound of a matrix that is at least Q on each edge, and a penalty elsewhere.
 
-    No biclique is worth less there, whatever the penalty is.
+    No biclique is worth less in that matrix, whatever the penalty is, so the bound holds.
     """
     Q, cells = model.matrix, model.m * model.n
     if cells > min(MOST_CELLS, CELLS_PER_EDGE * model.edges, deadline.remaining() / CELL_SECONDS):

@@ -18,7 +18,7 @@ NO_FLOOR = -(2**63)
 
 
 def holds_another_proof(path: str | PathLike[str]) -> bool:
-    """Is there an archive that `Saving` did not write?"""
+    """Is the file an archive without a biclique section, such as the general solver's?"""
     if not zipfile.is_zipfile(fspath(path)):
         return False
     try:
@@ -29,14 +29,17 @@ def holds_another_proof(path: str | PathLike[str]) -> bool:
 
 
 class Saving:
-    """Open nodes mean something only beside the solutions that closed the others, and for the
-    same limits. So those are filed with them. Opening a file offers its solutions to the run."""
+    """Saves and restores a biclique proof. Opening a file offers its solutions to the run.
+
+    Open nodes are valid only with the incumbents that pruned the others, and for the same size
+    limits, so those are stored too.
+    """
 
     def __init__(self, run: Run, limits: Limits, path: str | PathLike[str] | None) -> None:
         self.run, self.checkpoint = run, Checkpoint(run, path)
         self.limits = np.array([*limits.sizes[0], *limits.sizes[1], *limits[1:]], np.int64)
         self.frontier: BicliqueFrontier | None = None
-        self.relaxed = False  # has the spectral bound had its turn?
+        self.relaxed = False  # whether the spectral bound has been computed
         saved = self.checkpoint.section(SECTION, self._arrays)
         if self.checkpoint.arrays and not np.array_equal(saved.get("limits", ()), self.limits):
             raise ValueError(f"{path} is the checkpoint of another problem")
@@ -45,7 +48,8 @@ class Saving:
                 run.offer(x, y, halt=False)
             run.tighten(int(saved["bound"]), halt=False)
             self.relaxed = bool(saved["relaxed"])
-            # A larger `keep` or a lower cutoff starts again, since what it wants was pruned.
+            # A larger `keep` or a lower cutoff restarts the tree, which may have pruned what it
+            # needs.
             needless = max(run.floor, run.value if run.keep == 1 else NO_FLOOR)
             sound = (
                 run.keep <= saved.get("keep", 0) and int(saved.get("floor", NO_FLOOR)) <= needless

@@ -29,25 +29,28 @@ PATIENCE, ROUND = 25, 10**7  # defaults that an earlier release named
 
 @dataclass(frozen=True)
 class TabuParameters:
-    """Set on benchmarks/test_bicliques.py. Work is in the kernels' steps, of about a nanosecond.
+    """The tuned numbers of the tabu search for bicliques.
+
+    Tuned on benchmarks/test_bicliques.py. Work is in the kernels' steps, of about a nanosecond.
 
     Attributes
     ----------
     first_round, round
-        Rounds grow from the one to the other, so that easy graphs are quick.
+        The work of a round grows from the first to the second, so that easy graphs are quick.
     patience, most_doublings
-        Moves without a gain that end a climb. Every 2^k-th pair of rounds has 2^k times as many.
+        Moves without a gain that end a climb, which is one tabu search from one start. Every 2^k-th
+        pair of rounds has 2^k times as many.
     trailing
         A side that is this many times worse than the other gets that many times fewer rounds.
     stall_per_edge, stall_range
         The work without a gain after which the search stalls.
     block_sizes, seeds
-        What message passing looks for, and from how many of a block's rows a climb then starts.
+        The block sizes that message passing tries, and how many of a block's rows seed a climb.
     blocks_from, block_edges, block_work
-        It runs from this share of edges, below which the degrees show a block; up to so many
-        edges; and after so much work for each edge, by when an easy proof is over.
+        Message passing runs only above this density (below it, the degrees reveal a block), up to
+        this many edges, and after this much work per edge, by when an easy proof is over.
     leading
-        Beside annealing, the share of the work for the engine that gained last.
+        If annealing runs too, the share of the work for the engine that improved last.
     """
 
     first_round: int = 10**5
@@ -66,7 +69,7 @@ class TabuParameters:
 
 
 class BicliqueSearch:
-    """A wave's rounds are planned before it begins, so that they do not depend on the workers."""
+    """Searches in waves of rounds, each planned in advance so as not to depend on the workers."""
 
     def __init__(
         self, run: Run, layout: Layout, tasks: Tasks, annealing: BalancedAnnealing
@@ -80,7 +83,7 @@ class BicliqueSearch:
             tuning.blocks_from * math.prod(graph.shape) <= graph.edges <= tuning.block_edges
         )
         self.blocks = self._block_seeds() if worthwhile else iter(())
-        self.best: dict[int, int] = {}  # that each side has found
+        self.best: dict[int, int] = {}  # the best value found from each side
         self.starts: deque[tuple[int, Vector]] = deque()
         self.annealing, self.annealing_leads = annealing, True
         self.credit = float(annealing.rounds)  # annealing has a turn while this is positive
@@ -112,7 +115,10 @@ class BicliqueSearch:
             yield members[np.argsort(-inside, kind="stable")[: self.tuning.seeds]]
 
     def _sides(self) -> list[int]:
-        """Whose turn it is, in a cycle. A side that trails by its bound or its finds gets few."""
+        """The cycle of sides to search from.
+
+        One whose bound or best value is far lower gets few turns.
+        """
         layout = self.layout
         bounds = {side: layout.side_bound(side) for side in layout.bounds}
         least = threshold(self.run, layout) * layout.unit
@@ -168,9 +174,7 @@ class BicliqueSearch:
 
     def _receive(self, outcome: tuple[Found, int]) -> None:
         (found, work), before = outcome, self.run.value
-        self.stall.work += (
-            work + self.tuning.first_round
-        )  # even a round with nothing to do takes time
+        self.stall.work += work + self.tuning.first_round  # even an idle round takes time
         for value, side, _ in found:
             self.best[side] = max(self.best.get(side, value), value)
         take(self.run, self.layout, found)

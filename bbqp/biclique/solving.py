@@ -1,4 +1,4 @@
-"""solve_biclique(): the guarantees, and how each `method` shares out its time."""
+"""`solve_biclique`: the first incumbents, and how each `method` divides its time."""
 
 from __future__ import annotations
 
@@ -27,12 +27,12 @@ from bbqp.runtime.run import Run
 from bbqp.runtime.tasks import Tasks
 from bbqp.solver.solving import check_method, run_engine
 
-LONGEST_WAVE = 64  # of method="search", and so the most workers that it can use
+LONGEST_WAVE = 64  # rounds in a wave of method="search", and so the most workers that it can use
 LAYOUT_SECONDS = 1e-9, 5e-8  # for each stored entry, as bits and as lists; nothing interrupts it
 
 
 def start_of(run: Run, start: Start | None) -> list[tuple[int, Vector]]:
-    """The start's rows and its columns. Either, completed, is no worse than a start that counts."""
+    """The start's rows, and its columns. Completing either is no worse than a valid start."""
     if start is None:
         return []
     model, labels = model_of(run.problem), run.problem.labels
@@ -136,7 +136,7 @@ def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] 
 
 
 class _Showing:
-    """A callback that sees no result without a biclique, unless it follows the progress."""
+    """Wraps a callback, and skips results without a biclique unless it `wants_progress`."""
 
     def __init__(self, callback: Any) -> None:
         self.callback, self.wants_progress = callback, getattr(callback, "wants_progress", False)

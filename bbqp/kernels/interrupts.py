@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 
-# The functions behind `signal`. Its wrappers cost ten times as much, which short rounds would feel.
+# The C functions behind `signal`, whose wrappers cost ten times as much: too slow for short rounds.
 from _signal import SIGINT, default_int_handler, getsignal, signal  # type: ignore[import-not-found]
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,8 +21,8 @@ def ctrl_c_deferred() -> Iterator[None]:
     leaves a lock held, on which a worker then waits for ever, or a thread that nobody joins.
 
     A second Ctrl-C is raised at once, in case the block itself is stuck. Only Python's own handler
-    is replaced: a program that has set another decides for itself. One that a library has set
-    beneath Python's, as Polars does, is put back.
+    is replaced: one that the program has installed is left alone. A C-level handler that a library
+    has installed beneath Python's, as Polars does, is restored afterwards.
     """
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or getsignal(SIGINT) is not default_int_handler:

@@ -13,7 +13,7 @@ from bbqp.kernels.interrupts import ctrl_c_deferred
 
 T = TypeVar("T")
 
-BLOCK_BYTES = 2**23  # a smaller block does not repay the start of a thread
+BLOCK_BYTES = 2**23  # a smaller block is not worth starting a thread
 MOST_BLOCKS = 8  # more threads than this only wait for memory
 
 limit: ContextVar[int | None] = ContextVar("bbqp_threads", default=None)

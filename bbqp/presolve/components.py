@@ -18,7 +18,7 @@ TINY_WORK = 2**20  # about a third of a millisecond of enumeration
 
 
 def enumerable(short: Any, long: Any) -> Any:
-    """Is trying every choice of the short side quicker than preparing anything better?"""
+    """Is enumerating the smaller side faster than setting up anything better?"""
     return (short <= 4) | (long <= TINY_WORK >> short)
 
 
@@ -48,7 +48,7 @@ class Components:
 
     @classmethod
     def of(cls, model: Model, deadline: Deadline) -> Components | None:
-        """None if the deadline ends first. A constraint ties all the variables together."""
+        """Find the components, or None if the deadline passes. Side constraints make just one."""
         if model.constraints:
             return cls(model, np.zeros(model.m + model.n, np.int64), 1)
         found = label(model.matrix, deadline)

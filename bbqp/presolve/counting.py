@@ -36,11 +36,12 @@ def _gradient_ranges(
 
 
 def _dominated(low: Vector, high: Vector, allowed: Range) -> Vector:
-    """Rows that some optimum does without, if each gradient lies between its `low` and `high`.
+    """Rows that some optimum leaves out, if each gradient lies between its `low` and `high`.
 
-    Choose rows as if every gradient were at its lowest. A row that can never beat a chosen one
-    can be swapped for any of them that a solution lacks. A solution that lacks none is too large
-    if the chosen fill the size, and otherwise may just drop a row that gains nothing.
+    Choose the best rows as if every gradient were at its lowest. A row that can never beat a chosen
+    one can be swapped for any chosen row that a solution lacks. If the solution has all the chosen
+    rows, then either they fill the size limit, so it cannot have this row, or it can drop this row,
+    which gains nothing.
     """
     chosen = allowed.best_response(low).view(bool)
     cut = low[chosen].min(initial=math.inf)
@@ -48,7 +49,7 @@ def _dominated(low: Vector, high: Vector, allowed: Range) -> Vector:
 
 
 def _sizes_worth(high: Vector, size: Range, rest: float, value: float) -> Range:
-    """The numbers of rows whose best gradients, with the `rest`, can add up to `value`."""
+    """The range of row counts whose best gradients, plus `rest`, can add up to `value`."""
     ranked = np.r_[0, np.sort(high)[::-1][: size.high]]
     errors = (len(ranked) + 2) * EPSILON * np.cumsum(np.abs(ranked))
     enough = np.flatnonzero(sum_up(np.cumsum(ranked), errors, rest)[size.low :] >= value)
@@ -63,7 +64,7 @@ def fix_by_counting(
     size_range: Sizes | None = None,
     threshold: float = 0,
 ) -> tuple[Vector, Vector, Sizes]:
-    """One round, on x'(Q - threshold)y + cx + dy. What it fixes may let another fix more.
+    """One round of fixing on x'(Q - threshold)y + cx + dy. A further round may fix more.
 
     The optimum must be worth at least `value`, and `size_range` must admit every solution that is.
     Returns x and y as int8, each 0 or FREE, with which some optimum agrees, and a narrower
@@ -84,7 +85,7 @@ def fix_by_counting(
         if value > -math.inf:
             rest = best_sum(view.d, ranges[1 - side])
             least, most = ranges[side] = _sizes_worth(high, ranges[side], rest, value)
-            # A row is useless if even the best company that it could have leaves it short.
+            # Drop a row if it cannot reach `value` even together with the best other rows.
             company = best_sum(high, Range(max(least - 1, 0), max(most - 1, 0)))
             dropped |= (sum_up(high, company, rest) < value) | (most == 0)
         if len(dropped) - dropped.sum() >= ranges[side].low:

@@ -1,7 +1,7 @@
-"""Eliminate variables, each by its best response to its neighbours, which loses nothing.
+"""Variable elimination: replace each variable by its best response to its neighbours.
 
-A variable with one neighbour leaves only a linear term, so the trees of a graph go first, in place
-and whatever the rest is like. One with more leaves a table over them, which no Q can hold, so a
+A variable with one neighbour leaves only a linear term, so the trees of a graph are removed first,
+in place. One with more neighbours leaves a table over them, which Q cannot represent, so a
 component is eliminated wholly or not at all.
 """
 
@@ -25,14 +25,14 @@ from bbqp.relaxation._tables import maximize
 from bbqp.relaxation.buckets import MEMORY, Graph, Plan
 
 WIDEST = 26  # variables in a message: one such table takes half of MEMORY
-LOW_RANK_FROM = 24  # the short side from which a component's rank is worth finding
+LOW_RANK_FROM = 24  # the smaller dimension from which a component's rank is worth finding
 
 # Set on the tori and the chimera graphs of benchmarks/test_bounds.py.
 ENTRY_SECONDS, EDGE_SECONDS = 1.5e-9, 3e-7  # for an entry of a message, and for the quickest plan
 PLANNING = 0.15  # of the best plan's time, spent looking for a better one
 PLANNING_SHARE = 0.25  # of the time left: the most that a graph too wide for any plan can waste
-SWEEPS = 3, 24  # tried at least, and at most
-CLOSE = 400  # variables that least degree may leave over, for least fill to be worth trying
+SWEEPS = 3, 24  # the fewest and the most sweep orders to try
+CLOSE = 400  # try the min-fill order only if min-degree left at most this many variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Folding(Reduction):
 
 @valid_for(otherwise=None)
 def fold_trees(model: Model, deadline: Deadline) -> Folding | None:
-    """Leave only the variables that lie on cycles or between them. None if that is all of them.
+    """Eliminate the pendant trees, leaving the 2-core. None if there are none.
 
     It works on the true data. On floats each fold rounds one linear term, by a share of the gains
     that were folded into it.
@@ -70,7 +70,7 @@ def fold_trees(model: Model, deadline: Deadline) -> Folding | None:
 
 
 def _plans(graph: Graph, deadline: Deadline, most_entries: int) -> Iterator[Plan | None]:
-    """Sweeps suit lattices, and greedy orders suit graphs that branch."""
+    """Yield elimination plans: sweeps suit lattices, and greedy orders suit tree-like graphs."""
     ends = np.concatenate([graph.heads, graph.tails])
     starts = np.r_[0, np.cumsum(np.bincount(ends, minlength=graph.size))]
     neighbours = np.concatenate([graph.tails, graph.heads])[np.argsort(ends, kind="stable")]
@@ -106,7 +106,7 @@ def _best_plan(graph: Graph, deadline: Deadline, most_entries: int = 8 * MEMORY)
 def _with_one_fixed(graph: Graph, plan: Plan, deadline: Deadline) -> tuple[Graph, Plan]:
     """Set to 0 the variable that is in the most entries, which halves the tables that hold it.
 
-    This is for whole data with no field on any spin. There a solution and its complement have
+    This is for integer data with no field on any spin. There a solution and its complement have
     the same value, so some optimum has a 0 in any one place.
     """
     scopes = plan.scopes[plan.starts[len(graph.heads)] :]
@@ -124,8 +124,9 @@ def _with_one_fixed(graph: Graph, plan: Plan, deadline: Deadline) -> tuple[Graph
 def eliminate(model: Model, deadline: Deadline, most_entries: float = math.inf) -> Bits | None:
     """An optimal x, then y, of a connected model. None if MEMORY or the time is too short.
 
-    Whole data is exact. Floats are decided on a copy that is rounded to 2^-56 of their positive
-    mass. A thin graph has under 16 terms for each variable, so that loses less than `model.slack`.
+    Integer data is exact. Floats are decided on a copy that is rounded to 2^-56 of their positive
+    mass. A graph of small treewidth has under 16 terms for each variable, so that loses less than
+    `model.slack`.
     """
     if not model.positive_mass:
         return np.zeros(model.m + model.n, np.uint8)
@@ -151,7 +152,7 @@ def eliminate(model: Model, deadline: Deadline, most_entries: float = math.inf) 
 
 @valid_for(otherwise=lambda components, _: all_free(components.model))
 def solve_thin(components: Components, deadline: Deadline) -> tuple[Vector, Vector]:
-    """An optimum of each thin or low-rank component, if that is quicker than a tree, else FREE."""
+    """Solve each component of small treewidth or low rank, if faster than a tree. Others: FREE."""
     x, y = (np.full(size, FREE, np.int8) for size in (components.model.m, components.model.n))
     for k in np.argsort(components.short, kind="stable").tolist():
         if deadline.expired():

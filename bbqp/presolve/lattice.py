@@ -19,7 +19,7 @@ def lattice_step(model: Model) -> int:
 
     It is the gcd of the coefficients. No larger g holds, since each coefficient is a sum or a
     difference of values. That covers the parity of spin problems too: their Q is 4 times the
-    couplings, and their c and d are twice the sums of a line.
+    couplings, and their c and d are twice a row or column sum.
     """
     if not model.exact:
         return 0
@@ -36,16 +36,16 @@ def lattice_step(model: Model) -> int:
 
 
 def round_down(bound: float, step: int) -> float:
-    """The highest value on the lattice that a bound allows. A `step` of 0 leaves it as it is."""
+    """Round a bound down to a multiple of `step`. A `step` of 0 leaves it as it is."""
     return math.floor(bound) // step * step if step and math.isfinite(bound) else bound
 
 
 @valid_for(Range, otherwise=False)
 def is_top_of_lattice(model: Model, deadline: Deadline, value: float) -> bool:
-    """Does the semidefinite bound rule out the next value above this one, which is attained?
+    """Does the semidefinite bound prove an attained `value`, by excluding the next multiple?
 
-    It does for highly regular data, such as Hadamard matrices. Elsewhere the relaxation passes
-    that value within its first few steps, so asking costs next to nothing.
+    It does for highly regular data, such as Hadamard matrices. Elsewhere the relaxation exceeds
+    that multiple within its first few steps, so the test is nearly free.
     """
     step = lattice_step(model)
     return step > 0 and semidefinite_bound(model, deadline, value + step) < value + step

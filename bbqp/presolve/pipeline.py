@@ -1,4 +1,4 @@
-"""Apply the reductions in turn, and keep the way back."""
+"""Apply the reductions in turn, and record how to map a solution back."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from bbqp.relaxation.groups import arg_max_bound
 LARGE = 2**22  # entries, from which a dense flow that can fix nothing is not worth its memory
 STEP_SECONDS = 2e-8  # for each entry: what building a reduced model may take, uninterrupted
 WORTH_A_ROUND = 0.02  # the share of variables that counting must fix to be run once more
-MILD = 1 / 8  # sizes that allow this share of each side may be no obstacle to the free optimum
+MILD = 1 / 8  # if sizes allow this share of each side, try the unconstrained optimum too
 
 
 @valid_for(Range, otherwise=False)
@@ -52,20 +52,22 @@ class Presolved:
         patience: Deadline | None = None,
         solves_parts: bool = True,
     ) -> None:
-        self.solves_parts = solves_parts  # those that are tiny or thin
+        # Whether to solve tiny components, and those of small treewidth.
+        self.solves_parts = solves_parts
         self.original = self.model = original.within(sizes or original.constraints)
         self.steps = list[Reduction]()
         self.constant: float = 0
         self.bound: float = math.inf
         self.components: Components | None = None
         self.relaxed: Presolved | None = None
-        self.size_range: Sizes | None = None  # of every solution as good as the value last given
+        # Holds every solution as good as the value last given to `narrow`.
+        self.size_range: Sizes | None = None
         if self.model.constraints:
             self._count(deadline, -math.inf)
         self._reduce(deadline, patience or deadline)
 
     def original_bound(self, bound: float) -> float:
-        """From a bound on `model`. Float reductions may each have lost a rounding error."""
+        """Convert a bound on `model` to one on the original, allowing for float reductions."""
         total = self.constant + bound
         return total + self._rounding(total) if self.steps and math.isfinite(total) else total
 
@@ -77,7 +79,7 @@ class Presolved:
         self.bound = min(self.bound, self.original_bound(bound))
 
     def reduced_value(self, value: float) -> float:
-        """At most the optimum of `model`, if the original has a solution of this value."""
+        """A lower bound on the optimum of `model`, if the original has a solution of this value."""
         return value - self.constant - 2 * self._rounding(value)
 
     def narrow(
@@ -87,7 +89,7 @@ class Presolved:
         size_range: Sizes | None = None,
         absent: Vector | None = None,
     ) -> None:
-        """Drop variables that no solution worth `value` needs. One must exist.
+        """Drop variables that no solution worth `value` needs. Such a solution must exist.
 
         A bound may have shown that such solutions of `model` have sizes within `size_range`, and
         that the variables marked `absent`, among x and then y, are 0 in them.
@@ -159,7 +161,7 @@ class Presolved:
             self.tighten(self.model.simple_bound())
 
     def _worth_a_flow(self) -> bool:
-        """A flow moves only what the gradients at (1/2, 1/2) supply; on a random Q, very little."""
+        """Could a flow fix anything? Its supply is the gradients at (½, ½), small on a random Q."""
         model, Q = self.model, self.model.matrix
         positive, negative = float(Q.row_positive.sum()), -float(Q.row_negative.sum())
         if Q.sparse or Q.data.size < LARGE or min(positive, negative) == 0:

@@ -17,9 +17,9 @@ def fix_by_sign(model: Model, deadline: Deadline, margin: float = 0) -> tuple[Ve
 
     Returns x and y as int8, with FREE for the rest. Some optimum agrees with them, also if
     `deadline` cuts the work short. With a `margin`, only gradients that stay that far from zero
-    count, and then so does every solution that is less than `margin` below the optimum.
+    count, and then every solution that is less than `margin` below the optimum agrees with them.
 
-    The ranges are sums of the true coefficients: exact for whole data. On floats
+    The ranges are sums of the true coefficients: exact for integer data. On floats
     a range that is near zero is off by a rounding error of that variable's own gains, so all the
     fixings together lose less than `model.slack`.
     """
