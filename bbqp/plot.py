@@ -21,12 +21,14 @@ from bbqp.problem.validation import as_matrix, choose, is_sparse
 from bbqp.results import Result, relative_gap
 from bbqp.runtime import atomic, extras
 
+__all__ = ["block", "progress", "save"]
+
 Figure = extras.require("matplotlib.figure", "plot").Figure
 
 PIXELS = 300  # a longer side is averaged down to about this many
 MOST_NAMES = 30
 OUTLINES = "black", "limegreen", "darkviolet", "gold", "deepskyblue", "deeppink", "grey", "teal"
-GAP = np.nan, np.nan  # lifts the pen
+GAP = np.nan, np.nan  # a NaN point breaks a plotted line
 
 Drawable = Result | Factorization | Sequence[Any]
 
@@ -41,12 +43,14 @@ def progress(result: Result | Factorization, ax: Any = None) -> Any:
     Parameters
     ----------
     result : Result or Factorization
+        The result whose history to draw.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -81,7 +85,7 @@ def _drawable(label: Any) -> str:
 
 
 def _bins(chosen: Vector, size: int) -> tuple[Any, Vector]:
-    """A matrix that averages lines into pixels, the chosen first; and the pixel of each line."""
+    """A matrix that averages rows into pixels, chosen rows first, and the pixel of each row."""
     rest = np.setdiff1d(np.arange(size), chosen)
     pixels = len(chosen)
     if size > PIXELS:  # a small block in a large matrix is enlarged, so that it can be seen
@@ -95,7 +99,7 @@ def _bins(chosen: Vector, size: int) -> tuple[Any, Vector]:
 
 
 def _memberships(result: Drawable) -> list[Vector]:
-    """For the rows and for the columns: whether each line is in each block."""
+    """For the rows and for the columns: a boolean matrix of their membership in each block."""
     if isinstance(result, Factorization):
         sides: list[Any] = [result.left, result.right.T]
         # Sparse factors are too large to group by, so they count as one block.
@@ -105,7 +109,7 @@ def _memberships(result: Drawable) -> list[Vector]:
 
 
 def _grouped(member: Vector) -> Vector:
-    """The chosen lines. Those in the same blocks stand together, in the order of a Gray code."""
+    """The chosen indices, in Gray code order, so that those in the same blocks are adjacent."""
     chosen = np.flatnonzero(member.any(1))
     code = np.logical_xor.accumulate(member[chosen], axis=1)
     return chosen[np.lexsort(~code.T[::-1])] if len(chosen) else chosen
@@ -119,7 +123,7 @@ def _runs(pixels: Vector) -> list[tuple[float, float]]:
 
 
 def _outline(ax: Any, rows: Vector, cols: Vector, color: str, label: str | None = None) -> None:
-    """Around the cells in these pixels, which may lie in several pieces."""
+    """Outline the cells in these pixel rows and columns, which may form several rectangles."""
     corners = [
         corner
         for top, bottom in _runs(rows)
@@ -145,6 +149,7 @@ def block(A: MatrixLike | Problem, result: Drawable, ax: Any = None) -> Any:
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -161,7 +166,7 @@ def block(A: MatrixLike | Problem, result: Drawable, ax: Any = None) -> Any:
     )
     scored = isinstance(result, Biclusters)
     if scored and not is_sparse(A) and (A == A).any():
-        A = A - np.nanmedian(A)  # its unit may have any origin
+        A = A - np.nanmedian(A)  # the data's zero point may be arbitrary
     first = next(iter(result), None) if isinstance(result, Sequence) else result
     labels = labels if first is None else first.labels
     sides = (
@@ -220,17 +225,7 @@ def _gains(results: Sequence[Result], ax: Any) -> None:
 
 
 def format_for(path: str | os.PathLike[str]) -> str:
-    """The picture format that a path's suffix names.
-
-    Parameters
-    ----------
-    path : path
-
-    Returns
-    -------
-    str
-        Such as "png". A suffix that Matplotlib cannot write is a ValueError.
-    """
+    """The picture format that a path's suffix names, such as "png". ValueError if it is unknown."""
     known = Figure().canvas.get_supported_filetypes()
     return choose("a plot's suffix", Path(path).suffix[1:].lower(), known)
 

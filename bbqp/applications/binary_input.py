@@ -43,7 +43,7 @@ def binary_request(
 
 
 def checked_weights(weights: MatrixLike, request: Request) -> Vector:
-    """Dense, int64 if they are integers and otherwise float64, with 0 on the missing cells."""
+    """The weights as a dense int64 or float64 array, with 0 on the missing cells."""
     W, labels = as_matrix("weights", weights)
     if W.shape != request.matrix.shape:
         raise ValueError(f"weights must have H's shape {request.matrix.shape}, not {W.shape}")

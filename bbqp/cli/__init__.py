@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _warn(args: Namespace, message: str) -> None:
-    """The library knows the matrix by its argument's letter, and the user by its file."""
+    """Print a warning, with the file's name in place of the library's letter for the matrix."""
     say("bbqp: warning: " + re.sub(r"^[AW](?=: )", lambda _: args.file, message))
 
 

@@ -23,13 +23,13 @@ NONE_EXISTS, NONE_FOUND = 3, 4  # exit codes, for a block of the size that was a
 
 
 def _print(text: str) -> None:
-    """A label that the terminal cannot show must not cost the answer."""
+    """Print, even if the terminal's encoding cannot show some label."""
     encoding = sys.stdout.encoding or "utf-8"
     sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _check_outputs(args: Namespace) -> None:
-    """Before any long work: each can be written, and none would replace another file in use."""
+    """Check before any long work that each output is writable, and overwrites no file in use."""
     used: dict[str, str] = {}
     for name in ("file", "c", "d", "weights", "checkpoint", "output", "plot"):
         path = getattr(args, name, None)
@@ -70,7 +70,7 @@ def _given(args: Namespace, names: str) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _pose(args: Namespace) -> _Job:
+def _prepare_job(args: Namespace) -> _Job:
     names = "n_rows n_cols threshold count balanced notation outcomes rank"
     more = _given(args, names + patterns.ARGUMENTS)
     if args.command == "solve":
@@ -91,7 +91,7 @@ def _pose(args: Namespace) -> _Job:
 
 
 def _saved(path: str, job: _Job, answer: report.Answer) -> str | None:
-    """Only JSON can say that there is no block."""
+    """The text to save, or None if there is no block and the format, unlike JSON, cannot say so."""
     if path.lower().endswith(".json") or not (job.to_table or path.lower().endswith(".csv")):
         return report.to_json(report.fields_of(answer))
     if not getattr(answer, "feasible", True):
@@ -100,7 +100,7 @@ def _saved(path: str, job: _Job, answer: report.Answer) -> str | None:
 
 
 def _deliver(args: Namespace, job: _Job, answer: report.Answer) -> None:
-    """The file comes first, so that a closed pipe cannot lose it."""
+    """Save and print the answer. Saving comes first, so that a closed pipe cannot lose it."""
     try:
         text = None if args.output in (None, "-") else _saved(args.output, job, answer)
         if text is not None:
@@ -114,7 +114,7 @@ def _deliver(args: Namespace, job: _Job, answer: report.Answer) -> None:
 
 
 def _solve(args: Namespace) -> int:
-    job = _pose(args)
+    job = _prepare_job(args)
     options = _given(
         args, "method time_limit max_rounds target cutoff keep min_distance checkpoint"
     )
@@ -167,7 +167,7 @@ def _write(args: Namespace) -> None:
 
 
 def run(args: Namespace) -> int:
-    """The exit code."""
+    """Run a parsed command, and return its exit code."""
     _check_outputs(args)
     if args.command not in ("info", "generate", "convert"):
         return _solve(args)

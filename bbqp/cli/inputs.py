@@ -25,7 +25,7 @@ def _options(args: Namespace) -> dict[str, Any]:
 
 
 def _tell(args: Namespace, source: Source, shape: tuple[int, ...], labels: Labels | None) -> None:
-    """The doubts have been shown as warnings."""
+    """Report how a file was read, except for the doubts, which were shown as warnings."""
     if not args.quiet:
         notes = "; ".join(note for note in source.notes if note not in source.doubts)
         say(f"read {source.name}: {' x '.join(map(str, shape))}; {notes}")
@@ -42,7 +42,7 @@ def _matrix(
 
 
 def _side_file(args: Namespace, path: str) -> reading.Matrix:
-    """The flags that describe the main file's layout say nothing about this one's."""
+    """Read a file of linear terms or weights, without the main file's layout flags."""
     source = reading.open_source(path, encoding=args.encoding, decimal=args.decimal)
     containers.unpack(source)
     named = recognition.binary_format(source) or reading.format_of_name(path)

@@ -7,7 +7,7 @@ from typing import Any
 
 COMMANDS = {
     "biclusters": "the blocks of a table or a graph that chance does not explain",
-    "densest-subgraph": "the rows and columns with the most weight for each of them",
+    "densest-subgraph": "the subgraph with the most edge weight per vertex",
     "mine-roles": "an exact cover of a 0/1 matrix with few roles and assignments",
 }
 ARGUMENTS = " null weighting max_roles_per_user"
@@ -16,7 +16,7 @@ SIGNS = {1: "up", -1: "down", 0: "both"}
 
 def add_question(add: Callable[..., object], name: str, count: Callable[[str], Any]) -> None:
     if name == "biclusters":
-        add("--count", type=count, help="at most so many; default: all that are significant")
+        add("--count", type=count, help="the most to find; default: all that are significant")
         summary = "gaussian for a table (the default), or degree for a graph"
         add("--null", choices=("gaussian", "degree"), help=summary)
     if name == "densest-subgraph":

@@ -23,7 +23,7 @@ from bbqp.results import Result, Solution
 Answer = Result | Factorization | list[Result]
 
 SIDES = "row", "column"
-MOST_FACTORS = 20  # in the text
+MOST_FACTORS = 20  # factors listed in the text output
 FIELDS = (
     "value", "error", "bound", "gap", "optimal", "status", "elapsed", "rounds", "rank",
     "rank_bound", "feasible", "tolerance", "share_done", "time_left", "sign", "x", "y", "a", "b",
@@ -40,7 +40,7 @@ def _named(answer: Any, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """In JSON's own types. It has no NaN and no infinity, which become null."""
+    """Convert to JSON's types. NaN and infinity, which it lacks, become null."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist() if value.dtype.kind in "biu" else _plain(value.tolist())
     if isinstance(value, Solution):
@@ -59,7 +59,7 @@ def to_json(fields: dict[str, Any] | list[Any]) -> str:
 
 
 def fields_of(answer: Answer) -> dict[str, Any] | list[Any]:
-    """A sparse `left` or `right` is left out: `factors` says the same."""
+    """The fields for JSON. A sparse `left` or `right` is left out, since `factors` has the same."""
     if isinstance(answer, list):
         return list(map(fields_of, answer))
     fields = _named(answer, FIELDS)
@@ -77,7 +77,7 @@ def aligned(lines: dict[str, Any]) -> str:
 
 
 def _chosen(result: Result, side: int) -> str:
-    """Names that repeat come with their indices."""
+    """The names of the chosen rows or columns. Repeated names come with their indices."""
     indices = (result.rows, result.cols)[side].tolist()
     if result.labels is None:
         return listed(indices)

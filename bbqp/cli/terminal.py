@@ -24,7 +24,7 @@ _OPTIONS, _SETTINGS = re.compile(f"`({_NAMES})`"), re.compile(f"`((?:{_NAMES})=[
 
 
 def printable(text: str) -> str:
-    """Names come from files, and must not reach a terminal as control codes."""
+    """Escape control codes, which names from a file must not send to the terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -58,13 +58,13 @@ def figures(result: Any) -> tuple[str, float, float]:
 
 
 def has_bound(result: Any) -> bool:
-    """An error is never below 0, so that bound says nothing."""
+    """Is there a bound worth showing? A bound of 0 on an error says nothing."""
     name, _, bound = figures(result)
     return bool(result.optimal or (math.isfinite(bound) and (name == "value" or bound > 0)))
 
 
 def duration(seconds: float) -> str:
-    """In the unit that a person would choose."""
+    """Format seconds in a readable unit."""
     if seconds < 10:
         unit, length = ("s", 1) if seconds >= 0.995 else ("ms", 1e-3)
         return (
@@ -111,7 +111,7 @@ class _Line:
 
 
 def _columns() -> int:
-    """A line that wrapped could not be rubbed out."""
+    """The terminal's width. A progress line that wrapped could not be erased."""
     try:
         return os.get_terminal_size(sys.stderr.fileno()).columns or 80
     except (OSError, ValueError):
@@ -120,7 +120,7 @@ def _columns() -> int:
 
 @contextmanager
 def progress(wanted: bool) -> Iterator[Callable[[Any], None] | None]:
-    """A callback for `solve`, or None where nobody is watching."""
+    """A callback for `solve` that shows a progress line, or None if none would be seen."""
     if not (wanted and sys.stderr.isatty()):
         yield None
         return

@@ -66,9 +66,9 @@ def _unzip(source: Source) -> bool:
     names = [entry.filename for entry in entries]
     zipped = len(names) == 1 and b"__MACOSX/" in source.data[-2000:]  # by macOS, and not NumPy
     if (all(name.endswith(".npy") for name in names) and not zipped) or "xl/workbook.xml" in names:
-        return False  # no archive, or one that is a format of its own
+        return False  # not an archive, or an npz file or workbook, which has its own reader
     if "mimetype" in names or "[Content_Types].xml" in names:
-        raise source.error("it is an office document, but no .xlsx; save it as .xlsx or as CSV")
+        raise source.error("it is an office document, but not .xlsx; save it as .xlsx or as CSV")
     if len(names) > 1:
         raise source.error(f"it is a zip archive of several files; unpack one of {some(names)}")
     if entries[0].flag_bits & 1:
@@ -94,6 +94,6 @@ def _unpack_once(source: Source) -> bool:
 
 
 def unpack(source: Source) -> None:
-    """Put the contents in place of the packed bytes. The bytes decide, and not the name."""
+    """Replace compressed bytes by their contents. The format is detected from the bytes."""
     if _unpack_once(source) and _unpack_once(source) and _unpack_once(source):
         raise source.error("it is packed three times over; unpack it first")

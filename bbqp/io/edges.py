@@ -32,7 +32,7 @@ from bbqp.tables.headings import HEADINGS
 from bbqp.tables.remarks import Evidence
 
 PEEKED = 500  # lines from which the columns are chosen
-LIKE_A_HEADER = 0.15  # the chance below which a first line of new names is doubted
+LIKE_A_HEADER = 0.15  # warn about a first line of unique names if it is less likely than this
 _OWN = "row", "column", "weight"
 _ATTRIBUTES = re.compile(r"(?m)([ \t,;|])\{((?:'.*)?)\}[ \t]*$")
 
@@ -53,7 +53,7 @@ def _filled(cells: list[str]) -> int:
 
 
 def _headings(cells: list[str]) -> int:
-    """How many are known words of a header. None are, in a line that has numbers."""
+    """How many cells are known header words. A line with numbers has none."""
     known = sum(headings.heads_names(cell) or headings.is_weight(cell) for cell in cells[:20])
     return 0 if any(map(is_number, cells[:20])) else known
 
@@ -104,7 +104,7 @@ def is_header(source: Source, rows: list[Row]) -> bool:
 
 
 def columns_of(header: list[str] | None, body: list[list[str]]) -> list[Vector]:
-    """To judge a list by. Under a heading such as ISBN, a few letters or gaps make all text."""
+    """Columns for the layout heuristics. Under a heading like ISBN, a few letters mean all text."""
     columns = []
     for k, cells in enumerate(zip(*body, strict=True)):
         column = as_column(cells)
@@ -139,7 +139,7 @@ def _take_counts(rows: list[Row]) -> tuple[Row | None, list[Row]]:
 
 
 def _stands_apart(source: Source, body: list[list[str]], ends: list[int]) -> bool:
-    """Is the first line's every name its own, where few other names stand only once?"""
+    """Are the first line's names all unique, in a list where few other names are?"""
     chance = 1.0
     for k in ends:
         names = Counter(name for row in body for name in pairs.separate(row[k], source.separator))
@@ -183,7 +183,7 @@ def _lay_out(source: Source, rows: list[Row], sure: bool) -> _Layout:
         source.columns = (1, 2, 3)[:width]  # KONECT's fourth column holds times
     chosen = roles.of_list(source, header, columns, sure)
     if header is source.header is counts is None and _stands_apart(source, body, chosen[:2]):
-        message = f"line {rows[0][0]} is taken for a pair, though its names never come back"
+        message = f"line {rows[0][0]} is read as a pair, though its names occur nowhere else"
         source.doubt(message, offers=HEADER[:1])
     return _Layout(rows[0][0], margin, width, header, counts, chosen, own)
 
@@ -213,7 +213,7 @@ def _names(cells: list[str], own: bool) -> list[Hashable]:
 
 
 def _doubt_comments(source: Source, layout: _Layout, comments: list[Row]) -> None:
-    """A name such as #ai makes a comment of its line."""
+    """Warn if a line skipped as a comment may be a pair whose name begins with #, such as #ai."""
     for line, cells in comments:
         within = line > layout.first or (line == layout.first - 1 and layout.header)
         if within and len(cells) == layout.width and re.match(r"[#%]\w", cells[0]):
@@ -313,7 +313,7 @@ def _from_networkx(source: Source) -> bool:
 
 
 def read_edges(source: Source, sure: bool = True) -> Contents:
-    """`sure` says that the user called it a list, and not only its header."""
+    """Read an edge list. `sure` means that the user said it is one, not just its header."""
     networkx = _from_networkx(source)
     delimiter, rows, comments = peek(source, PEEKED)
     width = len(rows[len(rows) // 2][1]) if rows else 0
@@ -344,7 +344,7 @@ def read_edges(source: Source, sure: bool = True) -> Contents:
 
 
 def write_edges(Q: Any, labels: Labels | None) -> str:
-    """Zero weights introduce the vertices, where the edges alone would lose or reorder any."""
+    """Write an edge list, with zero weights for any vertices that would be lost or reordered."""
     from scipy.sparse import coo_array
 
     entries = coo_array(Q)

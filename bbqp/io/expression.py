@@ -1,4 +1,4 @@
-"""Tables of gene expression with a wrapping of their own: GCT, and GEO's series and data sets."""
+"""Gene expression formats that wrap a table in metadata: GCT, and GEO series and data sets."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from bbqp.io.table import from_rows, trim
 
 
 def read_gct(source: Source) -> Contents:
-    """Version 1.2 has one column of notes. Version 1.3 counts its rows and columns of them."""
+    """Read GCT. Version 1.2 has one annotation column; 1.3 states its annotation rows and columns."""
     delimiter, rows, comments = split(source, 2)
     rows = sorted(rows + [row for row in comments if sum(map(bool, row[1])) > 2])
     line, sizes = rows[0] if rows else (1, [])
@@ -29,7 +29,7 @@ def read_gct(source: Source) -> Contents:
 
 
 def read_geo(source: Source) -> Contents:
-    """The table between the marks. Every other line describes the study."""
+    """Read the table between GEO's begin and end markers. The other lines describe the study."""
     marks = list(re.finditer(r'(?m)^"?!\w+_table_(begin|end)\b.*$', source.text))
     if [mark[1] for mark in marks] != ["begin", "end"]:
         several = len(marks) > 2

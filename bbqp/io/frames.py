@@ -75,7 +75,7 @@ def read_object(source: Source, format: str | None) -> Contents:
         recoding.cells(source)
         return read_table(source)
     if source.na is not None:
-        raise source.error("its cells are no text, so it has no use for `na`")
+        raise source.error("its cells are not text, so `na` does not apply")
     found = interpret(source, source.object, stored=bool(source.data))
     if found is None:
         raise TypeError(

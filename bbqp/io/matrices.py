@@ -22,7 +22,7 @@ def read_npy(source: Source) -> Contents:
     try:
         array = archives.load_array(io.BytesIO(source.data), len(source.data))
     except ValueError as error:
-        raise source.error(f"it is not a sound npy file: {error}") from None
+        raise source.error(f"it is not a valid npy file: {error}") from None
     for size in array.shape:
         source.check_side(size)
     return Contents(array[:, None] if array.ndim == 1 else array)
@@ -35,7 +35,10 @@ def write_npy(Q: Any) -> bytes:
 
 
 def read_mtx(source: Source) -> Contents:
-    """SciPy's reader takes "2.5" for the integer 2, and has no line numbers."""
+    """Read Matrix Market.
+
+    SciPy's reader truncates "2.5" to an integer, and gives no line numbers.
+    """
     from scipy.sparse import coo_array
 
     banner = _BANNER.fullmatch(

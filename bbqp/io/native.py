@@ -85,7 +85,7 @@ def _problem(source: Source, fields: dict[str, Any]) -> Contents:
 def _parse(text: str) -> Any:
     def once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(dict(pairs)) < len(pairs):
-            raise ValueError("a key stands more than once")
+            raise ValueError("a key appears more than once")
         return dict(pairs)
 
     return json.loads(text, object_pairs_hook=once)

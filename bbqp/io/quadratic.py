@@ -1,4 +1,4 @@
-"""The benchmark formats of max cut, Ising models and QUBOs. They only look alike."""
+"""The benchmark formats of max cut, Ising models and QUBOs, which look alike but differ."""
 
 from __future__ import annotations
 

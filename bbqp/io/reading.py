@@ -66,7 +66,7 @@ OPTIONS = list(ReadOptions.__annotations__)
 
 
 class Matrix(NamedTuple):
-    """What `read_matrix` returns, and any application takes.
+    """A labelled matrix, which `read_matrix` returns and every application takes.
 
     Attributes
     ----------
@@ -97,7 +97,7 @@ def format_of_name(path: str | os.PathLike[str]) -> str | None:
 def open_source(path: File | Table, **options: Any) -> Source:
     """Read all of a path, an open file, or "-" for standard input. Or take a frame or a graph."""
     for name in options.keys() - set(OPTIONS):
-        raise TypeError(f"{name!r} is no option of reading; there are {', '.join(OPTIONS)}")
+        raise TypeError(f"{name!r} is not a reading option; the options are {', '.join(OPTIONS)}")
     for name, allowed in (("sense", SENSES), ("decimal", (".", ",")), ("task", get_args(Task))):
         if options.get(name) is not None:
             choose(name, options[name], allowed)
@@ -105,7 +105,8 @@ def open_source(path: File | Table, **options: Any) -> Source:
         raise ValueError("separator must not be empty")
     if options.get("fill") is not None:
         options |= {"fill": number("fill", options["fill"]), "missing": True}
-    if options.get("task") == "records":  # filling or weighing its cells would hide the gaps
+    # Filling or binarising its cells would hide the missing ones.
+    if options.get("task") == "records":
         options |= {"missing": True, "unweighted": False, "fill": None}
     if options.get("delimiter") is not None and not re.fullmatch(r'[^"\r\n]', options["delimiter"]):
         raise ValueError(f"delimiter must be one character, not {options['delimiter']!r}")
@@ -126,7 +127,7 @@ def open_source(path: File | Table, **options: Any) -> Source:
 
 
 def _refuse_unused(source: Source, format: str, container: str | None) -> None:
-    """An option that the format has no use for shows that the file is not what its user thinks."""
+    """Refuse an option that the format cannot use: the file may not be what the user thinks."""
     uses = {
         "sheet": container == "excel",
         "variable": format == "mat",
@@ -137,7 +138,7 @@ def _refuse_unused(source: Source, format: str, container: str | None) -> None:
     }
     for name, used in uses.items():
         if getattr(source, name) is not None and not used:
-            raise source.error(f"it is read as {format}, which has no use for `{name}`")
+            raise source.error(f"it is read as {format}, to which `{name}` does not apply")
 
 
 def _parse(source: Source, binary: str | None) -> Contents:
@@ -169,7 +170,7 @@ def _parse(source: Source, binary: str | None) -> Contents:
 
 
 def read_quietly(source: Source, any_shape: bool = False) -> Contents:
-    """Read and check a source. Its doubts are left in it."""
+    """Read and check a source. Warnings are collected in `source.doubts`, and not yet issued."""
     containers.unpack(source)
     binary = recognition.binary_format(source)
     if binary in OPENERS:
@@ -205,7 +206,7 @@ def _ones(data: Any) -> Any:
 
 
 def load(source: Source, format: str | None = None, *, any_shape: bool = False) -> Contents:
-    """Every fault of the file becomes a ValueError that names it, and every doubt a warning."""
+    """Read a source. Errors become ValueErrors that name the file, and doubts become warnings."""
     if format not in (None, "lp"):
         choose("format", format, READERS)
     try:
@@ -258,7 +259,7 @@ def read(path: File | Table, format: str | None = None, **options: Unpack[ReadOp
     Parameters
     ----------
     path, format, **options
-        As for `read_matrix`.
+        As in `read_matrix`.
 
     Returns
     -------
@@ -287,55 +288,60 @@ def read_matrix(
         A file may be compressed, or be an Excel workbook, Parquet or AnnData.
     format : str, optional
         "npz", "json", "npy", "mat", "table", "gct", "geo", "mtx", "edges", "transactions", "rmp",
-        "gset", "ising", "biqmac" or "qbsolv". By default it is taken from the suffix, from a mark
-        in the file or from its header, and is otherwise "table". A gset file gives its weights.
+        "gset", "ising", "biqmac" or "qbsolv". By default it is taken from the suffix, from a
+        signature in the file or from its header, and is otherwise "table". A gset file gives its
+        weights.
     **options
-        Those below. Rows and columns are given by name, or by number from 1.
+        See Other Parameters. Rows and columns are given by name, or by number from 1.
 
     Returns
     -------
     Matrix
-        The named tuple (values, labels, notes). The notes say how the file was read.
+        The named tuple `(values, labels, notes)`. `values` is an ndarray or a `csr_array`, `labels`
+        is (row names, column names) or None, and `notes` say how the file was read. If any cell was
+        written as p/q, its attribute `fractions` holds the exact values.
 
     Other Parameters
     ----------------
     task : {"numbers", "relation", "records", "cut", "bell"}
-        What the table is read for. In a relation, marks such as x and yes are 1, and a blank is 0
-        unless the table has zeros. Records keep each cell's text, with None for a missing one.
+        What the table will be used for; "numbers" by default. Under "relation", marks such as x and
+        yes are 1, and a blank is 0 unless the table has zeros. Under "records", each cell keeps its
+        text, with None for a missing one. "cut" is for `max_cut`, and "bell" for `local_bound`.
     encoding, delimiter, decimal : str, optional
-        For text that leaves them open.
+        The text encoding, the cell separator and the decimal mark. By default they are detected.
     header, row_names : bool, optional
         Whether the first row, or the first column, holds names.
     ignore, ignore_rows : str or sequence, optional
-        The columns, or the rows, that are no data. "" says that all are data.
+        The columns, or the rows, to leave out. "" says that all of them are data.
     columns : str or sequence, optional
-        In a list of pairs: the row's name, the column's name and perhaps the weight.
+        In an edge list, the columns with the row's name, the column's name and any weight.
     separator : str, optional
-        In a list: what stands between several names in one cell.
+        In an edge list, the text that separates several names within one cell.
     present, na : str or sequence, optional
-        The marks that mean present; further ways to write a missing cell.
+        The cell texts that mean present, and further texts that mean a missing cell.
     missing : bool
-        A missing cell is NaN, and not an error.
+        Read a missing cell as NaN, instead of raising an error.
     fill : real, optional
         The value of a missing cell.
     unweighted : bool
-        Every listed pair, or every nonzero of a matrix, is 1.
+        Read every listed pair, or every nonzero of a matrix, as 1.
     undirected : bool, optional
-        Both columns of a list name the same vertices, which are then two-coloured.
+        Whether a name in both columns of an edge list is one vertex. If so, the graph is
+        two-coloured to find its rows and columns.
     sheet, variable : optional
         The sheet of a workbook; the matrix of a MATLAB file, or the layer of an AnnData file.
     sense : {"max", "min"}, optional
-        For `read`, in place of the format's own.
+        For `read`: overrides the sense that the file or its format gives.
 
     Raises
     ------
     ValueError
-        With the line, the cause and the options that were found to help.
+        If the file cannot be read. It gives the line, the cause, and any options that would help.
 
     Warns
     -----
     DataWarning
-        If the file may mean something else, or has a row or column that seems to be no data.
+        If the file may mean something else, or has a row or column that does not look like data.
 
     Examples
     --------

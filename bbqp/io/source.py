@@ -52,7 +52,7 @@ class Contents(NamedTuple):
 
 @dataclass
 class Source(Remarks):
-    """The options are the user's answers to what a file leaves open. None means: work it out."""
+    """A file and its reading options. An option that is None is detected from the file."""
 
     name: str
     data: bytes
@@ -88,7 +88,7 @@ class Source(Remarks):
         return self.grid is self.decimal is None and self.task != "records"
 
     def raised(self, error: Exception) -> bool:
-        """Is it one of our own, which names the file?"""
+        """Did this Source raise the error, so that it already names the file?"""
         return isinstance(error, ValueError) and str(error).startswith(
             (f"{self.name}:", f"{self.name},")
         )
@@ -112,7 +112,8 @@ class Source(Remarks):
             self.data.isascii() or self.data.decode("utf-8")
         except UnicodeDecodeError:
             if not self.data.decode("utf-8", "ignore").isascii():
-                return "utf-8"  # partly, so that no guess is safe: decoding names the line
+                # It is partly UTF-8, so no guess is safe: let decoding report the line.
+                return "utf-8"
             self.notes.append("not UTF-8, so read as Windows-1252; `encoding` sets another")
             return "cp1252" if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", self.data) else "latin-1"
         return "utf-8"

@@ -52,10 +52,10 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def find_delimiter(lines: list[str], names: int) -> str:
-    """The one under which most lines are some names followed by numbers."""
+    """The delimiter under which most lines are some names followed by numbers."""
     if lines and (quoted := re.match(r'"\w+"([\t;,])', lines[0])):
         return quoted[1]
-    for mark in "\t;|":  # these stand in no number, so a few on every line are no accident
+    for mark in "\t;|":  # no number contains these, so a few on every line are delimiters
         counts = {line.count(mark) for line in lines[-10:]}
         even = len(lines) > 1 and len(counts) == 1 and counts.pop() > 1
         if even and all(any(map(is_number, line.split(mark))) for line in lines[-9:][1:]):
@@ -134,7 +134,7 @@ def split(source: Source, names: int) -> Split:
 
 
 def peek(source: Source, lines: int, names: int = 2) -> Split:
-    """The first rows, to judge the file by. A fault in them is left for `split` to find."""
+    """The first rows, for detecting the format. Errors in them are left for `split` to report."""
     if source.grid is not None:
         return Split(source.grid.delimiter, source.grid.rows[:lines], source.grid.comments[:lines])
     text = source.head

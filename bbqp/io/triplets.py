@@ -83,7 +83,7 @@ class Triplets:
         return i, j, numbers[:, 2]
 
     def refuse_mirrors(self, i: Vector, j: Vector, size: int) -> None:
-        """A pair given both ways round could mean its weight once or twice."""
+        """Refuse a pair given in both orders, whose weight could count once or twice."""
         mirrored = (i > j) & np.isin(j * size + i, i * size + j) if (i < j).any() else i < 0
         if mirrored.any():
             line = self.rows[int(mirrored.argmax())][0]

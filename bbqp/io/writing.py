@@ -13,7 +13,7 @@ from bbqp.problem import Problem, model_of
 from bbqp.problem.validation import choose, is_sparse
 from bbqp.runtime import atomic
 
-MOST_CELLS = 2**28  # of a sparse Q, that may be filled in for a dense format
+MOST_CELLS = 2**28  # the largest sparse Q that is expanded for a dense format
 
 
 def _only_q(p: Problem, *, dense: bool = False) -> Any:
@@ -62,12 +62,14 @@ def render(p: Problem, format: str, *, tabs: bool = False) -> bytes:
 
 
 def write(p: Problem, path: str | os.PathLike[str], format: str | None = None) -> None:
-    """Save a problem atomically, with every digit.
+    """Save a problem to a file, atomically and without rounding.
 
     Parameters
     ----------
     p : Problem
+        The problem to save.
     path : path
+        The file to write. An existing one is replaced.
     format : str, optional
         By default, that of the suffix. Only "npz" and "json" hold everything. "npy", "table",
         "mtx" and "edges" hold Q alone, and refuse a problem that has more. "gset", "ising",

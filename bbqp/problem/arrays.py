@@ -1,4 +1,4 @@
-"""Users' numbers in the types that we compute in, with no digit lost unnoticed."""
+"""Convert users' numbers to the types that we compute in, without silently losing digits."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def too_large(name: str) -> ValueError:
 
 
 def is_sparse(A: object) -> bool:
-    module = sys.modules.get("scipy.sparse")  # nobody holds a sparse matrix without it
+    module = sys.modules.get("scipy.sparse")  # if it is not imported, A cannot be sparse
     return module is not None and not isinstance(A, np.ndarray) and bool(module.issparse(A))
 
 
@@ -120,7 +120,7 @@ def as_array(name: str, values: Any) -> NDArray[Any]:
 
 
 def _summable(name: str, data: NDArray[Any]) -> NDArray[Any]:
-    """In a type in which repeats add up without wrapping or rounding. True and True make True."""
+    """Convert to a type in which duplicate entries sum without overflow or rounding."""
     if data.dtype.kind == "b" or data.dtype.itemsize > 8:
         return data
     with np.errstate(over="ignore"):

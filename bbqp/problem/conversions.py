@@ -74,7 +74,7 @@ def qubo_to_bipartite(Q: Any, c: Vector, sign: int) -> Coefficients:
     if dtype is np.float64:  # relative to the variable's own terms, or to any if it has none
         scale = a + b + np.abs(linear)
         scale = np.where(scale > 0, scale, scale.max(initial=0))
-        margin = np.ldexp(1 / 32, np.frexp(scale)[1])  # a power of two costs the data no digits
+        margin = np.ldexp(1 / 32, np.frexp(scale)[1])  # a power of two adds no rounding error
     a, b = a + margin, b + margin
     return sign * _add_diagonal(A, a + b), sign * (linear - a), -sign * b
 

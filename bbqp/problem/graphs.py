@@ -16,6 +16,16 @@ class NotBipartite(ValueError):
     ----------
     cycle : list
         The cycle's vertices, in order.
+
+    Examples
+    --------
+    >>> import bbqp, io
+    >>> triangle = io.StringIO("a b\\nb c\\nc a")
+    >>> try:
+    ...     bbqp.read_matrix(triangle, "edges", undirected=True)
+    ... except bbqp.NotBipartite as error:
+    ...     print(sorted(error.cycle))
+    ['a', 'b', 'c']
     """
 
     def __init__(self, cycle: Sequence[Hashable]) -> None:
@@ -44,12 +54,12 @@ def two_colour(
     heads, tails : array_like of int
         The ends of each edge, in ``range(count)``.
     names : sequence, optional
-        What the refusal calls the vertices. By default, their indices.
+        The vertices' names in the error message. By default, their indices.
 
     Returns
     -------
     ndarray of bool
-        One colour a vertex. The first vertex of each component is False.
+        The colour of each vertex. The first vertex of each component is False.
 
     Raises
     ------
@@ -66,8 +76,9 @@ def two_colour(
     u, v = np.asarray(heads, dtype=np.int64), np.asarray(tails, dtype=np.int64)
     if count == 0:
         return np.zeros(0, dtype=bool)
-    # Give each vertex one copy a colour, and let an edge join copies of unlike colour. The two
-    # copies of a vertex then meet exactly when its component has an odd cycle.
+    # The bipartite double cover: each vertex has a copy for each colour, and edges join copies of
+    # opposite colour. A vertex's two copies are connected exactly when its component has an odd
+    # cycle.
     cover = _adjacency(2 * count, np.concatenate([u, v]), np.concatenate([v, u]) + count)
     component = connected_components(cover, directed=False)[1]
     first_copy = np.unique(component, return_index=True)[1][component]
@@ -101,7 +112,7 @@ def _adjacency(count: int, u: NDArray[np.int64], v: NDArray[np.int64]) -> Any:
 
 
 def _odd_cycle(count: int, u: NDArray[np.int64], v: NDArray[np.int64], root: int) -> list[int]:
-    """Close an edge within one level of a breadth-first tree through the ends' common ancestor."""
+    """Find an odd cycle: an edge within one BFS level, plus the paths to its common ancestor."""
     from scipy.sparse.csgraph import dijkstra
 
     depth, parent = dijkstra(

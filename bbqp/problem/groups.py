@@ -181,7 +181,7 @@ class OneOfEach:
         return OneOfEach(codes[self.labels[marks < 0]], self.feasible and not broken)
 
     def shares(self) -> list[tuple[Fraction, Bits]]:
-        """Each probability of being 1 in a uniform feasible vector, with a mask of its variables."""
+        """Each chance of being 1 in a uniform feasible vector, with a mask of its variables."""
         sizes = self.sizes.repeat(self.sizes)
         return [
             (Fraction(1, size), self._bits(self.variables[sizes == size]))

@@ -19,8 +19,8 @@ from bbqp.problem.labels import Labels, Repeating
 T = TypeVar("T")
 
 SIDE_LIMIT = 2**31 - 2
-# This layer knows arrays and labels only. Any other object goes to the function of this name,
-# which is loaded on first use, as a plug-in is.
+# This layer knows only arrays and labels. Other objects go to this function in a higher layer,
+# which is imported on first use.
 UNWRAP = "bbqp.tables.objects:unwrap"
 
 # What the caller needs from a table. docs/files.md says how each task reads one.
@@ -28,7 +28,7 @@ Task = Literal["numbers", "relation", "records", "cut", "bell"]
 
 
 def as_matrix(name: str, A: Any, task: Task = "numbers") -> tuple[Any, Labels | None]:
-    """A 2-D ndarray or canonical csr_array, and the labels it brings. Never to be written to."""
+    """A 2-D ndarray or canonical csr_array, and its labels. It may be the user's: do not write."""
     labels = None
     plain = type(A) is np.ndarray and A.ndim == 2 and A.dtype.char in "?bBhHiIlLqQefd"
     if plain and 0 < A.size <= SIDE_LIMIT:
@@ -62,7 +62,7 @@ def as_vector(
     if values is None:
         return np.zeros(length, np.int64)
     if labels is not None and len(getattr(values, "indexes", ())) == 1 == values.ndim:
-        values = values.to_series()  # of xarray
+        values = values.to_series()  # an xarray DataArray
     if labels is not None and hasattr(values, "iloc") and tuple(values.index) != labels:
         if len(values) != length or set(values.index) != set(labels):
             raise ValueError(f"the index of {name} does not match the problem's labels")

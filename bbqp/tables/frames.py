@@ -69,7 +69,7 @@ class Frame:
         self.header: list[Hashable] = names
         self.names: list[Hashable] = names + levels
         self.levels = list(range(len(names), len(self.names)))
-        # Integers with no name are only what is left of reading and filtering.
+        # An unnamed integer index is only a leftover of reading and filtering.
         self.indexed = bool(levels)
         if levels == [None]:
             index = table.index if self.pandas else self.column(len(names))
@@ -172,7 +172,7 @@ def _is_numeral(cell: Any) -> bool:
 
 
 def _holds_names(frame: Frame, k: int) -> bool:
-    """A column of numbers does not become one of names by a bad cell, nor by being held as text."""
+    """Does column k hold names? A bad cell, or numbers stored as text, do not make it so."""
     cells = [cell for cell in frame.column(k)[:SAMPLE].tolist() if cell is not None]
     headed = headings.heads_names(frame.header[k]) or (
         k == 0 and headings.is_corner(frame.header[k])
@@ -231,7 +231,7 @@ def _as_table(remarks: Remarks, frame: Frame) -> Found:
 
 
 def from_frame(remarks: Remarks, table: Any, stored: bool = False) -> Found:
-    """A frame that was `stored` in a file gets the same checks as a CSV file."""
+    """Interpret a frame. One read from a file (`stored`) gets the same checks as a CSV file."""
     frame, format = Frame(table), remarks.format
     frame.read_marks(remarks)
     told = format == "edges" or remarks.columns is not None or bool(remarks.undirected)

@@ -35,28 +35,28 @@ _TIME = re.compile(r"(.* )?(time|timestamp|date|datetime|unixts|ts)|(created|upd
 
 
 def words(heading: Hashable) -> str:
-    """ "userId", "User-ID" and "# user_id" are all "user id"."""
+    """Normalise a heading: "userId", "User-ID" and "# user_id" all become "user id"."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)[:60]).lower()
     return re.sub(r"[\W_]+", " ", text).strip() or text.strip()
 
 
 def is_id(heading: Hashable) -> bool:
-    """Its cells are names, even if they are numbers."""
+    """Does the heading say that its cells are identifiers, even if they are numbers?"""
     return _ID.fullmatch(words(heading)) is not None
 
 
 def is_thing(heading: Hashable) -> bool:
-    """Its numbers may name such things, or count them."""
+    """Does the heading name a kind of thing, which its numbers may identify or count?"""
     return _THING.fullmatch(words(heading)) is not None
 
 
 def is_counter(heading: Hashable) -> bool:
-    """It numbers the rows."""
+    """Does the heading say that its column numbers the rows?"""
     return _COUNTER.fullmatch(words(heading)) is not None or str(heading).lower() == "no."
 
 
 def is_corner(heading: Hashable) -> bool:
-    """In the first column, it always stands over names."""
+    """Is it a heading that, in the first column, always means row names?"""
     return is_counter(heading) or words(heading) in ("label", "labels", "name", "names", "id")
 
 

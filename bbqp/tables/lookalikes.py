@@ -1,4 +1,4 @@
-"""Signs in the numbers themselves that a table is no plain matrix.
+"""Signs in the numbers themselves that a table is not a plain matrix.
 
 A column is an array of numbers, with NaN for a missing cell, or of objects if it holds text.
 """
@@ -20,7 +20,7 @@ Column = NDArray[Any]
 SAMPLE = 5000  # rows that are looked at
 WIDEST_LIST = 12  # columns
 # A larger number here means fewer false alarms on plain matrices, and more misreads of short files.
-FEW, MANY = 5, 10  # rows in order that chance does not explain, and that it cannot explain
+FEW, MANY = 5, 10  # this many sorted rows are weak, and strong, evidence of names
 CHANCE_REPEATS = 8  # pairs that would repeat by chance, where a list has none
 APART = 20  # names are this many times larger than any measurement
 
@@ -71,7 +71,7 @@ def _is_grid(columns: Sequence[Column]) -> bool:
 
 
 def of_list(columns: Sequence[Column]) -> Evidence:
-    """That each row is a pair of names with its weight: the names repeat, and the pairs do not."""
+    """Evidence that the rows are weighted pairs: the names repeat, and the pairs do not."""
     if not 2 <= len(columns) <= WIDEST_LIST or not all(map(could_name, columns[:2])):
         return Evidence.NONE
     ends, rest, m = columns[:2], columns[2:], len(columns[0])
@@ -107,7 +107,7 @@ def of_list(columns: Sequence[Column]) -> Evidence:
 
 
 def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
-    """That the numbers of `line` only name the rows of `rest`."""
+    """Evidence that the numbers in `line` are only names for the rows of `rest`."""
     line, rest = line[:SAMPLE].astype(float), rest[:SAMPLE, :200]
     m = len(line)
     if m < 3 or not rest.size or not could_name(line):
@@ -141,7 +141,7 @@ def of_names(line: Column, rest: NDArray[Any]) -> Evidence:
 
 
 def of_transactions(rows: Sequence[Sequence[int]], fimi: bool) -> Evidence:
-    """That each row is a set of items: it is in rising order, and the rows share their items.
+    """Evidence that each row is a set of items: it is increasing, and the rows share items.
 
     `fimi` says that the file is laid out as FIMI's are. A matrix that also rises downwards, such
     as a multiplication table, is a plain one.

@@ -15,7 +15,7 @@ from bbqp.tables.remarks import Remarks
 
 
 def _sides(remarks: Remarks, graph: Any) -> tuple[list[Hashable], list[Hashable]]:
-    """By networkx's attribute `bipartite`; or else from tails to heads, or by two-colouring."""
+    """Split the vertices by the attribute `bipartite`, by edge direction, or by two-colouring."""
     from scipy.sparse import csgraph, csr_matrix
 
     marks = dict(graph.nodes(data="bipartite"))

@@ -1,4 +1,4 @@
-"""The options of one reading of a table, and what the reader has to say about it."""
+"""The options for reading a table, and the notes, warnings and advice that a reader produces."""
 
 from __future__ import annotations
 
@@ -14,20 +14,31 @@ from bbqp.problem.validation import Task
 
 T = TypeVar("T")
 Choice = str | Sequence[Hashable]  # rows or columns, by name or by number from 1
-Offer = tuple[dict[str, Any], str]  # some options, and what they do
+# Advice for the user: some options, and a phrase for what they do.
+Offer = tuple[dict[str, Any], str]
 
 MOST_STEPS = 4  # options that one piece of advice may combine
 
 
 class DataWarning(UserWarning):
-    """The data was read, but may not mean what it was taken to mean.
+    """A warning that the data was read, but perhaps not as it was meant.
 
-    The message names the row, column or line, and the options of `read_matrix` that settle it.
+    The message names the row, column or line, and the options of `read_matrix` that resolve it.
+
+    Examples
+    --------
+    >>> import bbqp, io, warnings
+    >>> text = "name,a,b,Total\\nAnn,1,7,8\\nBo,5,4,9\\nCy,2,9,11\\nDi,8,6,14"
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     table = bbqp.read_matrix(io.StringIO(text))
+    >>> caught[0].category is bbqp.DataWarning, "Total" in str(caught[0].message)
+    (True, True)
     """
 
 
 class Evidence(IntEnum):
-    """How sure a misreading is. Weak evidence gets a warning, and strong evidence a refusal."""
+    """How likely a misreading is. Weak evidence gives a warning, and strong evidence an error."""
 
     NONE = 0
     WEAK = 1
@@ -82,7 +93,8 @@ class Remarks(Options):
     def __post_init__(self) -> None:
         self.notes: list[str] = []
         self.doubts: list[str] = []
-        self.questions: list[Sequence[Offer]] = []  # the offers of each doubt or refusal
+        # The advice that came with each warning or error.
+        self.questions: list[Sequence[Offer]] = []
         self.data_columns: Sequence[int] | None = None  # where a table's columns of data stood
         self.merged = False  # a sheet's first column has merged cells, which name groups of rows
         self.trusted = False  # bbqp wrote the table, so its numbers need no check
@@ -105,7 +117,7 @@ class Remarks(Options):
         return read(self)
 
     def _tried(self, options: dict[str, Any], effect: str) -> Offer | None:
-        """The offer, with any further option that it plainly needs; None if it does not work."""
+        """Test a piece of advice, adding any further option that it needs. None if it fails."""
         assert self._retry is not None
         worked, questions = self._retry(options)
         for offers in questions if len(options) < MOST_STEPS else ():
@@ -131,7 +143,7 @@ class Remarks(Options):
     def error(
         self, message: str, line: int | None = None, offers: Sequence[Offer] = ()
     ) -> ValueError:
-        """A refusal, which names those of the `offers` that turn out to work."""
+        """An error whose message suggests those of the `offers` that were tested and work."""
         return ValueError(self.where(line) + message + self._advice(offers))
 
     def doubt(
@@ -144,7 +156,7 @@ class Remarks(Options):
             self.doubts.append(message)
 
     def warn(self, name: str) -> None:
-        """Raise the doubts as warnings, from the user's own line."""
+        """Issue the doubts as DataWarnings, attributed to the user's calling line."""
         frame, level = inspect.currentframe(), 1
         while frame and frame.f_globals.get("__name__", "").startswith("bbqp."):
             frame, level = frame.f_back, level + 1

@@ -24,7 +24,7 @@ ROW_NAMES: list[Offer] = [
 
 
 def call(header: Header, k: int) -> str:
-    """A column, in a message."""
+    """How a message refers to column k."""
     return repr(header[k]) if header and header[k] != "" else str(k + 1)
 
 
@@ -66,7 +66,7 @@ def places(remarks: Remarks, option: str, choice: Any, header: Header, width: in
 
 
 def id_columns(header: Sequence[Hashable], column: Callable[[int], Column]) -> list[int]:
-    """The columns that their headings show to be names, though they hold numbers."""
+    """The numeric columns whose headings show that they hold identifiers."""
     texts = [name if isinstance(name, str) else "-" for name in header]
     if 2 * sum(len(text) == 2 and text.isalpha() and text.isupper() for text in texts) > 20:
         texts = [text if k == 0 else "-" for k, text in enumerate(texts)]  # ID is Idaho
@@ -239,7 +239,7 @@ def _offer(header: Header, chosen: list[int], **more: str) -> Offer:
 def _doubt_flags(
     remarks: Remarks, header: Header, columns: Sequence[Column], chosen: list[int]
 ) -> None:
-    """A column of few values beside the pairs may say which of them hold, either way round."""
+    """Warn if a column of few values beside the pairs may say which of them are present."""
     for k, cells in enumerate(columns):
         kinds = sorted(set(map(str, cells.tolist()))) if k not in chosen[:2] else []
         if is_text(cells):  # a third word, such as "pending", matters only if nothing is weighed

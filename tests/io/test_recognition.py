@@ -268,7 +268,7 @@ def test_what_stands_around_the_pairs(text):
         ("a,x\nb,y\n", {"columns": (0, 1)}, "numbered 1 to 2"),
         ("user,item\nb,y\n", {"columns": "user,thing"}, "named 'user', 'item'"),
         ("a,x\nb,y\n", {"columns": "1"}, "two columns"),
-        ("a,x\nb,y\n", {"sheet": 1}, "no use for `sheet`"),
+        ("a,x\nb,y\n", {"sheet": 1}, "`sheet` does not apply"),
     ],
 )
 def test_faults_of_a_list(text, options, message):

@@ -94,7 +94,7 @@ def test_options_settle_what_a_file_leaves_open():
     assert read("2021,2022\n1,2\n", header=False).shape == (2, 2)
     assert read("7,1\n9,2\n", row_names=True).labels[0] == (7, 9)
     assert read("да,нет\n1,2\n".encode("cp1251"), encoding="cp1251").labels[1] == ("да", "нет")
-    with pytest.raises(TypeError, match="'headers' is no option.*header"):
+    with pytest.raises(TypeError, match="'headers' is not a reading option.*header"):
         read("1", headers=True)
 
 
