@@ -10,7 +10,7 @@ from bbqp.io.table import from_rows, trim
 
 
 def read_gct(source: Source) -> Contents:
-    """Read GCT. Version 1.2 has one annotation column; 1.3 states its annotation rows and columns."""
+    """Read GCT. Version 1.2 has one annotation column; 1.3 states how many it has."""
     delimiter, rows, comments = split(source, 2)
     rows = sorted(rows + [row for row in comments if sum(map(bool, row[1])) > 2])
     line, sizes = rows[0] if rows else (1, [])
