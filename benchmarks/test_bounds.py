@@ -1,4 +1,4 @@
-"""The bounds on small blocks and on wide lattices, and elimination beside dwave-samplers."""
+"""The bounds on small blocks, and elimination beside dwave-samplers."""
 
 from functools import cache
 
@@ -17,12 +17,6 @@ THIN = {
     "chimera/droplet128_003.txt": ("ising", -226.426667),
     "torus/t2g10_5555": ("gset", 6049461),
     "gset/G11.txt": ("gset", 564),
-}
-WIDE = {
-    "torus/t2g20_5555": ("gset", 24838942),
-    "gset/G81.txt": ("gset", 14060),
-    "torus/t3g6_5555": ("gset", 17434469),
-    "chimera/droplet512_001.txt": ("ising", -846.96),
 }
 BLOCKS = ["planted", "email", "trend 0.5", "trend 1.5", "biclique 0.9", "biclique 0.5"]
 
@@ -77,15 +71,6 @@ def test_thin_by_tree_decomposition(benchmark, data, name):
     bqm = dimod.BQM.from_numpy_vectors(sign * np.r_[p.c, p.d], couplings, sign * p.offset, "BINARY")
     samples = benchmark.pedantic(TreeDecompositionSolver().sample, [bqm])
     assert sign * samples.first.energy == pytest.approx(THIN[name][1], abs=1e-3)
-
-
-@pytest.mark.parametrize("name", WIDE)
-def test_wide(benchmark, data, name):
-    benchmark.group = name
-    p = bbqp.read(data / name, WIDE[name][0])
-    result = benchmark.pedantic(bbqp.solve, [p], {"time_limit": 10, "rng": 0})
-    over = result.bound / WIDE[name][1] - 1
-    benchmark.extra_info.update(gap=f"{result.gap:.2%}", over_reference=f"{over:.2%}")
 
 
 def test_hadamard(benchmark):

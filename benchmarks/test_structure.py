@@ -58,7 +58,7 @@ def test_cycles(benchmark, data, name):
 
 @pytest.mark.parametrize("shape", [(100, 100), (8, 8, 8)], ids=["square", "cube"])
 def test_cycles_on_other_tori(benchmark, shape):
-    """Gaussian couplings. Nothing was tuned on the first."""
+    """Gaussian couplings. Nothing was tuned on these."""
     rng = np.random.default_rng(1)
     W = lattice(rng, shape, lambda size: rng.normal(size=size))
     timed(benchmark, bbqp.max_cut, lambda _: W, time_limit=5)
@@ -80,7 +80,9 @@ def test_one_linear_program_by_highs(benchmark, data):
     A = csr_array((1 - 2 * (literals & 1), literals >> 1, np.r_[0, lengths.cumsum()]))
     costs = -relaxation.couplings / np.abs(relaxation.couplings).max()
     A.resize(len(lengths), len(costs))
+    began = time.process_time()
     assert benchmark.pedantic(linprog, [costs, A, lengths - 2], {"bounds": (-1, 1)}).success
+    benchmark.extra_info["HiGHS"] = time.process_time() - began
 
 
 @pytest.mark.parametrize(("size", "rank"), [(1000, 2), (200, 3)])
@@ -100,6 +102,7 @@ def test_symmetry(benchmark, name):
 
 
 def test_e8(benchmark):
+    """About three minutes."""
     (result,) = timed(benchmark, bbqp.local_bound, lambda s: root_system("E8", s), method="exact")
     assert result.optimal and result.value == ROOT_SYSTEMS["E8"]
 

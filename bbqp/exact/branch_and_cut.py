@@ -38,7 +38,7 @@ class BranchParameters:
     shortest_side, longest_dense_side : int
         The short side from which a proof tries this before a dense tree, and in place of one.
     first_share : float
-        A proof is begun only if its first few rounds fit this share of its time.
+        A proof is begun only if its first round fits this share of its time.
     batch, search_rounds
         In a proof, so many rounds count as one, and alternate with up to so many of the search.
     """
@@ -53,7 +53,7 @@ class BranchParameters:
     splits_to_close: int = 4096
     shortest_side: int = 48
     longest_dense_side: int = 72
-    first_share: float = 0.25
+    first_share: float = 0.15
     batch: int = 8
     search_rounds: int = 4
 
@@ -157,6 +157,8 @@ class BranchAndCut:
         self.trail.append(-node.cost)
         self.rounds += 1
         self.root = self.root if self.splits else self.highest
+        if deadline.expired():
+            return
         stalled = self._has_stalled()
         if stalled or self.rounds % self.tuning.rounding == 0:
             self.take(*self.model.rxoy(relaxation.rounded()[self.model.m :])[:2])

@@ -35,7 +35,7 @@ from bbqp.relaxation.flow import EPSILON, unscale
 MASS_BITS = 58  # of the scaled coefficients' absolute sum; the spin form's is under 4 times that
 MOST_LOAD = 2.0**62  # of the sum of y_C |C|, so that no sum overflows
 LEAST_SLACK = 2.0**-1020  # of floats: near the subnormals no bound could meet a value
-TERM_SECONDS = 5e-6  # for the first few rounds, short of which the bound says little
+TERM_SECONDS = 2e-6  # for the set-up, which nothing interrupts, and a first round
 
 
 @dataclass(frozen=True)
