@@ -133,11 +133,17 @@ class PortfolioSearch:
             keep_neighbours(run, self.visited)
 
     def _run_at_length(self) -> None:
-        """One long run on each worker, which ends at nine tenths of the time that is left."""
-        proxy, self.long_run_due = self.landscape.proxy, False
-        passes = self.tuning.long_run_passes * min(proxy.m, proxy.n)
-        jobs = [(passes, self.run.seed()) for _ in range(self.run.workers.count)]
-        self.tasks.run_rounds(run_at_length, jobs, then=self._adopt)
+        """One long run on each worker, which ends at nine tenths of the time that is left.
+
+        It has no answer until then, so far shorter runs go first, for Ctrl-C to return.
+        """
+        run, tuning, proxy, self.long_run_due = self.run, self.tuning, self.landscape.proxy, False
+        passes, shares = tuning.long_run_passes * min(proxy.m, proxy.n), [1.0]
+        while (share := shares[-1] / tuning.run_growth) * run.remaining() > tuning.shortest_run:
+            shares.append(share)
+        for share in reversed(shares):
+            jobs = [(share * passes, share, run.seed()) for _ in range(run.workers.count)]
+            self.tasks.run_rounds(run_at_length, jobs, then=self._adopt)
 
     def _adopt(self, _: int, found: Candidate) -> None:
         self.portfolio.elite.add(found)

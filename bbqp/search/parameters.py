@@ -41,6 +41,9 @@ class SearchParameters:
     long_run_side, long_run_passes
         From this smaller dimension, a spin glass gets one long run that fills the time limit, up to
         `long_run_passes` for each variable of that side.
+    run_growth, shortest_run
+        Each run before it is `run_growth` times shorter than the next, down to `shortest_run`
+        seconds.
     explorer_share, improver_share
         (floor, power): an operator's share of the rounds goes as floor + score^power.
     recent, good_rank
@@ -74,6 +77,8 @@ class SearchParameters:
     huge_improving_range: tuple[float, float] = 0.2, 0.25
     long_run_side: int = 2000
     long_run_passes: float = 20
+    run_growth: float = 16
+    shortest_run: float = 0.1
     explorer_share: tuple[float, float] = 0.004, 4
     improver_share: tuple[float, float] = 0.03, 2
     recent: int = 12

@@ -230,12 +230,15 @@ def run_round(landscape: Landscape, deadline: Deadline, round_: Round) -> tuple[
     return _walk(landscape, point, round_.parameters, work, round_.seed, deadline), work
 
 
-def run_at_length(landscape: Landscape, deadline: Deadline, job: tuple[float, int]) -> Candidate:
+def run_at_length(
+    landscape: Landscape, deadline: Deadline, job: tuple[float, float, int]
+) -> Candidate:
     """One long walk, sped up if need be to meet the deadline, then a search of its core.
 
-    `job` is (passes, seed).
+    `job` is (passes, share of the time left, seed).
     """
-    (passes, seed), (effort, core) = job, LONG_RUN_POLISH
+    (passes, share, seed), (effort, core) = job, LONG_RUN_POLISH
+    deadline = deadline.share(share)
     bits = np.random.default_rng(seed).integers(2, size=landscape.true.m + landscape.true.n)
     point = Point(landscape.proxy, *landscape.split(bits.astype(np.uint8)))
     found = _walk(landscape, point, LONG_RUN, passes * landscape.pass_work, seed, deadline)

@@ -131,6 +131,16 @@ def test_a_large_cut_gets_one_long_run_unless_it_is_watched(monkeypatch):
     options["parameters"] = SearchParameters(long_run_side=300, long_run_passes=2)
     p = bbqp.Problem.from_spins(J)
     result = bbqp.solve(p, **options)
-    assert result.value == runs[0].value + p.offset > 1.46 * 300**1.5
+    assert result.value == runs[-1].value + p.offset > 1.46 * 300**1.5
     bbqp.solve(p, target=10**9, **options), bbqp.solve(bbqp.Problem(J), **options)
-    assert len(runs) == 1
+    assert len(runs) == 4  # up to 0.24, 3.9, 62 and 1000 seconds
+
+    def interrupted_in_the_last(landscape, deadline, job):
+        if job[1] == 1:
+            raise KeyboardInterrupt
+        return whole(landscape, deadline, job)
+
+    monkeypatch.setattr(driver, "run_at_length", interrupted_in_the_last)
+    with pytest.raises(bbqp.Interrupted) as caught:
+        bbqp.solve(p, **options)
+    assert caught.value.result.value == runs[-2].value + p.offset
