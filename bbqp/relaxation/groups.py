@@ -39,7 +39,7 @@ def arg_max_bound(model: Model, deadline: Deadline) -> float:
     """For a game, it is at most the value of winning wherever that can be done."""
     Q = model.matrix
     if Q.data.size * ENTRY_SECONDS[Q.sparse] > deadline.remaining():
-        return math.inf
+        return model.simple_bound()
     return min(_by_columns(model), _by_columns(model.transposed()))
 
 
@@ -80,7 +80,7 @@ def centred_bound(model: Model, deadline: Deadline) -> float:
         norm = _norm_limit(table[1:, 1:], deadline)
         bound = rows.best(c).sum() + cols.best(d).sum() + norm * math.sqrt(across * down)
         if 0 < norm < math.inf and (c.any() or d.any()):
-            s, t = (max(math.hypot(*(line / norm)) / BORDER, 1e-9) for line in (d, c))
+            s, t = (max(math.hypot(*line) / norm / BORDER, 1e-9) for line in (d, c))
             table[0, 0], d[:], c[:] = 0, d / s, c / t
             radii = math.sqrt((across + s * s) * (down + t * t))
             bound = min(bound, _norm_limit(table, deadline) * radii)

@@ -10,8 +10,9 @@ from bbqp import exact
 from bbqp.presolve import Presolved
 from bbqp.problem import Problem, model_of, signed
 from bbqp.problem.groups import side_constraints
+from bbqp.problem.problem import original_terms_of
 from bbqp.problem.types import Size
-from bbqp.problem.valuation import first_valuation
+from bbqp.problem.valuation import FloatValuation, first_valuation
 from bbqp.runtime.limits import limit_by_default, start_clock
 from bbqp.runtime.run import Run
 from bbqp.solver.bounding import best_bound, some_value
@@ -64,6 +65,8 @@ def bound(
     presolved = Presolved(model, clock.share(1 / 2))
     found = best_bound(presolved, clock, some_value(presolved, clock))
     relaxed = valuation.user_bound(math.floor(found) if model.exact else found)
+    if isinstance(valuation, FloatValuation) and (given := original_terms_of(p)).kind != "product":
+        relaxed += signed(p, given.tolerance + 2 * math.ulp(relaxed))  # the conversion has rounded
 
     def lower_by_trials(run: Run) -> str:
         run.offer(*model.above_average()[:2], halt=False)

@@ -1,5 +1,6 @@
 """Problems on which rounding once gave a false proof, each with its right value."""
 
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,12 @@ def test_a_cut_with_penalties_that_has_no_time_for_an_integer_copy(layout, monke
             assert result.value == pytest.approx(W[result.x[:, None] != result.y].sum(), abs=1e-9)
             assert result.value == pytest.approx(best, abs=1e-9) and best <= result.bound + 1e-9
         assert bbqp.max_cut(layout(W), time_limit=0).bound >= best
+
+
+def test_a_bound_allows_for_the_rounding_of_a_conversion():
+    rng = np.random.default_rng(0)
+    for offset in (0, -1e17) * 20:
+        fields = 0.1 * rng.integers(-99, 100, 3)
+        p = bbqp.Problem.from_spins(np.zeros((3, 0)), fields, offset=offset)
+        best = sum(map(Fraction, abs(fields))) + Fraction(offset)
+        assert best <= bbqp.bound(p) == pytest.approx(best)

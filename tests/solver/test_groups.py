@@ -10,8 +10,10 @@ import pytest
 from scipy import sparse
 
 import bbqp
+from bbqp._core import Deadline
 from bbqp.exact.parameters import ProofParameters
-from bbqp.problem.groups import OneOfEach
+from bbqp.problem.groups import OneOfEach, side_constraints
+from bbqp.relaxation.groups import centred_bound
 from tests.applications.test_bell import chsh_modulo
 
 
@@ -129,3 +131,16 @@ def test_fixing_variables_leaves_exactly_the_completions():
         assert rest.feasible == any(tuple(v) in admitted for v in agreeing)
         for v in agreeing if rest.feasible else ():
             assert rest.admits(v[free]) == (tuple(v) in admitted)
+
+
+@pytest.mark.parametrize("unit", [1, 0.5])
+def test_a_bound_with_no_time_is_finite(unit):
+    p = bbqp.Problem(unit * np.array([[3, -2], [-1, 5]]))
+    assert 5 * unit <= bbqp.bound(p, row_groups=[0, 0], time_limit=0) < 9 * unit
+
+
+def test_a_bound_takes_linear_terms_that_dwarf_the_matrix():
+    Q, big = 2.0**-1000 * np.array([[3, -2, 1], [-1, 5, 2], [4, 0, -3]]), [2.0**200, 0, 0]
+    model = bbqp.Problem(Q, big, big)._model
+    groups = side_constraints((3, 3), (None, None), ([0] * 3, [0] * 3), None)
+    assert centred_bound(model.within(groups), Deadline()) == pytest.approx(2.0**201)
