@@ -65,6 +65,8 @@ NAMES = {
     },
     "biclique._tree": {"climb": "biclique._tabu.climb"},
     "biclique.graph": {"Graph": "KernelGraph"},
+    "biclique.proof": {"Proof": "BicliqueProof"},
+    "biclique.saving": {"Saving": "BicliqueCheckpoint"},
     "biclique.search": {"Search": "BicliqueSearch"},
     "biclique.solving": {
         "solve_sparse": "solve_biclique", "completed": "biclique.penalties.completed",
@@ -74,15 +76,19 @@ NAMES = {
     "exact.proof": {"prove_tiny": "exact.prove_tiny"},
     "exact.runners_up": {"replies": "problem.sizes.best_responses"},
     "factorization._factors": {"wander": "anneal"},
+    "factorization.cover": {"Part": "CoverPart"},
+    "factorization.proof": {"Proof": "CoverProof"},
     "factorization.record": {"Record": "FactorRun"},
     "factorization.search": {
         name: f"factorization.parameters.FactorParameters.{name.lower()}"
         for name in ("PATIENCE", "TEMPERATURES", "TOLERANCE")
-    },
+    } | {"Round": "FactorRound"},
+    "factorization.style": {"Style": "MoveSettings"},
     "kernels.passes": {"threads": "runtime.workers.threads"},
     "problem.forms": {"Given": "OriginalTerms", "WholeCopy": "IntegerCopy"},
     "problem.problem": {"given_of": "original_terms_of"},
     "problem.sizes": {"replies": "best_responses"},
+    "problem.types": {"Graph": "NetworkxGraph"},
     "problem.valuation": {"WholeValuation": "IntegerValuation"},
     "relaxation": {"bucket_bound": "solver.bounding.bucket_bound"},
     "relaxation._tables": {"JoinGraph": "relaxation.cycles.CycleRelaxation"},

@@ -20,6 +20,8 @@ from sklearn import base  # noqa: E402
 from sklearn.utils import check_random_state  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
+__all__ = ["Biclustering", "BooleanFactorization"]
+
 
 class _Estimator(base.BaseEstimator):
     def _checked(self, X: Any, reset: bool) -> Any:
@@ -51,7 +53,9 @@ class Biclustering(base.BiclusterMixin, _Estimator):
     Attributes
     ----------
     rows_, columns_ : ndarray of bool, shapes (blocks, rows) and (blocks, columns)
+        A mask of each block's rows, and of its columns.
     result_ : bbqp.Biclusters
+        The blocks, with their scores.
 
     Examples
     --------
@@ -74,7 +78,20 @@ class Biclustering(base.BiclusterMixin, _Estimator):
         self.random_state, self.n_jobs = random_state, n_jobs
 
     def fit(self, X: Any, y: object = None) -> Self:
-        """Find the blocks of X. `y` is ignored."""
+        """Find the blocks of X.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix, shape (samples, features)
+            The table. NaN is a missing cell.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        Biclustering
+            This estimator, fitted.
+        """
         X = self._checked(X, reset=True)
         self.result_ = found = bbqp.biclusters(
             X, self.n_components, null=self.null, **self._options()
@@ -84,7 +101,20 @@ class Biclustering(base.BiclusterMixin, _Estimator):
         return self
 
     def score(self, X: Any, y: object = None) -> float:
-        """The total score of the blocks' columns in X, each with its best rows there."""
+        """Score the fitted blocks on other samples.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix, shape (samples, features)
+            A table with the same columns.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The total score of the blocks' columns in X, each with its best rows there.
+        """
         check_is_fitted(self)
         return score_columns(self._checked(X, reset=False), self.null, self.result_)
 
@@ -104,11 +134,13 @@ class BooleanFactorization(base.ClassNamePrefixFeaturesOutMixin, base.Transforme
     Attributes
     ----------
     components_ : ndarray of 0 and 1, shape (`n_components_`, columns)
+        The columns of each component.
     n_components_ : int
         At least 1: where "auto" finds only noise, there is one empty component.
     reconstruction_err_ : int
         The wrong cells of the fit.
     result_ : bbqp.Factorization
+        The full result of the fit.
 
     Examples
     --------
@@ -145,7 +177,20 @@ class BooleanFactorization(base.ClassNamePrefixFeaturesOutMixin, base.Transforme
         return X
 
     def fit(self, X: Any, y: object = None) -> Self:
-        """Find the components of X. `y` is ignored."""
+        """Find the components of X.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix, shape (samples, features)
+            The table. NaN is a missing cell.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        BooleanFactorization
+            This estimator, fitted.
+        """
         f = bbqp.factorize(self._binary(X, reset=True), self.n_components, **self._options())
         if not f.rank:
             f = replace(
@@ -156,17 +201,53 @@ class BooleanFactorization(base.ClassNamePrefixFeaturesOutMixin, base.Transforme
         return self
 
     def transform(self, X: Any) -> Any:
-        """The components of each row, as 0 and 1."""
+        """Give each row the components that fit it best.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix, shape (samples, features)
+            Rows with the fitted columns.
+
+        Returns
+        -------
+        ndarray, shape (samples, components)
+            1 where a row has a component, and 0 elsewhere.
+        """
         check_is_fitted(self)
         return self.result_.transform(self._binary(X))
 
     def inverse_transform(self, X: Any) -> Any:
-        """The rows that these components make."""
+        """Rebuild rows from their components.
+
+        Parameters
+        ----------
+        X : array_like, shape (samples, components)
+            As `transform` returns it.
+
+        Returns
+        -------
+        ndarray, shape (samples, features)
+            The union of each row's components, as 0 and 1.
+        """
         check_is_fitted(self)
         return self.result_.reconstruct(np.asarray(X))
 
     def score(self, X: Any, y: object = None) -> float:
-        """Minus the nats that describe a row of X, given the components. Too many lower it."""
+        """Score the components on some rows, by description length.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix, shape (samples, features)
+            Rows with the fitted columns.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Minus the mean number of nats that describe a row, given the components. Superfluous
+            components lower it.
+        """
         left = np.asarray(self.transform(X)).T > 0
         length = length_given_right(cells_of(self._binary(X)), left, self.components_ > 0)
         return -length / left.shape[1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,32 +17,43 @@ from bbqp.applications.own_run import RequestRun, RunOptions, check_run_options,
 from bbqp.applications.posing import Request, interruptible
 from bbqp.problem import validation
 from bbqp.problem.labels import Labels
+from bbqp.problem.summary import Summarised
 from bbqp.problem.types import LabelsLike, MatrixLike
 from bbqp.results import Halt, Indices, Result, ResultList
 from bbqp.runtime.tasks import Tasks
 
-DENSE_CELLS = 2**26  # the most of a sparse table that the Gaussian null writes out
-UNCONFIRMED = 0.25  # a batch whose best block a shuffle explains uses up this much patience
+DENSE_CELLS = 2**26  # the largest sparse table that the Gaussian null makes dense
+UNCONFIRMED = 0.25  # the patience used up by a batch whose best block fails the shuffle test
 
 
-@dataclass(frozen=True, eq=False)
-class Bicluster:
-    """A significant block.
+@dataclass(frozen=True, eq=False, repr=False)
+class Bicluster(Summarised):
+    """A statistically significant block, as `biclusters` finds it.
 
     Attributes
     ----------
     rows, cols : ndarray of int64
-        Its indices, in increasing order. `row_labels`, `col_labels` and `block` are as in a Result.
+        Its indices, in increasing order.
     sign : int
-        1 if it is raised, -1 if it is lowered, and 0 if it has rows of both signs.
+        1 if its cells are higher than the background, -1 if lower, and 0 if it has rows of both
+        kinds.
     score : float
-        Under the null, the chance that any block scores as much is at most exp(-score).
+        Under the null model, the probability that any block scores as much is at most exp(-score).
     mean : float
-        Of its known cells, in the table's own units. In a graph, this is its density.
+        The mean of its known cells, in the table's own units. In a graph, this is its density.
     row_signs : ndarray of int64
         1 or -1 for each of `rows`.
     shape, labels
-        Those of the table.
+        Those of the whole table.
+
+    Examples
+    --------
+    >>> import bbqp, numpy as np
+    >>> A = np.random.default_rng(0).normal(size=(60, 40))
+    >>> A[:6, :5] += 5
+    >>> (found,) = bbqp.biclusters(A, rng=0)
+    >>> found.sign, found.block(A).shape
+    (1, (6, 5))
     """
 
     rows: Indices
@@ -50,32 +61,59 @@ class Bicluster:
     sign: int
     score: float
     mean: float
-    row_signs: Indices = field(repr=False)
-    shape: tuple[int, int] = field(repr=False)
-    labels: Labels | None = field(repr=False)
+    row_signs: Indices
+    shape: tuple[int, int]
+    labels: Labels | None
 
     row_labels, col_labels, block = (vars(Result)[k] for k in ("row_labels", "col_labels", "block"))
-    x = property(lambda self: np.bincount(self.rows, minlength=self.shape[0]))
-    y = property(lambda self: np.bincount(self.cols, minlength=self.shape[1]))
+
+    @property
+    def x(self) -> Indices:
+        """The integer 1 for each of `rows`, and 0 elsewhere. To index a table, use `rows`."""
+        return np.bincount(self.rows, minlength=self.shape[0])
+
+    @property
+    def y(self) -> Indices:
+        """The integer 1 for each of `cols`, and 0 elsewhere."""
+        return np.bincount(self.cols, minlength=self.shape[1])
 
     def _summary(self) -> dict[str, Any]:
+        mean = float(f"{self.mean:.4g}")
         sizes = {"n_rows": len(self.rows), "n_cols": len(self.cols)}
-        return sizes | {"sign": self.sign, "score": self.score, "mean": self.mean}
+        return sizes | {"sign": self.sign, "score": round(self.score, 1), "mean": mean}
 
 
 class Biclusters(ResultList[Bicluster]):
-    """A list of Bicluster, best first.
+    """The list of `Bicluster` that `biclusters` returns, best first.
 
     Attributes
     ----------
     status : str
         "complete", or the limit that cut the list short.
+
+    Examples
+    --------
+    >>> import bbqp, numpy as np
+    >>> A = np.random.default_rng(0).normal(size=(60, 40))
+    >>> A[:6, :5] += 5
+    >>> found = bbqp.biclusters(A, rng=0)
+    >>> found.status, found.summary()[["n_rows", "n_cols"]].to_numpy().tolist()
+    ('complete', [[6, 5]])
     """
 
     def summary(self) -> Any:
-        """A pandas DataFrame with a row for each block: its size, sign, score, mean and labels."""
+        """Tabulate the blocks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each block, with its size, sign, score, mean and labels.
+        """
         names = ["n_rows", "n_cols", "sign", "score", "mean", "rows", "cols"]
-        records = [[*b._summary().values(), b.row_labels, b.col_labels] for b in self]  # noqa: SLF001
+        records = [
+            [len(b.rows), len(b.cols), b.sign, b.score, b.mean, b.row_labels, b.col_labels]
+            for b in self
+        ]
         return data_frame(records, columns=names)
 
 
@@ -105,12 +143,13 @@ def _search(null: Null, deadline: Deadline, job: tuple[int, int]) -> Block:
 
 
 class _BiclusterRun(RequestRun[Biclusters]):
-    """Take the best block, let the null explain it, and look again."""
+    """Take the best block, add its effect to the null model, and search again."""
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.found = list[Bicluster]()
-        # Significant blocks in waiting, by their score, with the null that gave that score.
+        # Significant blocks not yet reported, by score, each with the number of blocks that had
+        # been removed when it was scored.
         self.pool: dict[float, tuple[Block, int]] = {}
         self.removed = 0
 
@@ -184,22 +223,24 @@ def biclusters(
     labels: LabelsLike | None = None,
     **options: Unpack[RunOptions],
 ) -> Biclusters:
-    """The blocks of a table or a graph that chance does not explain, best first.
+    """Find the statistically significant blocks of a table or a graph, best first.
 
     Parameters
     ----------
     A : array_like, SciPy sparse matrix or DataFrame
-        In any one unit. NaN is a missing cell, or in a graph, no edge.
+        The table, with all cells in the same unit. NaN is a missing cell, or in a graph, no edge.
     count : int, optional
         The most blocks to find. By default the list ends when no significant one is found.
-    null : {"gaussian", "degree"}
-        "gaussian" finds blocks that are raised, lowered or both, among independent cells with one
-        mean and one variance. "degree" finds blocks with more edges than the degrees of their rows
-        and columns explain. It takes weights of at least 0, and keeps a sparse matrix sparse.
+    null : {"gaussian", "degree"}, default "gaussian"
+        The null model. "gaussian" finds blocks whose cells are high, low or, row by row, either,
+        among independent cells with one mean and one variance. "degree" finds blocks with more
+        edges than the degrees of their rows and columns explain. It takes weights of at least 0,
+        and keeps a sparse matrix sparse.
     labels : pair of sequences, optional
         Names for the rows and the columns.
     **options
-        `time_limit`, `max_rounds`, `rng`, `workers` and `callback`, as in `solve`.
+        `time_limit`, `max_rounds`, `rng`, `workers` and `callback`, as in `solve`. Its other
+        options, except `parameters`, are refused.
 
     Returns
     -------
@@ -230,6 +271,6 @@ def biclusters(
     if graph:
         require_cells("A", table, stored < 0, "at least 0 for null='degree'")
     elif sparse and math.prod(table.shape) > DENSE_CELLS:
-        raise ValueError("this sparse matrix is too large to write out; pass null='degree'")
+        raise ValueError("this sparse matrix is too large to make dense; pass null='degree'")
     run = _BiclusterRun(request)
     return run.execute(lambda: run.search(null, most))

@@ -29,16 +29,29 @@ WORTH_PEELING = 0.02  # the least share of the vertices that is dropped by degre
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DensestSubgraph(Result):
-    """The Result of `densest_subgraph`.
+    """The `Result` of `densest_subgraph`.
 
     Attributes
     ----------
     value, bound : float
-        Weight / (rows + columns), and a limit on that ratio for any subgraph.
+        Weight / (rows + columns), and an upper bound on that ratio for any subgraph.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> W = [[1, 1, 0], [1, 1, 0], [0, 0, 1]]
+    >>> bbqp.densest_subgraph(W).block(W)
+    [[1, 1], [1, 1]]
     """
 
     def summary(self) -> Any:
-        """A pandas DataFrame of one row: the density, its bound, the size and the labels."""
+        """Tabulate the result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, with the density, its bound, the size and the labels.
+        """
         members = {"rows": self.row_labels, "cols": self.col_labels}
         return data_frame([self._summary() | members])
 
@@ -66,7 +79,7 @@ class _DensestRun(RequestRun[DensestSubgraph]):
         if bound < self.bound:
             self.bound = bound * (1 + ROUNDING)
             self.bounds.append((self.elapsed(), self.bound))
-        if value >= self.value:  # each is denser than the last, if only by less than a float shows
+        if value >= self.value:  # each is denser than the last, though a float may not show it
             self.chosen = chosen
         if value > self.value or not self.history:
             self.value = value
@@ -135,7 +148,7 @@ def densest_subgraph(
     labels: LabelsLike | None = None,
     **options: Unpack[RunOptions],
 ) -> DensestSubgraph:
-    """The rows and columns of a bipartite graph with the most weight for each vertex, proven.
+    """Find the densest subgraph of a bipartite graph, with the most weight per vertex, exactly.
 
     Parameters
     ----------
@@ -148,7 +161,8 @@ def densest_subgraph(
         Names for the rows and the columns.
     **options
         `time_limit`, `max_rounds` and `callback`, as in `solve`. `rng` and `workers` are accepted,
-        and do not change the answer.
+        and do not change the answer. The other options of `solve`, except `parameters`, are
+        refused.
 
     Returns
     -------
@@ -174,7 +188,7 @@ def densest_subgraph(
     require_cells("W", A, (A.data if is_sparse(A) else A) < 0, "at least 0")
     A = csr_array(A.astype(np.float64))
     if not A.data.max(initial=0) < 2.0**1000 / max(A.nnz, 1):
-        raise ValueError("the weights in W near 2^1000; scale them down")
+        raise ValueError("the weights in W are near the limit of 2^1000; scale them down")
     if weighting is not None:
         choose("weighting", weighting, ("log-degree",))
         A.data /= np.log(A.sum(0) + 5)[A.indices]

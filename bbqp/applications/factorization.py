@@ -32,8 +32,9 @@ from bbqp.problem.valuation import RESOLUTION
 from bbqp.results import Indices, Report, Result
 from bbqp.solver.options import SolveOptions
 
-DENSE_CELLS = 2**22  # a sparse H larger than this is never filled in
-CAP_FROM = 2.0**10  # times the error in hand: a float weight that would waste the digits of a proof
+DENSE_CELLS = 2**22  # a sparse H larger than this is never made dense
+# Float weights above this multiple of a known error are capped, to keep a proof precise.
+CAP_FROM = 2.0**10
 SAMPLE_ROWS = 64  # as a rule enough to show that no weight is that large
 
 
@@ -46,17 +47,26 @@ class _Factors:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Factorization(Report, _Factors):
-    """H is approximated by (left @ right) > 0.
+    """A Boolean matrix factorisation: H is approximated by `(left @ right) > 0`.
 
     Attributes
     ----------
-    left, right : ndarray of 0 and 1, shapes (m, k) and (k, n)
-    error
-        The weight of the known cells that are wrong. `value` is the same.
-    bound
+    left, right : ndarray of int64, shapes (m, k) and (k, n)
+        The factors, as the integers 0 and 1. Column f of `left` marks the rows of factor f, and row
+        f of `right` its columns. To use one as a mask, write `left[:, f] == 1`.
+    error : int or float
+        The number, or total weight, of the known cells that the product gets wrong.
+    bound : int or float
         No product of this rank has a smaller error.
-    optimal, status, elapsed, rounds, history, labels, tolerance, bounds, share_done, time_left
-        As in a Result.
+    optimal, status, elapsed, rounds, history, bounds, labels, tolerance, share_done, time_left
+        As in `Result`.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> found = bbqp.factorize([[1, 1, 0], [1, 1, 0], [0, 0, 1]], rank=2)
+    >>> found.error, sorted(found.factors)
+    (0, [([0, 1], [0, 1]), ([2], [2])])
     """
 
     labels: Labels | None
@@ -69,6 +79,7 @@ class Factorization(Report, _Factors):
 
     @property
     def value(self) -> float:
+        """The quantity that was minimised: the same as `error`."""
         return self.error
 
     def _headline(self) -> dict[str, object]:
@@ -91,16 +102,17 @@ class Factorization(Report, _Factors):
         return list(zip(_members(self.left.T, rows), _members(self.right, cols), strict=True))
 
     def reconstruct(self, left: MatrixLike | None = None) -> Any:
-        """The Boolean product, as 0 and 1. It is sparse if a factor is.
+        """Compute the Boolean product of the factors.
 
         Parameters
         ----------
         left : array_like, optional
-            The factors of other rows, as `transform` gives them.
+            The factors of other rows, as `transform` gives them. By default, this result's own.
 
         Returns
         -------
         ndarray or csr_array
+            A 0/1 matrix, which is sparse if a factor is.
         """
         sides = self.left if left is None else as_matrix("left", left)[0], self.right
         product = sides[0].astype(np.float32) @ sides[1].astype(np.float32)
@@ -109,7 +121,8 @@ class Factorization(Report, _Factors):
     def transform(self, H: MatrixLike, *, labels: LabelsLike | None = None) -> Indices:
         """Give each new row the factors that get the fewest of its cells wrong.
 
-        That is exact up to rank 12, and a local search above it, which also finds any exact fit.
+        The choice is optimal up to rank 12. Above that it is a local search, which still finds an
+        exact fit if there is one.
 
         Parameters
         ----------
@@ -121,6 +134,7 @@ class Factorization(Report, _Factors):
         Returns
         -------
         ndarray of 0 and 1, shape (rows of H, rank)
+            The `left` factor for the new rows.
 
         Examples
         --------
@@ -165,7 +179,13 @@ class Factorization(Report, _Factors):
         return data_frame(records, ["row", "col", "value"])
 
     def summary(self) -> Any:
-        """A pandas DataFrame with a row for each factor: its size and its labels."""
+        """Tabulate the factors.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each factor, with its size and the labels of its rows and columns.
+        """
         records = [(len(rows), len(cols), rows, cols) for rows, cols in self.factors]
         return data_frame(records, ["n_rows", "n_cols", "rows", "cols"])
 
@@ -173,7 +193,7 @@ class Factorization(Report, _Factors):
 def _aligned(
     cells: Cells, given: Sequence[Hashable], known: Sequence[Hashable], pairs: bool
 ) -> Cells:
-    """With the known columns. A list of pairs names only those with a one, some of them new."""
+    """Reorder the columns to the known ones. An edge list may omit some, and have new ones."""
     places = {name: j for j, name in enumerate(given)}
     order = [places.get(name, len(given)) for name in known]
     matches = min(order, default=0) < len(given) if pairs else places.keys() == set(known)
@@ -192,20 +212,21 @@ def _members(factors: Any, names: Sequence[Hashable]) -> list[list[Hashable]]:
 
 
 def _unavoidable(gains: Vector) -> float:
-    """A weight that every block gets wrong.
+    """A weight that some wrong cell of every rank-one block reaches.
 
-    Of a zero and the heaviest ones of its row and its column, one of the three is always wrong.
+    Take a zero, the heaviest one in its row and the heaviest in its column: one of the three is
+    always wrong.
     """
     rows, cols = gains.max(1, initial=0), gains.max(0, initial=0)
     return float(np.minimum(np.minimum.outer(rows, cols), -gains).max(initial=0))
 
 
 class _RankOne:
-    """The error is the weight of the ones, less the gains of the cells that are covered.
+    """Rank one as a Problem: the error is the weight of the ones, minus the covered cells' gains.
 
-    In floats, that difference has only the digits that the largest weights leave it. So they are
-    capped at twice the error of a block that gets them all right. A solution that is no worse than
-    that block has the same error either way, and the block stands in for any other.
+    In floats, huge weights would leave that difference few digits. So they are capped at twice the
+    error of a block that gets them all right. A solution that is no worse than that block has the
+    same error with or without the cap, and any worse one is replaced by the block.
     """
 
     def __init__(self, request: Request, weights: Vector | None) -> None:
@@ -287,7 +308,7 @@ def _rank_k(request: Request, rank: int, found: Outcome) -> Factorization:
 
 
 def _chosen_rank(request: Request, cells: Cells, found: Outcome) -> Factorization:
-    """The search lowers a description length, so the history has only the last error."""
+    """The result for rank="auto". Its search minimised a length, so the history has one error."""
     left, right = found.product()
     error = cells.error(left, right)
     status = "optimal" if found.status == "stalled" and not error else found.status
@@ -304,27 +325,29 @@ def factorize(
     labels: LabelsLike | None = None,
     **options: Unpack[SolveOptions],
 ) -> Factorization:
-    """The Boolean product of `rank` factors that gets the fewest cells of a 0/1 matrix wrong.
+    """Approximate a 0/1 matrix by a Boolean product of given rank, with the fewest wrong cells.
 
     Parameters
     ----------
     H : array_like, SciPy sparse matrix or DataFrame
         0, 1, or NaN for a missing cell, which costs nothing either way.
-    rank : int or "auto"
-        Rank one is proven when it is small. Higher ranks are proven only by an error of 0. "auto"
-        takes the rank with the shortest description of the factors and their wrong cells, which is
-        0 for noise. It takes no `weights`, `start`, `target` or `cutoff`.
+    rank : int or "auto", default 1
+        The number of factors. Rank one is proven optimal if the matrix is small, and a higher rank
+        only by an error of 0. "auto" picks the rank by minimum description length, which gives 0
+        for noise; it refuses `weights`, `start`, `target` and `cutoff`.
     weights : array_like, optional
         The cost of getting each cell wrong, at least 0.
     labels : pair of sequences, optional
         Names for the rows and the columns.
     **options
-        Those of `solve`, with `target` an error. Above rank one, `start` is a pair (left, right),
-        and `keep`, `checkpoint` and method="exact" are refused.
+        The options of `solve`, from `method` on, where `target` and `cutoff` are errors. Above rank
+        one, and for an unweighted sparse H of over 2^22 cells, `start` is a `Factorization` or a
+        pair (left, right), and `keep`, `checkpoint` and `method="exact"` are refused.
 
     Returns
     -------
     Factorization
+        The factors `left` and `right`, and their `error`.
 
     References
     ----------
@@ -342,8 +365,8 @@ def factorize(
     rank = 0 if automatic else count("rank", rank, 1)
     A, W = request.matrix, None if weights is None else checked_weights(weights, request)
     if rank == 1 and not (is_sparse(A) and W is None and math.prod(A.shape) > DENSE_CELLS):
-        posed = _RankOne(request, W)
-        return request.solve(posed.problem, posed.translate)
+        rank_one = _RankOne(request, W)
+        return request.solve(rank_one.problem, rank_one.translate)
     keep, checkpoint = request.options.pop("keep", 1), request.options.pop("checkpoint", None)
     if options.get("method") == "exact" or keep != 1 or checkpoint is not None:
         raise ValueError(

@@ -25,30 +25,39 @@ from bbqp.runtime.base import salvaging
 from bbqp.solver.options import SolveOptions
 
 DENSE_FACTORS = 2**23  # entries of left and right, beyond which those of a sparse H are sparse
-PRUNING = 0.05, 2.0  # seconds to drop redundant assignments: past a time limit, and without one
+# Seconds for dropping redundant assignments: beyond a time limit, and without one.
+PRUNING = 0.05, 2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BooleanRankResult(Factorization):
-    """A Factorization with no error, so that `error`, `value` and `bound` are 0.
+    """The `Factorization` that `boolean_rank` returns: `error`, `value` and `bound` are all 0.
 
     Attributes
     ----------
-    rank_bound
-        No product of a lower rank is without error.
-    optimal, gap
-        Of `rank` beside `rank_bound`.
+    rank_bound : int
+        A proven lower bound on the Boolean rank.
+    optimal : bool
+        Whether `rank` has met `rank_bound`.
     history, bounds : list of (seconds, int)
-        Each improvement of those two.
-    left, right
-        The largest factor comes first. They are csr_arrays if H is sparse and they would have more
-        than 2**23 entries.
+        Each improvement of `rank`, and of `rank_bound`.
+    left, right : ndarray or csr_array
+        The factors, largest first. They are sparse if H is, and they would otherwise have more than
+        2^23 entries.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> found = bbqp.boolean_rank([[1, 1, 0], [1, 1, 1], [0, 1, 1]])
+    >>> found.rank, found.gap, found.reconstruct().tolist()
+    (2, 0.0, [[1, 1, 0], [1, 1, 1], [0, 1, 1]])
     """
 
     rank_bound: int = field(kw_only=True)
 
     @property
     def gap(self) -> float:
+        """The relative gap between `rank` and `rank_bound`."""
         return relative_gap(self.rank, self.rank_bound)
 
     def _headline(self) -> dict[str, object]:
@@ -57,18 +66,27 @@ class BooleanRankResult(Factorization):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Roles(Factorization):
-    """A Factorization with no error, in which `left` gives roles to users and `right` defines them.
+    """The `Factorization` that `mine_roles` returns. It has no error.
 
     Attributes
     ----------
-    value : int
-        Roles + user assignments + permission assignments. `bound` and `history` are of this sum.
-    left, right
-        As in a BooleanRankResult.
+    left, right : ndarray or csr_array
+        `left` assigns roles to users, and `right` gives each role its permissions. They are ordered
+        and stored as in `BooleanRankResult`.
+    bound, history
+        These refer to `value`.
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> roles = bbqp.mine_roles([[1, 1], [1, 1]])
+    >>> roles.rank, roles.value, roles.factors
+    (1, 5, [([0, 1], [0, 1])])
     """
 
     @property
     def value(self) -> int:
+        """The number of roles, plus user assignments, plus permission assignments."""
         return self.rank + int(self.left.sum() + self.right.sum())
 
     def _headline(self) -> dict[str, object]:
@@ -101,7 +119,7 @@ def _result(request: Request, found: Outcome) -> BooleanRankResult:
 
 
 def _lean_cover(cells: Cells, **limits: Any) -> Outcome:
-    """The fewest roles, and then none of their redundant assignments."""
+    """Find a cover with the fewest roles, and then drop its redundant assignments."""
     found, clock = search_cover(cells, **limits), limits["time_limit"]
     spare = clock.time_limit() - clock.elapsed() if clock.time_limit() is not None else PRUNING[1]
     with salvaging(lambda status: found._replace(status=status)):
@@ -116,22 +134,24 @@ def _lean_cover(cells: Cells, **limits: Any) -> Outcome:
 def boolean_rank(
     H: MatrixLike, *, labels: LabelsLike | None = None, **options: Unpack[SolveOptions]
 ) -> BooleanRankResult:
-    """The fewest blocks that cover all the ones of a 0/1 matrix and none of its zeros.
+    """Find the fewest blocks that cover all the ones of a 0/1 matrix and none of its zeros.
 
     Parameters
     ----------
     H : array_like, SciPy sparse matrix or DataFrame
-        0, 1, or NaN for a cell that may be covered or not. A sparse H is never filled in.
+        0, 1, or NaN for a cell that may be covered or not. A sparse H is never made dense.
     labels : pair of sequences, optional
         Names for the rows and the columns.
     **options
-        Those of `solve`, with `target` a rank, and `start` a Factorization or a pair (left, right)
-        that has no error. `keep` and `checkpoint` are refused.
+        The options of `solve`, from `method` on, where `target` and `cutoff` are ranks, and `start`
+        is a `Factorization` or a pair (left, right) that has no error. `keep` and `checkpoint` are
+        refused.
 
     Returns
     -------
     BooleanRankResult
-        No row or column can leave one of its blocks, if there was time to check that.
+        An exact cover, with a lower bound on the rank. If time allowed, no block has a row or
+        column that the cover could do without.
 
     Examples
     --------
@@ -142,7 +162,7 @@ def boolean_rank(
     request = binary_request("boolean_rank", H, labels, options)
     keep, checkpoint = request.options.pop("keep", 1), request.options.pop("checkpoint", None)
     if keep != 1 or checkpoint is not None:
-        raise ValueError("boolean_rank takes neither keep nor checkpoint; go on with start=result")
+        raise ValueError("boolean_rank takes neither keep nor checkpoint; resume with start=result")
     cells, start = cells_of(request.matrix), request.options.pop("start", None)
     if start is not None:
         start = cells.classes(*first_factors(start, cells.marks.shape))
@@ -159,19 +179,21 @@ def mine_roles(
     labels: LabelsLike | None = None,
     **options: Unpack[RunOptions],
 ) -> Roles:
-    """Roles that grant exactly the ones of a 0/1 matrix, with few roles and assignments in all.
+    """Find roles that grant exactly the ones of a 0/1 matrix, with few roles and assignments.
 
     Parameters
     ----------
     H : array_like, SciPy sparse matrix or DataFrame
-        A row for each user and a column for each permission. NaN may be granted or not.
+        A row for each user and a column for each permission. A cell that is NaN may be granted or
+        not.
     max_roles_per_user : int, optional
         At least 1. Any cap can be met, since each user could have a role of their own.
     labels : pair of sequences, optional
         Names for the users and the permissions.
     **options
         `time_limit`, `max_rounds`, `rng` and `callback`, as in `solve`. `workers` is accepted, but
-        the search runs on one thread.
+        the search runs on one thread. The other options of `solve`, except `parameters`, are
+        refused.
 
     Returns
     -------

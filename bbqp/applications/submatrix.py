@@ -21,18 +21,19 @@ from bbqp.results import Interrupted, PackedSolution, Result, ResultList, Soluti
 from bbqp.solver.options import SolveOptions
 from bbqp.solver.sparse_threshold import solve_sparse_threshold
 
-# A sparse matrix less a threshold is written out if it has at most this many cells, once its empty
-# lines are gone, or this many for each entry. Then it has all the dense bounds and proofs.
+# A sparse matrix minus a threshold is made dense if, without its empty rows and columns, it has at
+# most this many cells in all, or per stored entry. Then all the dense bounds and proofs apply.
 DENSE_CELLS, CELLS_AN_ENTRY = 2**22, 4
 SPARE_LINES = 256  # empty rows and columns that are kept for the runners-up of a saved proof
-MOST_COVERED = 2**27  # cells of a sparse matrix that one of several blocks may fill in
+MOST_COVERED = 2**27  # the most cells of a sparse matrix that marking a block as covered may add
 
 
 def _needed_lines(A: Any, threshold: float, sizes: list[Range], keep: int) -> list[Vector]:
     """Masks of the rows and the columns that hold the `keep` best blocks.
 
-    Empty lines are all alike, and under a positive threshold they can only lose. So a few are
-    enough: those that make up the least size, and `keep` more to tell runners-up apart.
+    Empty rows and columns are interchangeable, and under a positive threshold they can only lose.
+    So a few are enough: those that make up the least size, and `keep` more to tell runners-up
+    apart.
     """
     masks = [np.diff(A.indptr) > 0, np.zeros(A.shape[1], bool)]
     masks[1][A.indices] = True
@@ -42,7 +43,7 @@ def _needed_lines(A: Any, threshold: float, sizes: list[Range], keep: int) -> li
 
 
 def _placed(masks: list[Vector], labels: Labels | None) -> Callable[[Result], Result]:
-    """From a result on the masked lines to one on all of them."""
+    """A function that maps a result on the masked rows and columns to the whole matrix."""
 
     def place(found: Solution) -> Solution:
         x, y = (np.zeros(len(mask), np.int64) for mask in masks)
@@ -95,20 +96,40 @@ def max_submatrix(
     labels: LabelsLike | None = None,
     **options: Unpack[SolveOptions],
 ) -> Result:
-    """The rows and columns whose entries, each less `threshold`, have the largest sum.
+    """Find the rows and columns whose entries, each minus `threshold`, have the largest sum.
 
-    That is a bicluster, and the heaviest induced subgraph of a bipartite graph. `A` is an array,
-    a sparse matrix or a table. A large sparse one stays sparse: with ones for edges, and a
-    threshold between 0 and 1, the answer is a near-biclique. `n_rows`, `n_cols` and `options` are
-    those of `solve`.
+    That is a bicluster, or the heaviest induced subgraph of a bipartite graph. With ones for edges
+    and a threshold between 0 and 1, it is a near-biclique.
+
+    Parameters
+    ----------
+    A : array_like, SciPy sparse matrix, data frame or graph
+        The table. A large sparse one stays sparse.
+    threshold : real, default 0
+        Subtracted from every cell, including the zeros of a sparse matrix. A higher one gives a
+        smaller block with a higher mean.
+    n_rows, n_cols : int or (low, high), optional
+        Limits on the block's size, as in `solve`.
+    labels : (row names, column names), optional
+        Names to use in place of the input's own.
+    **options
+        The options of `solve`, from `method` on. With a threshold and a sparse matrix that is too
+        large to make dense, `checkpoint` is refused, and so is `keep` with `method="exact"`.
+
+    Returns
+    -------
+    Result
+        The block is `rows` by `cols`, and `result.block(A)` cuts it out. Do not index with `x` and
+        `y`, which hold the integers 0 and 1.
 
     Examples
     --------
     >>> import bbqp
-    >>> result = bbqp.max_submatrix([[4, -9, 2], [-8, 1, -3], [3, -9, 1]])
+    >>> A = [[4, -9, 2], [-8, 1, -3], [3, -9, 1]]
+    >>> result = bbqp.max_submatrix(A)
     >>> result.value, result.rows.tolist(), result.cols.tolist()
     (10, [0, 2], [0, 2])
-    >>> bbqp.max_submatrix([[4, -9, 2], [-8, 1, -3], [3, -9, 1]], threshold=2, n_cols=2).value
+    >>> bbqp.max_submatrix(A, threshold=2, n_cols=2).value
     2
     """
     request, threshold = (
@@ -154,15 +175,34 @@ def blocks(
     labels: LabelsLike | None = None,
     **options: Unpack[SolveOptions],
 ) -> ResultList[Result]:
-    """Up to `count` blocks of A - threshold. A cell counts only in the first block that covers it.
+    """Find several blocks greedily. A cell counts only in the first block that covers it.
 
-    Each is `max_submatrix` of what the earlier ones left, so its value is what it adds, and its
-    bound and `optimal` speak of that step alone. Blocks may share rows and columns. The list ends
-    early when no block is found that adds anything.
+    Each block is the `max_submatrix` of what the earlier ones left, so its `value` is what it adds,
+    and its `bound` and `optimal` refer to that step alone. Blocks may share rows and columns.
 
-    The blocks share `time_limit`, but each gets the time for a sound search. If that leaves none
-    for the last, the list is shorter and its `status` says why. `start` is for the first block, and
-    the other options are for each. At Ctrl-C, `Interrupted.result` is the list so far.
+    Parameters
+    ----------
+    A : array_like, SciPy sparse matrix, data frame or graph
+        The table.
+    count : int
+        The most blocks to find. The list ends early if no further block adds anything.
+    threshold, n_rows, n_cols, labels : optional
+        As in `max_submatrix`, for every block.
+    **options
+        The options of `solve`, from `method` on, except `checkpoint`, which is refused. The blocks
+        share `time_limit`, but each gets enough for a few rounds of search, so the last ones may be
+        left out. `start` is for the first block, and the other options are for each. The list ends
+        at the first block that misses `cutoff`.
+
+    Returns
+    -------
+    ResultList of Result
+        The blocks in the order found. Its `status` says whether a limit cut it short.
+
+    Raises
+    ------
+    Interrupted
+        At Ctrl-C, with the list so far.
 
     Examples
     --------

@@ -50,7 +50,7 @@ class BicliqueTrials(Trials[BicliqueFrontier]):
         return cutoff, planned if cutoff < bound - 1 else math.inf
 
 
-class Proof:
+class BicliqueProof:
     def __init__(
         self, run: Run, layout: Layout, tasks: Tasks, main: BicliqueFrontier | None
     ) -> None:

@@ -28,7 +28,7 @@ def holds_another_proof(path: str | PathLike[str]) -> bool:
         return False  # opening it as a checkpoint says what is wrong
 
 
-class Saving:
+class BicliqueCheckpoint:
     """Saves and restores a biclique proof. Opening a file offers its solutions to the run.
 
     Open nodes are valid only with the incumbents that pruned the others, and for the same size

@@ -14,9 +14,9 @@ from bbqp.biclique.finds import best_stars, offer
 from bbqp.biclique.graph import Layout
 from bbqp.biclique.limits import Limits
 from bbqp.biclique.model import BicliqueModel, BicliqueValuation, shown
-from bbqp.biclique.proof import Proof
+from bbqp.biclique.proof import BicliqueProof
 from bbqp.biclique.relaxation import relaxed_bound
-from bbqp.biclique.saving import Saving
+from bbqp.biclique.saving import BicliqueCheckpoint
 from bbqp.biclique.search import BicliqueSearch
 from bbqp.paper.rounding import binary_start, resolve_start
 from bbqp.problem import Problem, model_of
@@ -46,7 +46,7 @@ def _search(run: Run, search: BicliqueSearch) -> str:
     return "stalled"
 
 
-def _is_hopeless(run: Run, proof: Proof) -> bool:
+def _is_hopeless(run: Run, proof: BicliqueProof) -> bool:
     """Is the proof out of reach? Where no forecast can be made, it probably is."""
     tuning = proof.tuning
     if proof.total is None:
@@ -60,7 +60,7 @@ def _is_hopeless(run: Run, proof: Proof) -> bool:
 
 
 def _search_and_prove(
-    run: Run, method: str, search: BicliqueSearch, proof: Proof, saving: Saving
+    run: Run, method: str, search: BicliqueSearch, proof: BicliqueProof, saving: BicliqueCheckpoint
 ) -> str:
     limit, model = run.elapsed() + run.remaining(), search.layout.model
     credit = float(proof.main.spent == 0)  # the search has a turn while this is positive
@@ -106,7 +106,7 @@ def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] 
     for pair in [*(model.completed(*each) for each in starts), *best_stars(model, laid_out)]:
         if pair is not None and model.value(*pair) > model.nothing:
             offer(run, pair, halt=False)
-    saving = Saving(run, model.limits, path)
+    saving = BicliqueCheckpoint(run, model.limits, path)
     try:
         if not model.edges or any(low > high for low, high in model.limits.sizes):
             run.tighten(model.nothing, halt=False)
@@ -128,7 +128,7 @@ def _work(run: Run, method: str, start: Start | None, path: str | PathLike[str] 
             search.start_from(side, members)
         if method == "search":
             return _search(run, search)
-        proof = Proof(run, layout, tasks.beside(), saving.frontier)
+        proof = BicliqueProof(run, layout, tasks.beside(), saving.frontier)
         saving.frontier = proof.main
         return _search_and_prove(run, method, search, proof, saving)
     finally:

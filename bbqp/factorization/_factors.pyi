@@ -1,6 +1,6 @@
 from bbqp._core import Deadline
 from bbqp.factorization.cells import Lines
-from bbqp.factorization.style import Style
+from bbqp.factorization.style import MoveSettings
 from bbqp.problem.types import Vector
 
 _State = tuple[Vector, Vector, float]
@@ -12,7 +12,7 @@ def anneal(
     right: Vector,
     rank: int,
     moves: int,
-    style: Style,
+    style: MoveSettings,
     enough: float,
     seed: int,
     deadline: Deadline,

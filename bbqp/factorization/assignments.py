@@ -2,8 +2,8 @@
 
 A role is a set of rows and a set of columns. An assignment of a row or a column to a role is
 redundant if other roles cover all the ones that it covers. A move adds a role, or widens some, and
-drops what that makes redundant. It is undone if the cover has grown. The matrix has its repeated
-lines merged, so an assignment costs as many as its line stands for.
+drops what that makes redundant. It is undone if the cover has grown. Repeated rows and columns are
+merged, so an assignment costs the number of copies of its row or column.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ class Cover:
     def __init__(
         self, cells: Cells, blocks: Iterable[Any], deadline: Deadline, cap: float = math.inf
     ) -> None:
-        """From the roles' rows and columns, as csr_arrays. It is `whole` if there was time."""
+        """Build from the roles' rows and columns, as csr_arrays. `whole` says if there was time."""
         self.cells, self.cap, self.counts = cells, cap, [each.tolist() for each in cells.counts]
         self.allowed, self.ones = cache(self._marked), cache(partial(self._marked, only_ones=True))
         self.members: list[dict[int, set[int]]] = [defaultdict(set), defaultdict(set)]
@@ -52,7 +52,7 @@ class Cover:
         return frozenset(A.indices[places][(A.data[places] == ONE) | (not only_ones)].tolist())
 
     def flip(self, side: int, line: int, role: int) -> None:
-        """Make an assignment, or take it back. A role costs 1 for as long as it has rows."""
+        """Toggle an assignment. A role costs 1 for as long as it has rows."""
         members, held = self.members[side][role], self.held[side][line]
         step = -1 if line in members else 1
         members ^= {line}
@@ -207,6 +207,6 @@ def _search(run: FactorRun, whole: Cells, cap: float) -> str:
 
 
 def search_roles(cells: Cells, *, cap: float, **limits: Any) -> Outcome:
-    """Its value is roles + assignments, and no row has more than `cap` roles."""
+    """Minimise roles + assignments, with at most `cap` roles for any row."""
     run = FactorRun(cells, **limits)
     return run.execute(partial(_search, run, cells, cap))

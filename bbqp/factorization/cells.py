@@ -1,4 +1,4 @@
-"""A 0/1 matrix with missing cells and weights, and the same with its repeated lines merged."""
+"""A 0/1 matrix with missing cells and weights, and the merging of repeated rows and columns."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from bbqp.problem.types import Vector
 
 ONE, FREE = 1, 2  # a free cell costs nothing, covered or not
 CHUNK = 2**20  # words of work space
-PACKED_CELLS = 2**24  # the local search takes a byte a cell: it gets this many, or 64 for each mark
+# The local search needs a byte per cell, and may have this many, or 64 per stored entry.
+PACKED_CELLS = 2**24
 
 
 class Lines(NamedTuple):
@@ -27,7 +28,7 @@ class Lines(NamedTuple):
 
 
 def row_of_each(A: Any) -> Vector:
-    """For each entry of a csr_array."""
+    """The row of each stored entry of a csr_array."""
     return np.repeat(np.arange(A.shape[0], dtype=A.indices.dtype), np.diff(A.indptr))
 
 
@@ -49,7 +50,7 @@ def words_of(A: Any) -> tuple[Vector, Vector, Vector]:
 
 
 def _terms(counts: Vector) -> Vector:
-    """One for each binary digit of the extra counts, and each word in which it occurs."""
+    """The `terms` of Lines: one for each bit of the extra counts, in each word where it is set."""
     digits = np.arange(int(counts.max(initial=1) - 1).bit_length())
     masks = pack((counts - 1) >> digits[:, None] & 1).view(np.int64)
     digit, word = np.nonzero(masks)
@@ -68,7 +69,7 @@ def _shared(
 
 
 def _area(left: Vector, right: Vector, counts: tuple[Vector, Vector]) -> int:
-    """Of all the cells that are covered. Lines with the same factors are taken together."""
+    """The number of cells covered. Rows, or columns, with the same factors are counted together."""
     sides = []
     for factors, each in zip((left, right), counts, strict=True):
         used = factors.any(0)
@@ -102,7 +103,7 @@ class Cells:
 
     @cached_property
     def ones(self) -> Vector:
-        """Their places among the marks."""
+        """The indices of the ones among the stored entries of `marks`."""
         return np.flatnonzero(self.marks.data == ONE).astype(np.int64, copy=False)
 
     @cached_property
@@ -129,7 +130,7 @@ class Cells:
         return self.worths.sum().item()
 
     def only(self, ones: Vector) -> Cells:
-        """The lines of some of the ones, given in order. All other ones become free."""
+        """The submatrix spanned by some of the ones, given in order. All other ones become free."""
         (rows, i), (cols, j) = (np.unique(s[ones], return_inverse=True) for s in self.lines)
         marks = self.marks[rows][:, cols]
         marks.sort_indices()
@@ -150,7 +151,7 @@ class Cells:
         return left, right
 
     def classes(self, left: Any, right: Any) -> Vector | None:
-        """For each one, a boolean factor (k × m, k × n) that covers it. None at any error."""
+        """For each one, a factor (left is k × m, right k × n) that covers it. None if not exact."""
         from scipy.sparse import csr_array
 
         owners, left, right = np.full(self.marks.nnz, -1), csr_array(left), csr_array(right)
@@ -171,7 +172,7 @@ class Cells:
 
     @cached_property
     def gains(self) -> Vector:
-        """What covering each cell takes off the error, densely."""
+        """A dense matrix of how much covering each cell reduces the error."""
         signs = np.array([-1, 1, 0], np.int8)[self.marks.toarray()]
         return signs * (np.outer(*self.counts) if self.weights is None else self.weights)
 
@@ -199,7 +200,7 @@ class Cells:
         return found
 
     def error(self, left: Vector, right: Vector) -> float:
-        """Of the boolean factors left (k × m) and right (k × n)."""
+        """The error of the boolean factors left (k × m) and right (k × n)."""
         if self.weights is not None:
             covered = left.T.astype(np.float32) @ right.astype(np.float32) > 0
             return np.abs(self.gains[covered != (self.gains > 0)]).sum().item()
@@ -220,8 +221,8 @@ class Merged(NamedTuple):
     """
 
     cells: Cells
-    originals: tuple[Vector, Vector]  # of each merged line
-    places: tuple[Vector, Vector]  # of each original line among the merged ones, or -1
+    originals: tuple[Vector, Vector]  # the original index of each merged row and column
+    places: tuple[Vector, Vector]  # the merged index of each original row and column, or -1
 
     def expand(self, side: int, factors: Any) -> Any:
         """A side's boolean factors, dense or sparse, over the original lines."""
@@ -245,7 +246,7 @@ def _distinct(A: Any, weights: Vector | None) -> tuple[Vector, Vector, Vector]:
         hashes += (bits ^ bits >> np.uint64(32)) @ salt[::-1]
     _, first, group = np.unique(hashes[lines], return_index=True, return_inverse=True)
     models = lines[first[group]]
-    copies = np.flatnonzero(models != lines)  # a hash only suggests: they are compared in full
+    copies = np.flatnonzero(models != lines)  # equal hashes are confirmed by a full comparison
     differ = np.diff((A[lines[copies]] != A[models[copies]]).indptr) > 0
     if weights is not None:
         differ |= (weights[lines[copies]] != weights[models[copies]]).any(1)
@@ -257,7 +258,7 @@ def _distinct(A: Any, weights: Vector | None) -> tuple[Vector, Vector, Vector]:
 
 
 def merge(cells: Cells) -> Merged:
-    """Of cells whose lines all count once."""
+    """Merge the repeated rows and columns of cells whose `counts` are all 1."""
     W = cells.weights
     rows, row_places, row_counts = _distinct(cells.marks, W)
     A, W = cells.marks[rows].T.tocsr(), None if W is None else W[rows]

@@ -19,23 +19,24 @@ from bbqp.factorization._factors import anneal
 from bbqp.factorization.cells import Cells, merge, run_starts
 from bbqp.factorization.parameters import CoverParameters
 from bbqp.factorization.record import FactorRun, Outcome
-from bbqp.factorization.style import Style
+from bbqp.factorization.style import MoveSettings
 from bbqp.problem.types import Vector
 from bbqp.runtime.limits import Stall
 from bbqp.runtime.tasks import Tasks
 
-RADIX_FROM = 2**20  # ones, which are sorted by 16-bit keys so that a time limit holds
+RADIX_FROM = 2**20  # from this many ones, sort by 16-bit keys, so that a time limit holds
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class CoverPart:
     """What is known of one component of the kernel. Its ones are numbered row by row."""
 
     classes: Vector  # of each one, from 0
     isolated: Vector  # ones of which no two are compatible
     lower: int
-    attempt: tuple[Vector, Vector] | None = None  # one block fewer, with errors
-    tree: proof.Proof | None = None
+    # Factors with one block fewer, which still have errors.
+    attempt: tuple[Vector, Vector] | None = None
+    tree: proof.CoverProof | None = None
     provable: bool = True
 
     @property
@@ -60,7 +61,7 @@ def _roots(parents: Vector) -> Vector:
 def _regroup(
     grid: Grid, cells: Cells, classes: Vector, step: int, rng: Any, deadline: Deadline
 ) -> Vector:
-    """No order of the classes can add one. Reversed, random and small first take turns."""
+    """A step of iterated greedy, which never adds a class. The order of the classes varies."""
     sizes = np.bincount(classes)
     keys = [-np.arange(len(sizes)), rng.random(len(sizes)), sizes * (1 + rng.random(len(sizes)))]
     turns = np.argsort(np.argsort(keys[step % 3], kind="stable"))[classes]
@@ -71,7 +72,7 @@ def _regroup(
 
 
 def _greedy_cover(cells: Cells, order: Vector, rng: Any, deadline: Deadline) -> Vector:
-    """Grow a block from each one that is still bare, and then regroup them in reverse, twice."""
+    """Grow a block from each uncovered one, and then regroup the blocks in reverse, twice."""
     grid = Grid(cells)
     classes = _numbered(grid.regroup(order, np.arange(len(order) + 1), 0, deadline)[cells.ones])
     for _ in range(2):
@@ -80,7 +81,7 @@ def _greedy_cover(cells: Cells, order: Vector, rng: Any, deadline: Deadline) -> 
 
 
 def _loneliest_first(cells: Cells, noise: Vector | float = 1) -> Vector:
-    """The ones, by the area within which their compatible ones lie."""
+    """The ones, sorted by the area within which their compatible ones lie, smallest first."""
     (rows, cols), (heights, widths) = cells.lines, (np.diff(A.indptr) for A in cells.by_side)
     areas = 1.0 * heights[rows] * widths[cols] * noise
     if len(areas) > RADIX_FROM:
@@ -93,13 +94,13 @@ def _isolate(grid: Grid, cells: Cells, order: Vector, deadline: Deadline) -> Vec
 
 
 def quick_bound(cells: Cells, deadline: Deadline) -> int:
-    """On the Boolean rank, from one pass."""
+    """A lower bound on the Boolean rank, from one greedy fooling set."""
     return len(_isolate(Grid(cells), cells, _loneliest_first(cells), deadline))
 
 
 def _greedy_round(
-    cells: Cells, part: Part, tuning: CoverParameters, rng: Any, deadline: Deadline
-) -> Part:
+    cells: Cells, part: CoverPart, tuning: CoverParameters, rng: Any, deadline: Deadline
+) -> CoverPart:
     """Rebuild the cover, and a random share of the isolated ones."""
     grid, classes, isolated = Grid(cells), part.classes, part.isolated
     for step in rng.integers(
@@ -118,14 +119,14 @@ def _greedy_round(
 
 
 def _annealing_round(
-    cells: Cells, part: Part, tuning: CoverParameters, rng: Any, deadline: Deadline
-) -> Part:
-    """Try to be rid of the errors that one block fewer leaves."""
+    cells: Cells, part: CoverPart, tuning: CoverParameters, rng: Any, deadline: Deadline
+) -> CoverPart:
+    """Remove one block, and anneal to get rid of the errors that this leaves."""
     if not cells.packable:
         return _greedy_round(cells, part, tuning, rng, deadline)
     left, right = part.attempt or (side.toarray() for side in cells.blocks(part.classes))
     kept = rng.random(len(left)) < (rng.random() if rng.random() < tuning.restarts else 1)
-    style = Style.draw(*tuning.temperatures, rng)._replace(
+    style = MoveSettings.draw(*tuning.temperatures, rng)._replace(
         penalty=int(rng.choice(tuning.penalties))
     )
     rank, seed = part.upper - 1, int(rng.integers(2**63))
@@ -138,8 +139,8 @@ def _annealing_round(
 
 
 def _proof_round(
-    cells: Cells, part: Part, tuning: CoverParameters, rng: Any, deadline: Deadline
-) -> Part:
+    cells: Cells, part: CoverPart, tuning: CoverParameters, rng: Any, deadline: Deadline
+) -> CoverPart:
     if part.tree is None:
         part = replace(part, lower=max(part.lower, proof.antichain_bound(cells)))
     tree = part.tree or proof.begin(cells, deadline)
@@ -154,13 +155,13 @@ ROUNDS = _greedy_round, _proof_round, _annealing_round
 
 
 def _round(
-    kernel: Cells, deadline: Deadline, job: tuple[Vector, int, Part, CoverParameters, int]
-) -> Part:
+    kernel: Cells, deadline: Deadline, job: tuple[Vector, int, CoverPart, CoverParameters, int]
+) -> CoverPart:
     ones, kind, part, tuning, seed = job
     return ROUNDS[kind](kernel.only(ones), part, tuning, np.random.default_rng(seed), deadline)
 
 
-def _joined(old: Part, new: Part) -> Part:
+def _joined(old: CoverPart, new: CoverPart) -> CoverPart:
     """The best of two rounds that ran side by side."""
     cover = new if new.upper <= old.upper else old
     isolated = max(new.isolated, old.isolated, key=len)
@@ -170,10 +171,10 @@ def _joined(old: Part, new: Part) -> Part:
 @dataclass(eq=False)
 class _Open:
     ones: Vector  # among the kernel's
-    part: Part
+    part: CoverPart
     stall: Stall  # its work counts rounds
 
-    def receive(self, kind: int, found: Part) -> None:
+    def receive(self, kind: int, found: CoverPart) -> None:
         old = self.part
         new = replace(
             _joined(old, found), tree=old.tree, provable=old.provable, attempt=old.attempt
@@ -226,7 +227,7 @@ def _split(
         if deadline.expired():
             break
         ones = order[ends[c] : ends[c + 1]]
-        part = Part(_numbered(classes[ones]), np.flatnonzero(isolated[ones]), int(lower[c]))
+        part = CoverPart(_numbered(classes[ones]), np.flatnonzero(isolated[ones]), int(lower[c]))
         patience = float(np.clip(tuning.patient_ones / len(ones), *tuning.patience))
         parts.append(_Open(ones, part, Stall(deadline, patience, ratio=1)))
     return classes, int(isolated.sum()), parts
@@ -260,7 +261,7 @@ class _CoverSearch:
             run.offer(rank, partial(self._expanded, classes))
         parents = Grid(cells).reduce(order, self.tuning.reduce_patience, run.deadline())
         run.check()
-        # Each one goes with its root: a one of the kernel, or one that has a class to itself.
+        # Each one joins the class of its root, which is in the kernel or has a class to itself.
         self.roots = np.searchsorted(cells.ones, _roots(parents)[cells.ones])
         self.kept = np.flatnonzero(parents[cells.ones] < 0)
         forced = int(np.count_nonzero(parents[cells.ones] == cells.ones))
@@ -280,14 +281,14 @@ class _CoverSearch:
         run, tasks = self.run, Tasks(self.run, kernel)
         jobs: list[tuple[_Open, int]] = []
 
-        def receive(k: int, found: Part) -> None:
+        def receive(k: int, found: CoverPart) -> None:
             nonlocal classes, lower, upper
             each, kind = jobs[k]
             old = each.part
             each.receive(kind, found)
             lower, upper = lower + each.part.lower - old.lower, upper + each.part.upper - old.upper
             if each.part.upper < old.upper:
-                # Its classes are named after its own ones, so that they differ from all others.
+                # Number its classes by its own ones, so that they differ from all others.
                 classes = classes.copy()
                 classes[each.ones] = len(classes) + each.ones[each.part.classes]
             self._offer(upper, classes, lower)
@@ -326,6 +327,6 @@ class _CoverSearch:
 
 
 def search_cover(cells: Cells, *, start: Vector | None = None, **limits: Any) -> Outcome:
-    """Its product is a pair of sparse arrays. `start` gives a class for each one."""
+    """Minimise the rank. The product is two sparse arrays. `start` gives a class for each one."""
     run = FactorRun(cells, **limits)
     return run.execute(partial(_CoverSearch(run).search, cells, start))

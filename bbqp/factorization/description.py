@@ -20,14 +20,14 @@ from bbqp.problem.types import Vector
 
 
 def subset_length(size: Any, chosen: Any) -> float:
-    """In nats, summed over arrays."""
+    """The code length in nats of `chosen` items out of `size`, summed over arrays."""
     from scipy.special import betaln
 
     return float(-np.sum(betaln(chosen + 1, size - chosen + 1)))
 
 
 def length_given_right(cells: Cells, left: Vector, right: Vector) -> float:
-    """Of boolean factors (k × m, k × n), in nats: all but the description of `right`."""
+    """The code length in nats of everything except `right`, for factors (k × m, k × n)."""
     (m, n), hits = cells.marks.shape, int(np.count_nonzero(cells.covered(left, right)))
     missed, known = cells.total - hits, m * n - cells.marks.nnz + cells.total
     added = cells.error(left, right) - missed
@@ -54,7 +54,7 @@ def _thinned(
 
 
 def _search(run: FactorRun, cells: Cells, workers: Any) -> str:
-    """Double the rank while every factor pays, and then try the ranks beside the best."""
+    """Double the rank while every factor shortens the description, then try nearby ranks."""
     params, (m, n) = run.tuning(RankParameters), cells.marks.shape
 
     def fit(rank: int, start: tuple[Vector, Vector]) -> tuple[float, Vector, Vector]:
@@ -90,6 +90,6 @@ def _search(run: FactorRun, cells: Cells, workers: Any) -> str:
 
 
 def search_rank(cells: Cells, **limits: Any) -> Outcome:
-    """Its value is a description length."""
+    """Minimise the description length, which is the Outcome's value."""
     run = FactorRun(cells, **limits)
     return run.execute(partial(_search, run, cells, limits.get("workers", 1)))

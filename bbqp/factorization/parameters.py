@@ -8,14 +8,16 @@ class CoverParameters:
     """For the Boolean rank. Tuned on benchmarks/test_factorization.py and RMPlib."""
 
     # Work is in words read, about 10^9 a second.
-    reduce_patience: int = 2 * 10**9  # without a reduction: a smaller kernel, against a later start
+    # Work without a reduction before giving up: more gives a smaller kernel, later.
+    reduce_patience: int = 2 * 10**9
     proof_work: int = 3 * 10**7  # of one round
     greedy_ones: int = 2**20  # the most for which a greedy cover is built before the reduction
-    regrouped: int = 50_000  # ones in one round of iterated greedy,
-    steps: int = 20  # in at most so many steps
+    regrouped: int = 50_000  # ones processed in one round of iterated greedy,
+    steps: int = 20  # in at most this many steps
     moves: int = 10  # for each block, in one round of annealing
     temperatures: tuple[float, float] = 0.1, 0.4  # colder keeps the cover, and hotter leaves it
-    penalties: tuple[int, int] = 2, 1000  # of a covered zero: low finds more, and high exact ones
+    # On a covered zero: a low one explores more, and a high one finds exact covers.
+    penalties: tuple[int, int] = 2, 1000
     restarts: float = 0.1  # the share of those rounds that first throw some of the blocks away
     batch: int = 6  # rounds that run side by side
     patience: tuple[int, int] = 12, 90  # the least and most rounds without progress on a part;
@@ -26,15 +28,16 @@ class CoverParameters:
 class FactorParameters:
     """For a given rank. Tuned on benchmarks/test_factorization.py."""
 
-    temperatures: tuple[float, float] = 0.15, 1.2  # an epoch cools from so many typical cells,
-    tolerance: float = 0.06  # or from up to this share of the error for each factor
-    moves: int = 6  # in a round, for each factor: more hide what a round costs to set up,
+    # The range of an epoch's first temperature, in typical cell weights,.
+    temperatures: tuple[float, float] = 0.15, 1.2
+    tolerance: float = 0.06  # whose top is at least this share of the error per factor
+    moves: int = 6  # in a round, for each factor: more amortise a round's set-up,
     small_moves: int = 200  # so a small matrix gets up to this many,
-    small_work: int = 10**7  # within so many moves × cells
+    small_work: int = 10**7  # as long as moves × cells stays within this
     penalty: int = 3  # on zeros, in half of the chains,
     strict_below: float = 0.1  # once less than this share of the ones is wrong
-    # A low rank settles at once, and gains by many fresh starts. For each so many factors, an epoch
-    rank_step: int = 12  # may be a round longer, and a rival go an epoch longer without a gain,
+    # A low rank converges at once, and gains from many restarts. For every `rank_step` factors, an
+    rank_step: int = 12  # epoch may be a round longer, and a rival chain may idle an epoch longer,
     rival_patience: int = 4  # up to this many
     refit_epochs: int = 6  # between calls of the rank-one solver
     surplus: int = 3  # times the rank: the most blocks that a start is thinned out from
@@ -43,7 +46,7 @@ class FactorParameters:
     cover_patience: int = 10**8  # with this `reduce_patience`
     patience: float = 1.5e9  # cells × moves without progress before a search may stall,
     small_patience: int = 5  # or this many rounds × rank² (a rank of 4 at least, with weights)
-    weight_cost: int = 16  # what a cell counts for in these, if it has a weight of its own
+    weight_cost: int = 16  # the work of a weighted cell, relative to an unweighted one
     # A large sparse matrix is searched in submatrices. Larger ones reach further, and take longer.
     side: int = 700  # of one, unless a single factor needs more
     freed: int = 24  # factors in it

@@ -16,16 +16,16 @@ from bbqp.factorization.cells import ONE, Cells, row_of_each
 from bbqp.problem.storage import store
 from bbqp.problem.types import Vector
 
-# The largest set cover that is built. They trade proofs against memory and the time of a node.
+# Limits on the set cover that is built. Larger ones prove more, with more memory and slower nodes.
 MOST_BLOCKS = 50_000
 MOST_CELLS = 2**20  # of the part
-MOST_PAIRS = 2**25  # of a block and a one
+MOST_PAIRS = 2**25  # blocks × ones
 ROOT = np.zeros(0, np.int32)
 
 
 @dataclass(frozen=True, eq=False)
-class Proof:
-    """A search for a cover by `bound` blocks, all fewer having been refuted."""
+class CoverProof:
+    """A search for a cover with `bound` blocks. All smaller numbers have been ruled out."""
 
     blocks: tuple[Vector, Vector]  # (indptr, indices) of each one's ones, numbered row by row
     bound: int
@@ -35,7 +35,7 @@ class Proof:
 
 
 def antichain_bound(cells: Cells) -> int:
-    """For dense matrices, in which nearly all the ones are compatible.
+    """A lower bound on the rank for dense matrices, where nearly all ones are compatible.
 
     A row with a one where another has a zero is in a block that the other is not in. If that holds
     both ways among t rows, their sets of blocks are an antichain: C(k, k/2) >= t (Sperner).
@@ -54,7 +54,10 @@ def antichain_bound(cells: Cells) -> int:
 
 
 def _intersections(allowed: Vector, most: int, deadline: Deadline) -> Vector | None:
-    """Of any rows: these are the columns of the maximal blocks. None if there are too many."""
+    """The intersections of sets of rows: the maximal blocks' columns.
+
+    None if there are too many.
+    """
     listing = list_maximal(store("H", allowed), Limits.of(allowed.shape), deadline)
     found = [cols for _, cols in itertools.islice(listing, most + 1)]
     if len(found) > most or deadline.expired():
@@ -93,13 +96,13 @@ def maximal_blocks(cells: Cells, deadline: Deadline) -> tuple[Vector, Vector] | 
     return np.append(0, held.sum(1, dtype=np.int64).cumsum()), held.nonzero()[1].astype(np.int32)
 
 
-def begin(cells: Cells, deadline: Deadline) -> Proof | None:
-    """None if the cells are too many, or the time too short."""
+def begin(cells: Cells, deadline: Deadline) -> CoverProof | None:
+    """Set up a proof. None if there are too many cells or blocks, or too little time."""
     blocks, ones = maximal_blocks(cells, deadline), np.count_nonzero(cells.marks.data == ONE)
-    return None if blocks is None else Proof(blocks, 1, ROOT, np.zeros(ones, np.int32))
+    return None if blocks is None else CoverProof(blocks, 1, ROOT, np.zeros(ones, np.int32))
 
 
-def advance(proof: Proof, lower: int, upper: int, work: int, deadline: Deadline) -> Proof:
+def advance(proof: CoverProof, lower: int, upper: int, work: int, deadline: Deadline) -> CoverProof:
     """Raise the bound, from `lower` at least, until it is met by a cover or reaches `upper`."""
     bound, trail = (proof.bound, proof.trail) if proof.bound >= lower else (lower, ROOT)
     multipliers, classes = proof.multipliers.copy(), None

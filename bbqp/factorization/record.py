@@ -50,7 +50,7 @@ class FactorRun(BaseRun[Outcome]):
         self.bounds.append((0.0, 0))
 
     def offer(self, value: float, product: Product, bound: int = 0) -> bool:
-        """Keep a solution if it is the best so far, and a proven bound. Was it the best?"""
+        """Record a solution and a proven bound. Returns whether the solution is the best so far."""
         now, better = self.root.elapsed(), value < self.value
         if bound > self.bound:
             self.bound = bound

@@ -1,8 +1,8 @@
 """Rank k by search: a few chains anneal side by side, and after each epoch the best are crossed.
 
 A chain may start from more than k factors, which the local search thins out: the heaviest rows, or
-columns, or blocks of an exact cover, or the factors of two other chains. Factors that no single
-line would suggest come from the rank-one solver.
+columns, or blocks of an exact cover, or the factors of two other chains. Factors that no single row
+or column would suggest come from the rank-one solver.
 """
 
 from __future__ import annotations
@@ -22,15 +22,16 @@ from bbqp.factorization.cells import Cells, merge
 from bbqp.factorization.cover import quick_bound, search_cover
 from bbqp.factorization.parameters import CoverParameters, FactorParameters
 from bbqp.factorization.record import FactorRun, Outcome
-from bbqp.factorization.style import Style
+from bbqp.factorization.style import MoveSettings
 from bbqp.problem.model import Model
 from bbqp.problem.types import Vector
 from bbqp.runtime.limits import Stall
 from bbqp.runtime.tasks import Tasks
 from bbqp.search import improvements
 
-CHAINS = 4  # two on the best factors, and two rivals
-CAP_FROM = 2.0**10  # times the least error: a weight that would drown the others in float sums
+CHAINS = 4  # two work on the best factors, and two rivals search independently
+# Weights above this multiple of the least error are capped, so that float sums stay precise.
+CAP_FROM = 2.0**10
 
 
 class Factors(NamedTuple):
@@ -41,16 +42,16 @@ class Factors(NamedTuple):
 
 class Chain(NamedTuple):
     factors: Factors
-    style: Style
-    refits: int = 0  # factors from the rank-one solver that join them at first
+    style: MoveSettings
+    refits: int = 0  # how many factors from the rank-one solver are added at the start
 
 
-class Round(NamedTuple):
+class FactorRound(NamedTuple):
     start: Factors
     rank: int
     refits: int
     moves: int
-    style: Style
+    style: MoveSettings
     least: float  # the error of the best solution so far
     seed: int
     tuning: FactorParameters
@@ -65,8 +66,8 @@ def _refit(cells: Cells, found: Factors, rng: np.random.Generator, deadline: Dea
     return found
 
 
-def _anneal(cells: Cells, deadline: Deadline, job: Round) -> tuple[Factors, Factors]:
-    """The best factors that it met, and the last."""
+def _anneal(cells: Cells, deadline: Deadline, job: FactorRound) -> tuple[Factors, Factors]:
+    """Run one round. Returns the best factors that it saw, and the last."""
     seen, start, rng = cells, job.start, np.random.default_rng(job.seed)
     if cells.weights is not None and cells.weights.max() > CAP_FROM * job.least:
         seen = replace(cells, weights=np.minimum(cells.weights, 2 * job.least))
@@ -79,7 +80,7 @@ def _anneal(cells: Cells, deadline: Deadline, job: Round) -> tuple[Factors, Fact
     return Factors(*best[:2], error), Factors(*last[:2])
 
 
-def _round(cells: Cells, deadline: Deadline, job: Round) -> tuple[Factors, Factors]:
+def _round(cells: Cells, deadline: Deadline, job: FactorRound) -> tuple[Factors, Factors]:
     if cells.packable:
         return _anneal(cells, deadline, job)
     sane = 1.0 * job.start.left.sum(1) * job.start.right.sum(1) <= 16 * cells.marks.nnz
@@ -108,7 +109,7 @@ class _FactorSearch:
 
     def search(self, whole: Cells, start: tuple[Vector, Vector] | None) -> str:
         run, rank, (m, n) = self.run, self.rank, whole.marks.shape
-        if rank >= min(m, n) and whole.total:  # a factor for each line makes no error
+        if rank >= min(m, n) and whole.total:  # a factor for each row or column has no error
             exact = whole.blocks(whole.lines[n < m])
             run.offer(0, lambda: exact)
         first = start or (np.zeros((0, m), bool), np.zeros((0, n), bool))
@@ -137,9 +138,10 @@ class _FactorSearch:
         starts, tried = self._first_rounds()
         if cells.packable:
             self._evolve(starts, tried)
-        while not self._stalled():  # each submatrix gains in a place of its own, so they go in turn
+        # Each submatrix improves a different region, so they run in sequence.
+        while not self._stalled():
             self._epoch(
-                [Chain(self.best, self._style(), run.rounds % self.tuning.refit_epochs == 0)], 1
+                [Chain(self.best, self._settings(), run.rounds % self.tuning.refit_epochs == 0)], 1
             )
         return "stalled"
 
@@ -156,7 +158,7 @@ class _FactorSearch:
             self.best = found
 
     def _heaviest(self, left: Any, right: Any) -> Factors:
-        """Of blocks that are given sparsely."""
+        """The largest of some blocks that are given as sparse arrays."""
         a, b = self.cells.counts
         most = self.rank * (self.tuning.surplus if self.cells.packable else 1)
         chosen = np.argsort(-1.0 * (left @ a) * (right @ b), kind="stable")[:most]
@@ -182,7 +184,7 @@ class _FactorSearch:
             self._offer(Factors(*blocks, 0))
         return [self._heaviest(*blocks)]
 
-    def _style(self) -> Style:
+    def _settings(self) -> MoveSettings:
         cells, error, unit = self.cells, self.run.value, 1.0
         if cells.weights is not None:
             light = cells.weights[(cells.weights > 0) & (cells.weights <= error)]
@@ -191,7 +193,7 @@ class _FactorSearch:
             self.tuning.temperatures[0],
             max(self.tuning.temperatures[1], self.tuning.tolerance * error / unit / self.rank),
         )
-        style = Style.draw(unit * low, unit * high, self.run.rng)
+        style = MoveSettings.draw(unit * low, unit * high, self.run.rng)
         # Where few errors are left, a covered zero mostly stands in the way of a better factor.
         if (
             cells.packable
@@ -202,7 +204,10 @@ class _FactorSearch:
         return style
 
     def _epoch(self, chains: list[Chain], length: int) -> list[Chain]:
-        """Cool each chain over so many rounds. Returns them with the best factors that each met."""
+        """Cool each chain over `length` rounds.
+
+        Returns them with the best factors that each saw.
+        """
         run, states = self.run, [chain.factors for chain in chains]
         bests = [Factors(*state[:2]) for state in states]
 
@@ -217,7 +222,9 @@ class _FactorSearch:
             for (_, style, refits), state in zip(chains, states, strict=True):
                 cooled = style._replace(temperature=style.temperature * (1 - step / length))
                 figures = self.rank, 0 if step else refits, self.moves
-                jobs.append(Round(state, *figures, cooled, run.value, run.seed(), self.tuning))
+                jobs.append(
+                    FactorRound(state, *figures, cooled, run.value, run.seed(), self.tuning)
+                )
             self.tasks.run_rounds(_round, jobs, receive)
         return [Chain(best, chain.style) for best, chain in zip(bests, chains, strict=True)]
 
@@ -227,17 +234,17 @@ class _FactorSearch:
         sides = np.argsort(cells.marks.shape).tolist()
         few, many = (self._heaviest(*cells.blocks(cells.lines[side])) for side in sides)
         first = [self.best, few] if len(self.best.left) else [few]
-        tried = self._epoch([Chain(each, self._style()) for each in first], 1)
+        tried = self._epoch([Chain(each, self._settings()) for each in first], 1)
         cover = self._cover()
         chains = [
-            Chain(empty, self._style(), min(self.rank, self.tuning.refits)),
-            Chain(many, self._style()),
+            Chain(empty, self._settings(), min(self.rank, self.tuning.refits)),
+            Chain(many, self._settings()),
         ]
-        tried += self._epoch([Chain(each, self._style()) for each in cover] + chains, 1)
+        tried += self._epoch([Chain(each, self._settings()) for each in cover] + chains, 1)
         return [*cover, empty, many, empty, few, empty], tried
 
     def _scattered(self, start: Factors) -> Factors:
-        """Weights leave no ties to vary a greedy start, so random factors stand in for it."""
+        """With weights there are no ties to randomise a greedy start, so use random factors."""
         if self.cells.weights is None or len(start.left):
             return start
         rng, (m, n) = self.run.rng, self.cells.marks.shape
@@ -257,17 +264,17 @@ class _FactorSearch:
                 return
             before, mate = run.value, rivals[epoch % 2].factors
             chains = [
-                Chain(self.best, self._style(), epoch % self.tuning.refit_epochs == 0),
-                Chain(_crossed(self.best, mate), self._style()),
+                Chain(self.best, self._settings(), epoch % self.tuning.refit_epochs == 0),
+                Chain(_crossed(self.best, mate), self._settings()),
                 rivals[0],
                 Chain(self.best, winner.style) if improved else rivals[1],
             ]
             found = self._epoch(chains, 1 + min(math.isqrt(epoch), steps))
             for k, chain in enumerate(found[2 : 3 if improved else 4]):
                 idle[k] = 0 if chain.factors.error < rivals[k].factors.error else idle[k] + 1
-                rivals[k] = Chain(chain.factors, self._style()) if idle[k] else chain
+                rivals[k] = Chain(chain.factors, self._settings()) if idle[k] else chain
                 if idle[k] > min(steps, self.tuning.rival_patience):
-                    rivals[k] = Chain(self._scattered(next(fresh)), self._style())
+                    rivals[k] = Chain(self._scattered(next(fresh)), self._settings())
             winner = min(found, key=lambda chain: chain.factors.error)
             improved = run.value < before
 

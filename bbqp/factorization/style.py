@@ -1,4 +1,4 @@
-"""How the local search moves. What suits one matrix hinders another, so it is drawn at random."""
+"""The settings of the local search. No choice suits every matrix, so they are drawn at random."""
 
 from __future__ import annotations
 
@@ -13,18 +13,16 @@ REPLACING_STRONG = 0.05, 0.2, 0.5
 REGROWING = 0.1, 0.4, 0.6
 
 
-class Style(NamedTuple):
+class MoveSettings(NamedTuple):
     temperature: float
-    joining: float  # the chance that a line joins a factor, if that gains nothing
+    joining: float  # the chance that a row or column joins a factor on a tie
     leaving: float
-    replacing_strong: (
-        float  # the share of moves that give up a factor which is not among the weakest
-    )
-    regrowing: float  # the share that only reshape a factor, which pays where factors overlap much
+    replacing_strong: float  # the share of moves that replace a factor other than the weakest
+    regrowing: float  # the share that only reshape a factor, which helps where factors overlap much
     penalty: int = 1  # a covered zero counts this many times, where there are no weights
 
     @classmethod
-    def draw(cls, coldest: float, hottest: float, rng: np.random.Generator) -> Style:
+    def draw(cls, coldest: float, hottest: float, rng: np.random.Generator) -> MoveSettings:
         temperature = coldest * (hottest / coldest) ** rng.random()
         joining, leaving = TIES[rng.integers(len(TIES))]
         return cls(

@@ -12,7 +12,7 @@ from bbqp.problem.types import Vector
 def _freed(
     left: Vector, right: Vector, tuning: FactorParameters, rng: np.random.Generator
 ) -> tuple[Vector, list[Vector]]:
-    """Factors that fit in half a submatrix, the small more likely; and their row, column masks."""
+    """Pick factors that fit half a submatrix, preferring small ones, with row and column masks."""
     areas = 1.0 * left.sum(1) * right.sum(1)
     freed, masks = np.zeros(len(left), bool), [np.zeros(A.shape[1], bool) for A in (left, right)]
     for k in np.argsort(np.sqrt(areas) * rng.exponential(size=len(left)))[: tuning.freed].tolist():
@@ -23,7 +23,7 @@ def _freed(
 
 
 def _take(mask: Vector, scores: Vector, most: int, rng: np.random.Generator) -> None:
-    """Fill the mask up to so many lines, the highest scores first."""
+    """Extend the mask to `most` rows or columns, the highest scores first."""
     lines = np.flatnonzero((scores > 0) & ~mask)
     order = np.argsort(rng.random(len(lines)) - scores[lines])
     mask[lines[order[: max(most - np.count_nonzero(mask), 0)]]] = True

@@ -81,7 +81,7 @@ class Model:
                 continue
             largest, whole, _ = inspect(vector)
             if not largest * len(vector) < FLOAT_LIMIT:
-                raise ValueError(f"the absolute values of {name} near 2^1000; scale them down")
+                raise ValueError(f"{name} has values too close to 2^1000; scale them down")
             exact = exact and whole
             part = whole_mass(vector, largest) if whole else 0
             mass += part

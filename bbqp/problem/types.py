@@ -29,7 +29,7 @@ class ArrowTable(Protocol):
     def column_names(self) -> list[str]: ...
 
 
-class Graph(Protocol):
+class NetworkxGraph(Protocol):
     """A networkx graph."""
 
     def is_directed(self) -> bool: ...
@@ -55,7 +55,9 @@ class HasFactors(Protocol):
     def right(self) -> ArrayLike: ...
 
 
-MatrixLike: TypeAlias = ArrayLike | SparseMatrix | Table | ArrowTable | Graph | tuple[Any, ...]
+MatrixLike: TypeAlias = (
+    ArrayLike | SparseMatrix | Table | ArrowTable | NetworkxGraph | tuple[Any, ...]
+)
 LabelsLike: TypeAlias = tuple[Iterable[Hashable], Iterable[Hashable]]
 Size: TypeAlias = int | tuple[int | None, int | None]  # exactly so many, or (low, high)
 StartKind: TypeAlias = Literal["half", "type1", "type2", "lp"]

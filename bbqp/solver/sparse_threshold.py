@@ -1,8 +1,8 @@
-"""A sparse matrix less a threshold, too large to write out, is searched in dense submatrices.
+"""Search a sparse matrix minus a threshold, too large to make dense, in dense submatrices.
 
-The first submatrices hold the densest core, which peeling finds. Later ones are grown from a vertex
-that peeling spared for long, or surround the best block. Each answer is finished by best responses
-on the whole matrix.
+The first submatrices hold the densest core, which peeling by degree finds. Later ones are grown
+from a vertex that survived peeling for long, or surround the best block. Each answer is polished by
+best responses on the whole matrix.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ class ThresholdParameters:
     core_sides: tuple[int, int] = 256, 2048  # of the first submatrices: the small one is quick
     local_side: int = 256  # of the others
     submatrix_rounds: int = 12  # of the dense search in each
-    around_best: int = 4  # one submatrix in so many surrounds the best block
+    around_best: int = 4  # one submatrix in this many surrounds the best block
     patience: int = 56  # submatrices without progress after which a search with no limit stalls
     bound_share: float = 0.2  # of the time limit, for the spectral bound,
     bound_seconds: float = 1.0  # or its time without a limit
@@ -92,7 +92,7 @@ class _SubmatrixSearch:
         return min(max(least, 2 * low), self.lengths[side])
 
     def top(self, side: int, scores: Vector) -> Vector:
-        """A local submatrix's lines: the best scores, with ties going to the deeper vertices."""
+        """A local submatrix's rows or columns: the best scores, then the last peeled."""
         ranking = self.rankings[side]
         ranked, width = scores[ranking], self.width(side, self.tuning.local_side)
         above = np.flatnonzero(ranked > ranked[-1])  # as a rule few, which makes this quick
@@ -114,7 +114,7 @@ class _SubmatrixSearch:
         self.search(lines[0], lines[1])
 
     def around_the_best(self) -> None:
-        """Free the vertices that are least firmly in the block, or least firmly out of it."""
+        """Search among the vertices that are cheapest to add to the best block, or drop from it."""
         run, model, lines = self.run, self.model, []
         for side, gradient in enumerate([model.gradient_x(run.y), model.gradient_y(run.x)]):
             multiplier = model.sizes[side].multiplier(gradient) if model.sizes else 0
@@ -132,9 +132,7 @@ class _SubmatrixSearch:
         for side, (low, high) in enumerate(model.sizes or ()):
             held = int(np.count_nonzero((x, y)[side]))
             sizes[side] = Range(max(low - held, 0), high - held)
-        if (
-            len(rows) * len(cols) > self.tuning.core_sides[1] ** 2
-        ):  # the sizes ask for too large a submatrix
+        if len(rows) * len(cols) > self.tuning.core_sides[1] ** 2:  # the sizes need too many cells
             return self.finish(self.only(1, cols))
         Q = subtract(self.A[rows][:, cols].toarray(), model.threshold)
         found = solve(
@@ -199,8 +197,8 @@ def solve_sparse_threshold(
     check_method(method, checkpoint)
     if checkpoint is not None or (method == "exact" and options.get("keep", 1) != 1):
         raise ValueError(
-            "this sparse matrix is too large for a proof by a tree once the threshold is taken "
-            "from it, so there is no checkpoint to save, and runners-up cannot be proven"
+            "this sparse matrix is too large for branch and bound once the threshold is "
+            "subtracted, so there is no checkpoint to save, and runners-up cannot be proven"
         )
 
     def work(run: Run) -> str:

@@ -12,7 +12,7 @@ from bbqp.applications.binary_input import cells_of
 from bbqp.factorization import cells
 from bbqp.factorization._factors import anneal
 from bbqp.factorization.parameters import FactorParameters
-from bbqp.factorization.style import Style
+from bbqp.factorization.style import MoveSettings
 from tests.factorization.oracles import error, least_error, planted
 from tests.solver.test_solver import interrupt
 
@@ -44,7 +44,7 @@ def test_the_kernel_keeps_count_of_its_gain(shape, rank, weighted):
     W = (H == H) * rng.integers(4, size=H.shape) if weighted else None
     merged = cells.merge(cells_of(H, W))
     start = [rng.random((rank + 2, size)) < 0.1 for size in merged.cells.marks.shape]
-    limits = rank, 60, Style(3, 0.5, 0.5, 0.5, 0.3), np.inf, 0, Deadline(None)
+    limits = rank, 60, MoveSettings(3, 0.5, 0.5, 0.5, 0.3), np.inf, 0, Deadline(None)
     for left, right, gain in anneal(merged.cells.sides, *start, *limits):
         wrong = (merged.expand(0, left).T @ merged.expand(1, right)) == 1 - H
         true = (wrong * (1 if W is None else W)).sum()

@@ -33,7 +33,7 @@ def choice_costs(length: int) -> Vector:
 
 
 class Null(ABC):
-    """What the blocks so far leave unexplained. Immutable, so workers can share it."""
+    """A null model that includes the blocks found so far. Immutable, so workers can share it."""
 
     batch: int  # rounds of search before each block is chosen
     patience: int  # batches without a significant block, after which the list is complete
@@ -89,7 +89,8 @@ class Null(ABC):
             if len(parts) < 2:
                 break
             better, other = sorted(parts, key=lambda part: -part.score)
-            # What is too small to be significant alone should not ride along with a large block.
+            # A part that is too small to be significant alone should not stay attached to a large
+            # block.
             refund = sum(choice_costs(len(v))[(v > 0).sum() - 1] for v in (x, y))
             if (
                 better.score + max(other.score + refund, 0) <= block.score

@@ -3,7 +3,8 @@
 Cell (i, j) expects E_ij = r_i c_j / total edges. This background has rank one, so a best response
 reads only the edges of the chosen rows or columns. A block scores its Poisson log-likelihood ratio,
 less the log of the number of blocks like it. There are two alternatives to the null: a community
-multiplies E by a lift, and a ring adds one rate to every cell, however busy its row and column are.
+multiplies E by a lift, and a ring adds one rate to every cell, whatever the degrees of its row and
+column.
 """
 
 from __future__ import annotations
@@ -25,9 +26,9 @@ class DegreeParameters:
     """Tuned on the rings of benchmarks/test_biclusters.py."""
 
     lifts: tuple[float, float] = 4, 32  # a round assumes a lift in this range,
-    sizes: tuple[float, float] = 16, 256  # and a block with about so many vertices a side
+    sizes: tuple[float, float] = 16, 256  # and a block with a side in this range
     growth_steps: int = 6  # best responses from a single vertex
-    from_half: int = 16  # one round in so many starts from half of a side instead,
+    from_half: int = 16  # one round in this many starts from half of a side instead,
     shrink: float = 0.6  # and keeps this share of a side at each step
     ring_steps: int = 12  # the most best responses for a ring
     batch: int = 32
@@ -35,7 +36,7 @@ class DegreeParameters:
 
 
 def _log_ratio(observed: Any, expected: Any) -> Any:
-    """Of Poisson counts, at the lift of at least 1 that fits best."""
+    """The Poisson log-likelihood ratio, at the best-fitting lift of at least 1."""
     excess = np.maximum(observed - expected, 0)
     return observed * np.log1p(excess / expected) - excess
 

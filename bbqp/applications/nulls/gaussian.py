@@ -24,7 +24,7 @@ from bbqp.search import improvements
 KINDS = (1,), (-1,), (1, -1)  # the signs that the rows of a block may have
 GRID = 12  # steps in a standard deviation, in the int8 copy that the dense search gets
 ROUNDING = 2.0**-40  # of the range of the cells: a smaller deviation is only rounding error
-BINS = 4096  # of the histogram that stands for the cells; each is rounded against the block
+BINS = 4096  # in the histogram of the cells, whose values are rounded to the block's disadvantage
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class GaussianNull(Null):
     def _best_lines(
         self, side: int, sums: Vector, counts: Vector, each: float
     ) -> tuple[float, Vector]:
-        """Those with the largest sums, if each one costs `each` more for its sign."""
+        """The best prefix of rows or columns by sum, where each one's sign costs `each`."""
         order = np.argsort(-sums)[: max(np.count_nonzero(sums > 0), 1)]
         tails = log_ndtr(-sums[order].cumsum() / np.sqrt(counts[order].cumsum().clip(1)))
         scores = -tails - self.costs[side][: len(order)] - each * np.arange(1, len(order) + 1)
