@@ -17,7 +17,13 @@ import pandas as pd
 
 import bbqp
 
-KINDS = "the sum of others", "constant", "far larger", "named as a summary"
+KINDS = (
+    "the sum of others",
+    "the mean of the others",
+    "constant",
+    "far larger",
+    "named as a summary",
+)
 DRAWS = {
     "counts": lambda rng, m, n: rng.poisson(rng.uniform(1, 50), (m, n)),
     "skewed counts": lambda rng, m, n: rng.poisson(rng.lognormal(2, 1, (m, 1)), (m, n)),

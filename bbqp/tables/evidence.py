@@ -26,6 +26,8 @@ class Thresholds:
     rounding: float = 0.01  # the largest share by which a rounded total may differ from the sum
     total_bits: float = 7  # of coincidence, from which a row is the sum of all others
     run_bits: float = 4  # likewise for the sum of a run of rows, beyond the runs that were tried
+    count_bits: float = 3  # are added if the parts are all 0 or 1, which a count of them is not
+    mean_bits: float = 10  # of coincidence, from which a row is the mean of all others
     any_run: int = 40  # among so few rows, a total need not stand next to its parts
     chance: float = 0.02  # below which a constant row is no accident
     gap: float = 10  # the ratio from which a row is out of scale with every other,
@@ -40,16 +42,21 @@ _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|all):?")
 _PREFIX = re.compile(r"[^\W_]?_+|[^\w\s]+")
 
 
-def _bits(total: Vector, parts: Vector) -> float:
-    """How unlikely it is that `parts` add up to `total` by chance; 0 if they mostly do not."""
-    values = np.unique(np.abs(total[total != 0]))
+def _unit(row: Vector) -> float:
+    """The step to which a row seems to have been rounded; 0 if its numbers are all 0, or huge."""
+    values = np.unique(np.abs(row[row != 0]))
     if not len(values) or values[-1] > 1e300:
         return 0
-    unit = 1e-9 * values[-1]
     for scale in 10.0 ** np.arange(7 if values[-1] < 1e12 else 0):
         if np.abs(values * scale - (whole := np.rint(values * scale))).max() < 1e-6 * whole[0]:
-            unit = np.gcd.reduce(whole.astype(np.int64)) / scale
-            break
+            return np.gcd.reduce(whole.astype(np.int64)) / scale
+    return 1e-9 * values[-1]
+
+
+def _bits(total: Vector, parts: Vector) -> float:
+    """How unlikely it is that `parts` add up to `total` by chance; 0 if they mostly do not."""
+    if not (unit := _unit(total)):
+        return 0
     slack = np.minimum(unit * math.sqrt(len(parts)), THRESHOLDS.rounding * np.abs(total))
     sums = parts.sum(0)
     matched = (np.abs(sums - total) <= slack) & (total != 0)
@@ -65,7 +72,9 @@ def _bits(total: Vector, parts: Vector) -> float:
     values, first = np.unique(np.abs(total[matched]), return_index=True)
     exact = np.abs(sums - total)[matched][first] < unit / 2
     repeats = (matched.sum() - len(values)) * (len(values) > 1)
-    return np.log2(1 + values / (unit + 2 * slack[matched][first] * ~exact)).sum() + repeats / 2
+    bits = np.log2(1 + values / (unit + 2 * slack[matched][first] * ~exact)).sum() + repeats / 2
+    counted = values[-1] > 1 and (sums == total).all() and np.isin(parts, (0, 1)).all()
+    return bits + THRESHOLDS.count_bits * counted
 
 
 def _runs(A: Vector) -> Iterator[tuple[int, int, int]]:
@@ -118,6 +127,21 @@ def totals(A: Vector) -> list[int]:
         if at >= count - 1 and len(chain) > 1 and evidence >= THRESHOLDS.total_bits:
             found.update(row for row, _, _ in chain)
     return sorted(found) if 2 * len(found) <= count else []
+
+
+def means(A: Vector) -> list[int]:
+    """The first or last row, if it is the mean of the others to the digits that it shows.
+
+    One in the middle is not looked for, since any table whose rows rise evenly has one.
+    """
+    for row in (len(A) - 1, 0) if len(A) > 2 else ():
+        rest, unit = np.delete(A, row, 0), min(_unit(A[row]), 1)
+        if not unit or np.abs(rest.mean(0) - A[row]).max() > 0.501 * unit:
+            continue
+        # A row like the others would lie about a standard deviation from their mean.
+        if np.log2(np.maximum(rest.std(0) / unit, 1)).sum() >= THRESHOLDS.mean_bits:
+            return [row]
+    return []
 
 
 def constants(A: Vector) -> list[int]:
@@ -193,6 +217,7 @@ def _odd_rows(Q: Vector, rows: Vector, cols: Vector, names: Any) -> dict[int, st
         "the sum of others": totals(A) if names or A.min() >= 0 else [],
         "constant": [k for k in constants(A) if not np.nanstd(Q[rows[k], cols] / A[k, 0])],
         LARGER: giants(A),
+        "the mean of the others": means(A) if names else [],
     }
     reason, odd = next(((reason, odd) for reason, odd in tests.items() if odd), ("", []))
     found = dict.fromkeys(odd, reason)

@@ -70,6 +70,16 @@ def _is_grid(columns: Sequence[Column]) -> bool:
     return complete and not np.isin(values, (0, 1)).all()
 
 
+def of_terms(Q: NDArray[Any]) -> bool:
+    """Is each row a coefficient with its indices, as when a Bell expression is listed by term?"""
+    counted = [could_name(c) and c.min() <= 1 and np.ptp(c * 1) + 1 == distinct(c) > 1 for c in Q.T]
+    for k in range(Q.shape[1]) if len(Q) > Q.shape[1] > 2 else ():
+        keys = np.delete(Q, k, 1).T
+        if all(np.delete(counted, k)) and distinct(*keys) == len(Q):
+            return 4 * len(Q) >= math.prod(map(distinct, keys))
+    return False
+
+
 def of_list(columns: Sequence[Column]) -> Evidence:
     """Evidence that the rows are weighted pairs: the names repeat, and the pairs do not."""
     if not 2 <= len(columns) <= WIDEST_LIST or not all(map(could_name, columns[:2])):

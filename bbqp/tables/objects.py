@@ -63,12 +63,13 @@ def interpret(remarks: Remarks, A: Any, stored: bool = False) -> Found | None:
     if _has(A, "is_directed", "subgraph", "nodes"):
         return from_graph(remarks, A)
     if _has(A, "obs_names", "var_names", "X"):
+        remarks.checked = True
         return _from_anndata(A)
     if _has(A, "data_vars"):
         raise TypeError(f"an xarray Dataset is no matrix; pass one of {list(A.data_vars)}")
     if _has(A, "dims", "coords", "get_index"):
         names: Any = tuple(brought(A.get_index(dim)) for dim in A.dims)
-        labelled = len(names) == 2 and any(dim in A.coords for dim in A.dims)
+        labelled = remarks.checked = len(names) == 2 and any(dim in A.coords for dim in A.dims)
         return Found(A.to_numpy(), names if labelled else None, lambda i, j: A[i, j])
     if _has(A, "values", "labels", "notes"):
         return _from_matrix(A)

@@ -96,6 +96,7 @@ class Remarks(Options):
         # The advice that came with each warning or error.
         self.questions: list[Sequence[Offer]] = []
         self.data_columns: Sequence[int] | None = None  # where a table's columns of data stood
+        self.checked = False  # it has labels and no columns of text, and its numbers are checked
         self.merged = False  # a sheet's first column has merged cells, which name groups of rows
         self.trusted = False  # bbqp wrote the table, so its numbers need no check
         self._retry: Callable[[dict[str, Any]], tuple[bool, list[Sequence[Offer]]]] | None = None

@@ -11,7 +11,7 @@ import numpy as np
 from bbqp.problem.arrays import is_sparse
 from bbqp.problem.labels import Labels, Repeating, brought
 from bbqp.problem.types import Vector
-from bbqp.tables import evidence, roles
+from bbqp.tables import evidence, lookalikes, roles
 from bbqp.tables.remarks import Remarks, some, spell
 
 SIDES = ("row", "ignore_rows"), ("column", "ignore")  # and the option that leaves one out
@@ -33,7 +33,7 @@ def _choice(names: Sequence[Hashable] | None, chosen: list[int], numbers: Sequen
     )
 
 
-def _doubt_lines(remarks: Remarks, Q: Vector, labels: Labels | None, rows: Vector) -> None:
+def _doubt_lines(remarks: Remarks, Q: Vector, labels: Labels | None, kept: list[Any]) -> None:
     """Every odd row and column goes into one warning, so that its options settle them all."""
     given = [getattr(remarks, option) for _, option in SIDES]
     given = [None if choice is None else roles.split_choice(choice) for choice in given]
@@ -42,7 +42,7 @@ def _doubt_lines(remarks: Remarks, Q: Vector, labels: Labels | None, rows: Vecto
         found[1].pop(0, None)
     faults, options = [], {}
     for side, (noun, option) in enumerate(SIDES):
-        odd, numbers = found[side], remarks.data_columns or () if side else rows.tolist()
+        odd, numbers = found[side], (side and remarks.data_columns) or kept[side].tolist()
         for reason in dict.fromkeys(odd.values()):
             lines = [_call(labels, side, k, numbers[k] + 1) for k in odd if odd[k] == reason]
             several = len(lines) > 1
@@ -78,11 +78,18 @@ def review(remarks: Remarks, Q: Any, labels: Labels | None) -> tuple[Any, Labels
             remarks.notes.append(
                 f"{noun} names repeat, such as {Counter(names).most_common(1)[0][0]!r}"
             )
-    table = remarks.data_columns is not None and not is_sparse(Q) and Q.dtype.kind in "iuf"
+    table = remarks.checked or remarks.data_columns is not None
+    table = table and not is_sparse(Q) and Q.dtype.kind in "iuf"
     # A question about the layout comes first, since its answer changes what the numbers are.
     asked = {name for offers in remarks.questions for options, _ in offers for name in options}
     if table and not (remarks.trusted or remarks.task == "bell" or asked & {"format", "row_names"}):
-        _doubt_lines(remarks, Q, labels, kept[0])
+        _doubt_lines(remarks, Q, labels, kept)
+    unasked = remarks.task == "bell" and remarks.format is None and "format" not in asked
+    if table and unasked and Q.shape[1] <= lookalikes.WIDEST_LIST and lookalikes.of_terms(Q):
+        remarks.doubt(
+            "it looks like a list of terms with their indices, but is read as a matrix; for two "
+            "indices give `columns`, and for more, save the array M[a, b, x, y] as .npy or JSON"
+        )
     return Q, labels, kept
 
 

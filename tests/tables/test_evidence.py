@@ -91,3 +91,22 @@ def test_the_answer_is_checked_against_the_table():
     for solver in (bbqp.max_submatrix, lambda table, threshold: bbqp.blocks(table, 2, threshold)):
         with pytest.warns(bbqp.DataWarning, match=r"column '列2' supplies \d+% of the value"):
             solver(table, threshold=20)
+
+
+@pytest.mark.parametrize("place", [0, 7])
+@pytest.mark.parametrize("digits", [0, 2, 15])
+def test_a_row_or_column_of_means_is_found(place, digits):
+    table = counts(9, 7)
+    expected = table.to_numpy()
+    table.insert(place, "Mittel", table.mean(axis=1).round(digits))
+    assert all(np.array_equal(left, expected) for left in advised(table))
+    assert all(np.array_equal(left, expected.T) for left in advised(table.T))
+
+
+@pytest.mark.parametrize(("module", "kind"), [("xarray", "DataArray"), ("anndata", "AnnData")])
+def test_labelled_arrays_are_checked_as_frames_are(module, kind):
+    table = counts(9, 7).assign(Summe=lambda t: t.sum(axis=1)).astype(float)
+    labelled = getattr(pytest.importorskip(module), kind)(table)
+    with pytest.warns(bbqp.DataWarning, match="'Summe' is the sum of others"):
+        bbqp.Problem(labelled)
+    assert bbqp.read_matrix(labelled, ignore="Summe").values.shape == (9, 7)
