@@ -6,6 +6,7 @@ import math
 import re
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import bbqp
@@ -54,8 +55,14 @@ def _at_least(least: float, kind: Callable[[str], float], also: Any = None) -> C
     return parse
 
 
-def _exact_number(text: str) -> float:
+def _exact_number(text: str) -> Any:
+    if re.fullmatch("[+-]?[0-9]+/[1-9][0-9]*", text):
+        return Fraction(text)
     return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def _unescaped(text: str) -> str:
+    return text.replace("\\t", "\t").replace("\\n", "\n")
 
 
 def _rank(text: str) -> Any:
@@ -112,7 +119,7 @@ def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
             summary = f"{sense}imise, whatever the file says"
             add(f"--{sense}imize", dest="sense", action="store_const", const=sense, help=summary)
     add("--encoding", help="such as cp1251; a byte-order mark or UTF-8 needs none")
-    add("--delimiter", type=lambda text: text.replace("\\t", "\t"), help="one character, or \\t")
+    add("--delimiter", type=_unescaped, help="one character, or \\t")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--header", action=BooleanOptionalAction, help="the first row holds names")
     add("--row-names", action=BooleanOptionalAction, help="the first column holds names")
@@ -121,7 +128,8 @@ def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
         metavar="ROW,COLUMN[,WEIGHT]",
         help="of a list of pairs: names, or numbers from 1",
     )
-    add("--separator", metavar="TEXT", help="stands between several names in one cell of a list")
+    summary = "stands between several names in one cell of a list"
+    add("--separator", type=_unescaped, metavar="TEXT", help=summary)
     add("--ignore", metavar="COLUMNS", help="columns that are no data: names, or numbers from 1")
     add("--ignore-rows", metavar="ROWS", help="rows that are no data, likewise")
     add("--present", metavar="MARKS", help="the marks that mean present; all others mean absent")

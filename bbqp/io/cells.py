@@ -14,7 +14,7 @@ from bbqp.problem.labels import brought
 from bbqp.problem.model import Vector
 from bbqp.problem.validation import as_array
 from bbqp.tables.marks import blanks_as_absent
-from bbqp.tables.roles import join_choice
+from bbqp.tables.roles import join_choice, split_choice
 
 MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "?", "."])
 UNCOMPUTED = "#UNCOMPUTED!"  # stands for a formula that no spreadsheet has computed
@@ -157,7 +157,10 @@ def _parse(source: Source, cell: str, mark: str, line: int, missing: bool) -> fl
         raise source.error(NO_VALUE, line)
     if not is_missing(text):
         hint = f" with the decimal mark {mark!r}" if "," in cell or "." in cell else ""
-        offer = {"na": join_choice([cell])}, "takes it for a missing cell"
+        offer = (
+            {"na": join_choice([*split_choice(source.na or ()), cell])},
+            "takes it for a missing cell",
+        )
         offers = [] if any(map(str.isdigit, cell.replace("/0", ""))) else [offer]
         raise source.error(f"{cell!r:.40} is not a finite number{hint}", line, offers)
     if not missing:

@@ -154,7 +154,7 @@ def _parse(source: Source, binary: str | None) -> Contents:
     named = named or recognition.declared_format(source)
     if named == "lp":
         raise source.error("the lp format can be written but not read")
-    if named in (None, "table", "json") and not binary and source.task != "records":
+    if named in (None, "table", "json") and binary in (None, "excel") and source.task != "records":
         recoding.fractions(source)
     if named in (None, "table") and not binary:
         recoding.rules(source)

@@ -8,7 +8,7 @@ from collections import Counter
 from fractions import Fraction
 from functools import cache
 
-from bbqp.io.cells import is_missing, is_number, is_unit
+from bbqp.io.cells import Numeric, is_missing, is_number, is_unit
 from bbqp.io.source import Row, Source
 from bbqp.io.splitting import peek, split
 from bbqp.tables import marks
@@ -17,14 +17,25 @@ from bbqp.tables.roles import split_choice
 ANSWERS = {"yes", "no"}  # marks even in a first row, if no other row has them
 PEEKED = 200  # lines in which marks are looked for
 _FRACTION = re.compile(r'(?<![\w/."])("?)([+\u2212-]?)([0-9]{1,18})/([1-9][0-9]{0,17})\1(?![\w/.])')
-_RULE = re.compile(r"(?m)^[ \t:|+]*[-=_\u2500]{3}[-=_\u2500\u253c:|+ \t]*$")
+_RULE = re.compile(r"(?m)^[ \t:|+]*[-=_\u2500-\u257f]{3}[-=_\u2500-\u257f:|+ \t]*$")
+_BARS = re.compile(r"[\u2502\u2503\u2551\u2016]")
+_LATEX = re.compile(r"&|\\\\|\\hline")
 _ATTRIBUTE = re.compile(r"""(?im)^\s*@attribute\s+(?:'(.*?)'|"(.*?)"|([^\s{]+))""")
+
+
+def _may_have_names(text: str) -> bool:
+    """Has it words, or seasons and dates such as 2010/11 in its first row and column alone?"""
+    inner = " ".join(re.sub(r"\s*[^\s,;|]*", "", line, count=1) for line in text.split("\n")[1:])
+    found = set(_FRACTION.findall(text))
+    outer = len(found) > 1 and "/" not in inner and not any(sign for _, sign, *_ in found)
+    return outer or bool(re.search(r"[^\W\deE]|/0\d", text))
 
 
 def fractions(source: Source) -> None:
     """Cells such as 1/3, where they cannot be dates or names: in a Bell table, or among numbers."""
-    words = source.task != "bell" and re.search(r"[^\W\deE]", source.head[:5000])
-    if words or "/" not in source.head:
+    if not (source.grid or "/" in source.head):
+        return
+    if source.task != "bell" and (source.grid or _may_have_names(source.head[:5000])):
         return
 
     def number(found: re.Match[str]) -> str:
@@ -32,15 +43,24 @@ def fractions(source: Source) -> None:
         source.fractions[float(value)] = value
         return f"{float(value):.17e}"
 
-    source.rewrite(_FRACTION.sub(number, source.text))
+    if source.grid is None:
+        source.rewrite(_FRACTION.sub(number, source.text))
+    else:
+        rows = [
+            (line, [Numeric(number(f)) if (f := _FRACTION.fullmatch(c)) else c for c in row])
+            for line, row in source.grid.rows
+        ]
+        source.grid = source.grid._replace(rows=rows)
     source.notes += ["fractions such as 1/3"] * bool(source.fractions)
 
 
 def rules(source: Source) -> None:
     """The lines of a table as papers print it, whose bars divide it into parts and not cells."""
-    if "|" not in source.head[:5000]:
+    if source.task == "bell" and "\\\\" in source.head[:5000]:
+        source.rewrite(_LATEX.sub(" ", source.text))
+    if "|" not in _BARS.sub("|", source.head[:5000]):
         return
-    text = _RULE.sub("", source.text)
+    text = _RULE.sub("", _BARS.sub("|", source.text))
     parts = [part for line in text[:5000].split("\n")[:-1] for part in line.split("|")]
     several = [not is_number(p) and all(map(is_number, p.split())) for p in parts if p.split()[1:]]
     source.rewrite(text.replace("|", " ") if 2 * sum(several) > len(several) > 1 else text)
@@ -69,6 +89,9 @@ def _tokens(rows: list[Row]) -> list[set[str]]:
     top = next((k for k, (_, cells) in enumerate(rows[:10]) if any(cells[1:])), 0)
     top += len(rows) > top + 2 and all(map(is_unit, rows[top + 1][1][1:]))
     body = [cells for _, cells in rows[top + 1 :] if len(cells) == width]
+    counts = [cells for cells in body if all(map(str.isdigit, cells[1:]))]
+    if len(counts) == 1 < len(body) and width > 3:  # a row that counts the marks
+        body.remove(counts[0])
     return [set(map(_token, set(column))) for column in zip(*body, strict=True)]
 
 

@@ -210,8 +210,11 @@ def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
         columns, length if len(rows) > SAMPLE / 2 else len(body)
     ):
         raise source.error(_LOOK_ALIKES, None, _ENTRIES)
-    ragged = len({len(cells) for _, cells in rows}) > 2
-    source.doubt(roles.LIKE_A_LIST, lookalikes.of_list(columns), [AS_SETS] * ragged + _LIST)
+    evidence = lookalikes.of_list(columns)
+    if len({len(cells) for _, cells in rows}) > 2:
+        source.doubt("its lines differ in length, and so are no matrix", evidence, [AS_SETS])
+    else:
+        source.doubt(roles.LIKE_A_LIST, evidence, _LIST)
     return False
 
 

@@ -94,6 +94,8 @@ def _split(source: Source, text: str, names: int, whole: bool) -> Split:
         delimiter, start = delimiter or declared[1], start + 1
     ends = lines[start:] if len(lines) < 2000 else lines[start : start + 1000] + lines[-1000:]
     content = [line for line in ends if line.strip() and not is_comment(line)]
+    if any(line.count('"') % 2 for line in content[:20]):  # a quoted cell may span several lines
+        content = re.sub(r'(?m)(?<=[\t;,])"[^"]*"(?=[\t;,]|$)', "x", "\n".join(content)).split("\n")
     grid = Split(delimiter or find_delimiter(content, names), [], [])
     at, done = 0, sum(map(len, lines[:start])) + start
     for number, line in enumerate(lines, 1):

@@ -94,6 +94,7 @@ def _refuse_ranges(source: Source, heads: Any, rows: list[Row], data: list[int])
 def _cells(source: Source, heads: list[str] | None, rows: list[Row], data: list[int]) -> Vector:
     """The cells of records as they are written, with None for those that are missing."""
     table = np.array([[cells[k] for k in data] for _, cells in rows], object)
+    doubted: dict[str, int] = {}
     for k, column in zip(data, table.T, strict=True):
         counts = Counter(column)
         if UNCOMPUTED in counts:
@@ -105,12 +106,14 @@ def _cells(source: Source, heads: list[str] | None, rows: list[Row], data: list[
             gaps -= {"none", "Nan", "Na"}
         elif len(words) < min(3, numbers):
             gaps |= {word for word in words if not any(map(str.isalnum, word))}
-            for word in [w for w in words if w not in gaps and not any(map(str.isdigit, w))][:1]:
-                source.doubt(
-                    f"{word!r:.40} counts as present in column {roles.call(heads, k)} of numbers",
-                    offers=[({"na": roles.join_choice([word])}, "takes it for a missing cell")],
-                )
+            doubted |= {w: k for w in words if w not in gaps and not any(map(str.isdigit, w))}
         column[[cell in gaps for cell in column]] = None
+    for word, k in list(doubted.items())[:1]:
+        na = roles.join_choice([*roles.split_choice(source.na or ()), *doubted])
+        source.doubt(
+            f"{word!r:.40} counts as present in column {roles.call(heads, k)} of numbers",
+            offers=[({"na": na}, "takes such text for a missing cell")],
+        )
     return table
 
 

@@ -59,7 +59,8 @@ YES = TICKS | set(
         "истина",
     ]
 )
-NO = set("-–—❌☐") | set(
+HOLLOW = set("○◯〇")  # present on their own, and absent beside a filled circle
+NO = set("-–—❌☐□") | set(
     [
         "n",
         "no",
@@ -144,6 +145,7 @@ def _found(remarks: Remarks, columns: Sequence[set[str]]) -> tuple[list[int], se
     used = set().union(*(columns[k] for k in marked))
     present = used & YES or used & CROSSES
     present |= set() if used & TICKS else used & CROSSES
+    present -= HOLLOW if used & set("●•") and "" not in used else set()
     unknown = sorted(used - KNOWN)
     unclear = len(unknown) > 1 or (unknown and present)
     if remarks.task != "relation" and (unclear or 2 * len(marked) < len(columns) != 3):
@@ -151,6 +153,7 @@ def _found(remarks: Remarks, columns: Sequence[set[str]]) -> tuple[list[int], se
     if unclear:
         choices = [[*sorted(present), word] for word in unknown[:MOST_KINDS]]
         choices += [sorted(present)] if present else [unknown]
+        choices = [words for words in choices if used - {*words}]  # something must be absent
         raise remarks.error(
             f"its cells are marks such as {some(map(repr, unknown))}, whose meaning is not known",
             None,

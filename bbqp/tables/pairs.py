@@ -61,12 +61,12 @@ def offer_separator(separator: str) -> Offer:
 def doubt_joined(remarks: Remarks, names: Sequence[Hashable]) -> None:
     """A cell may join several names, if its parts come back in other cells."""
     texts = [name for name in names[:SAMPLE] if isinstance(name, str)]
-    for separator in ";|,+ " if remarks.separator is None else ():
+    for separator in ";|；\n、，,+/ " if remarks.separator is None else ():
         cells = [separate(text, separator) for text in texts]
         parts, lengths = Counter(chain(*cells)), set(map(len, cells))
         shared = 2 * sum(times > 1 for times in parts.values()) >= len(parts)
         alone = 1 in lengths and any(parts[cell[0]] > 1 for cell in cells if len(cell) == 1)
-        if separator in ";|":
+        if separator in ";|；\n、":
             likely = shared or alone
         else:  # these also stand within names
             likely = shared and len(lengths) > 1 and (alone or separator != " ")

@@ -225,3 +225,82 @@ def test_prose_in_the_cells_does_not_hide_the_delimiter():
 def test_a_line_of_missing_marks_is_a_row():
     values = matrix("x,NA,x\nNA,NA,NA\nx,x,NA\nNA,x,x\n", task="relation").values
     assert values.sum(1).tolist() == [2, 0, 2, 2]
+
+
+def held(yes, no):
+    return pd.DataFrame(np.where(HELD, yes, no), USERS, RIGHTS)
+
+
+@pytest.mark.parametrize("marks", ["●○", "■□", "○×"])
+def test_a_hollow_mark_is_absent_beside_a_filled_one(marks):
+    assert bbqp.read_matrix(held(*marks), task="relation").values.tolist() == HELD.tolist()
+
+
+@pytest.mark.parametrize(("yes", "no"), [("1", "0"), ("x", "")])
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_count_of_marks_is_named(run, tmp_path, yes, no, turned):
+    table = held(yes, no).assign(Anzahl=HELD.sum(1))
+    (table.T if turned else table).to_csv(path := tmp_path / "counted.csv")
+    _, warning = run(f"max-biclique {path}")
+    assert "'Anzahl' is the sum of others" in warning
+    assert run(f"max-biclique {path} {'--ignore-rows' if turned else '--ignore'} Anzahl") == (6, "")
+
+
+@pytest.mark.parametrize("separator", ["/", "、", "\n"])
+def test_other_separators_of_names_are_offered(run, tmp_path, separator):
+    groups = [separator.join(np.compress(row, RIGHTS)) for row in HELD]
+    pd.DataFrame({"user": USERS, "role": groups}).to_csv(path := tmp_path / "a.edges", index=False)
+    advice = first_advice(run(f"boolean-rank {path}")[1])
+    assert run(f"boolean-rank {path} {advice}") == (3, "")
+
+
+def test_one_option_names_every_code_for_a_missing_cell(run, tmp_path):
+    (path := tmp_path / "a.csv").write_text("name,u,v\nA,31,.a\nB,45,21\nC,.b,19\nD,52,7\n")
+    for given in ("", "--na .a"):
+        advice = first_advice(run(f"complete-block {path} {given}")[1])
+        assert run(f"complete-block {path} {advice}") == (4, "")
+
+
+def test_lines_of_many_lengths_are_not_offered_as_pairs(run, tmp_path):
+    (path := tmp_path / "a.csv").write_text("u0,p0,p1,p2\nu1,p0,p1\nu2,p2,p3\nu3,p0,p1,p2,p3\n")
+    _, error = run(f"boolean-rank {path}")
+    assert "--format transactions --row-names" in error
+    assert "edges" not in error
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "   │ −1  0\n───┼──────\n−1 │  1  1\n 0 │  1 −1\n",
+        " & -1 & 0 \\\\ \\hline\n-1 & 1 & 1 \\\\\n0 & 1 & -1\n",
+    ],
+)
+def test_bell_tables_as_papers_set_them(run, tmp_path, text):
+    (path := tmp_path / "a.txt").write_bytes(text.encode())
+    assert run(f"local-bound {path} --notation collins-gisin") == (0, "")
+
+
+def test_bell_terms_in_any_order_of_columns_are_doubted(run, tmp_path):
+    game = [(a, b, x, y, int(a ^ b == x * y)) for a, b, x, y in np.ndindex(2, 2, 2, 2)]
+    for terms in (game, [(1, 0, 0), (1, 0, 1), (1, 1, 0), (-1, 1, 1)]):
+        np.savetxt(path := tmp_path / "a.csv", terms, "%d", ",")
+        assert "a list of terms" in run(f"local-bound {path}")[1]
+
+
+def test_fractions_in_a_sheet_and_in_flags(capsys, tmp_path):
+    pytest.importorskip("openpyxl")
+    thirds = pd.DataFrame([["1/3", "1/3"], ["1/3", "-1/3"]])
+    thirds.to_excel(path := tmp_path / "a.xlsx", header=False, index=False)
+    for flag, status in (("--cutoff=2/3", "optimal"), ("--cutoff=7/10", "cutoff")):
+        assert main(["local-bound", str(path), flag, "--json"]) == 0
+        fields = json.loads(capsys.readouterr().out)
+        assert (fields["fraction"], fields["status"]) == ("2/3", status)
+
+
+@pytest.mark.parametrize("names", [["2009/10", "2010/11", "2011/12"], ["1/15", "2/15", "3/15"]])
+def test_seasons_and_dates_are_names_and_not_fractions(tmp_path, names):
+    table = pd.DataFrame([[3, -1, 4], [-1, 5, -9], [2, 6, -5]], names, names)
+    table.to_csv(path := tmp_path / "a.csv")
+    assert bbqp.read_matrix(path).labels == (tuple(names), tuple(names))
+    table.to_csv(path, header=False)
+    assert bbqp.read_matrix(path).values.tolist() == table.to_numpy().tolist()
