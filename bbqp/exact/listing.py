@@ -24,6 +24,11 @@ BATCH_CELLS = 2**16  # of the gradients that are held at once
 # For `choose_apart`: the first gap as a share of the range of values, and its growth.
 FIRST_GAP, GAP_GROWTH = 2**-10, 1.4
 # A batch of solutions: their values, and a row of x and of y for each.
+FORECAST_ERROR = 20  # a tree that is forecast to take this many times the time left is not begun
+LEAST_SECONDS, PROOF_TIMES = (
+    5,
+    30,
+)  # `choose_apart` may take this long, or this many times the proof
 Listed = tuple[Vector, Bits, Bits]
 
 
@@ -100,7 +105,8 @@ def _by_tree(model: Model, cutoff: float, margin: float, deadline: Deadline) -> 
                 "to list solutions; raise the cutoff, or use solve(keep=...)"
             )
         goal = _Above(model, cutoff, margin)
-        goal.plan(deadline)
+        if goal.plan(deadline) > FORECAST_ERROR * deadline.remaining():
+            raise Halt("time_limit")
         assert goal.frontier is not None
         transposed, sides = goal.frontier.transposed, _leaves(goal.frontier.plan, cutoff, deadline)
     oriented = model.transposed() if transposed else model
@@ -112,10 +118,10 @@ def _by_tree(model: Model, cutoff: float, margin: float, deadline: Deadline) -> 
 def _leaves(plan: Plan | GroupPlan, cutoff: float, deadline: Deadline) -> Iterator[Bits]:
     nodes, shares = plan.roots(False), plan.shares(cutoff)
     while len(nodes[0]):
-        if deadline.expired():
-            raise Halt("time_limit")
         found, spent, count = [], 0, 0
         while len(nodes[0]) and spent < TASK_NODES and count < TASK_LEAVES:
+            if deadline.expired():
+                raise Halt("time_limit")
             nodes, leaves, work = frontier.explore(plan, deadline, nodes, shares, TASK_NODES)
             found.append(leaves)
             spent, count = spent + work + 1, count + len(leaves[0])
@@ -166,13 +172,19 @@ def choose_apart(run: Run, most: int) -> None:
     """Make each runner-up the best solution that keeps `min_distance` to those before it.
 
     The optimum must be proven. Solutions are listed within a growing gap of it. Once that would
-    take more than `most`, the remaining places are left to the search.
+    take more than `most`, or far longer than the proof did, the remaining places are left to the
+    search. Presolve, cycles and low rank prove optima that no tree could list around.
     """
     model, bottom = run.model, max(lowest_value(run.model), run.floor)
     gap = max(run.value - run.kept[:2][-1].value, FIRST_GAP * (run.value - lowest_value(model)))
+    deadline = run.deadline(max(LEAST_SECONDS, PROOF_TIMES * run.elapsed()))
     while run.keep > 1 and run.min_distance > 1 and has_a_tree(model):
         cutoff = max(run.value - (int(gap) + 1 if model.exact else gap), bottom)
-        points = _ranked(solutions_above(model, cutoff, run.bound, run.deadline()), most)
+        try:
+            points = _ranked(solutions_above(model, cutoff, run.bound, deadline), most)
+        except Halt:
+            run.check()
+            points = None
         if points is None:
             return keep_neighbours(run, set())
         chosen, others = [np.concatenate([run.x, run.y])], run.kept[1:]

@@ -10,10 +10,12 @@ import pytest
 from scipy import linalg
 
 import bbqp
+from bbqp._core import Deadline
 from bbqp.exact import listing
+from bbqp.results import Halt
 from tests.hunt import test_bicliques as bicliques
 from tests.hunt.cases import FORMS, STRUCTURES, Case, check, generators
-from tests.oracles import BARE_TREES, TREES_ALONE, all_vectors
+from tests.oracles import BARE_TREES, TREES_ALONE, all_vectors, torus
 
 structures = pytest.mark.parametrize("structure", STRUCTURES)
 MANY_TRIALS = replace(
@@ -193,3 +195,25 @@ def test_a_search_keeps_good_solutions_apart(solver):
 def test_listing_is_lazy():
     found = bbqp.iter_solutions(bbqp.Problem(np.zeros((30, 2000))), -math.inf)
     assert len({each.y.tobytes() for each in itertools.islice(found, 3000)}) == 3000
+
+
+def test_distances_do_not_wait_for_a_tree_that_the_proof_did_without():
+    p = torus(20, 0)
+    result = bbqp.solve(p, method="exact", keep=3, min_distance=20, rng=0)
+    assert result.status == "optimal" and len(result.solutions) == 3
+    for a, b in itertools.combinations(result.solutions, 2):
+        assert (a.x != b.x).sum() + (a.y != b.y).sum() >= 20
+
+
+def test_a_listing_stops_within_a_task_of_its_deadline(monkeypatch):
+    explore, tasks, deadline = listing.frontier.explore, [], Deadline()
+
+    def cancelling(*task):
+        tasks.append(deadline.cancel())
+        return explore(*task)
+
+    monkeypatch.setattr(listing.frontier, "explore", cancelling)
+    model = bbqp.Problem.from_spins(np.random.default_rng(0).choice([-1, 1], (40, 40)))._model
+    with pytest.raises(Halt):
+        list(listing.solutions_above(model, 0, model.simple_bound(), deadline))
+    assert len(tasks) == 1
