@@ -3,7 +3,8 @@ Removing noise by Boolean factorisation
 =======================================
 
 This 0/1 matrix is the union of four overlapping rectangles. One cell in ten is then flipped, and
-one in five is hidden. `factorize` chooses the rank itself, and its product restores the picture.
+one in five is hidden. `factorize` chooses the rank itself, and its product comes close to the
+original.
 """
 
 import matplotlib.pyplot as plt
