@@ -137,7 +137,9 @@ def _members(answer: Result | Factorization) -> dict[str, Any]:
         lines |= {names[0]: _chosen(answer, 0), names[1]: _chosen(answer, 1)}
     if isinstance(answer, LocalBoundResult):
         lines["terms"] = f"{answer.notation} (--notation sets another)"
-        lines["terms"] += "; 2 outcomes unless --outcomes is given" * ("gisin" in answer.notation)
+        lines["terms"] += "; --outcomes sets the outcomes (default 2)" * (
+            "gisin" in answer.notation
+        )
     if len(answer.solutions) > 1:
         lines["kept"] = listed([each.value for each in answer.solutions])
     return lines

@@ -70,7 +70,7 @@ def duration(seconds: float) -> str:
         return (
             f"{seconds / length:.{int(seconds < 10 * length)}f} {unit}"
             if seconds >= 1e-4
-            else "under 0.1 ms"
+            else "less than 0.1 ms"
         )
     for unit, length in _UNITS:
         if seconds >= 2 * length:
