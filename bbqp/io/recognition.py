@@ -72,10 +72,10 @@ _FOREIGN_TEXT = {
     r"B[ \t]*\n.*\n\d+[ \t]*\n\d+[ \t]*\n": (
         "a Burmeister context (.cxt); export it as CSV, with an X for each cross"
     ),
-    rf"{_COMMENTS}([-+.,\d]+( qid:\d+)?( +\d+:[-+.\deE]+)+[ \t]*(#.*)?\n){{2}}": (
+    rf"{_COMMENTS}(([-+.,\d]+ *\n)*[-+.,\d]+( qid:\d+)?( +\d+:[-+.\deE]+)+\s*?(#.*)?\n){{2}}": (
         "an SVMlight file; pass sklearn.datasets.load_svmlight_file(path)[0] from Python"
     ),
-    r"\s*\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]+-?\d+[ \t]*\n": (
+    r"\s*\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]+-?[\d.]+[ \t]*\n": (
         "an OR-Library file of several QUBO instances; save each one, from its line of two counts "
         "on, in a file named .biqmac, and maximise it"
     ),

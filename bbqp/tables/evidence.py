@@ -29,6 +29,7 @@ class Thresholds:
     count_bits: float = 3  # are added if the parts are all 0 or 1, which a count of them is not
     mean_bits: float = 10  # of coincidence, from which a row is the mean of all others
     any_run: int = 40  # among so few rows, a total need not stand next to its parts
+    spare_cells: int = 2  # by which a row must be longer than a column, for parts that lie apart
     chance: float = 0.02  # below which a constant row is no accident
     gap: float = 10  # the ratio from which a row is out of scale with every other,
     close_gap: float = 4  # or with many others that are all alike
@@ -129,6 +130,26 @@ def totals(A: Vector) -> list[int]:
     return sorted(found) if 2 * len(found) <= count else []
 
 
+def scattered_totals(A: Vector) -> list[int]:
+    """The rows that are exactly the sum of some smaller ones, which need not be adjacent."""
+    count, width = A.shape
+    if not 3 < count <= min(THRESHOLDS.any_run, width - THRESHOLDS.spare_cells):
+        return []
+    if len(np.unique(A)) <= 3 or np.abs(A).max() > 1e100 or np.linalg.matrix_rank(A) == count:
+        return []
+    parts, found = list[int](), []
+    for row in np.argsort(np.abs(A).sum(1)).tolist():
+        used = np.linalg.lstsq(A[parts].T, A[row], rcond=None)[0] > 0.5 if parts else []
+        summed = A[parts][used]
+        exact = np.allclose(summed.sum(0), A[row], rtol=1e-9, atol=0)
+        # Any subset of the parts was a candidate, which costs a bit for each.
+        if exact and len(summed) > 1 and _bits(A[row], summed) >= THRESHOLDS.total_bits + count:
+            found.append(row)
+        else:
+            parts.append(row)
+    return sorted(found) if len(found) <= min(THRESHOLDS.most_odd, count / 2) else []
+
+
 def means(A: Vector) -> list[int]:
     """The first or last row, if it is the mean of the others to the digits that it shows.
 
@@ -212,9 +233,10 @@ def _odd_rows(Q: Vector, rows: Vector, cols: Vector, names: Any) -> dict[int, st
     width = max(THRESHOLDS.least_width, min(THRESHOLDS.cells // len(rows), 2**9))
     A = Q[np.ix_(rows, cols[:: -(-len(cols) // width)])].astype(float)
     A[~np.isfinite(A)] = 0
+    # Bare matrices of both signs, such as those of root systems, are full of sums.
+    sums = totals(A) if names or A.min() >= 0 else []
     tests = {
-        # Bare matrices of both signs, such as those of root systems, are full of sums.
-        "the sum of others": totals(A) if names or A.min() >= 0 else [],
+        "the sum of others": sums or (scattered_totals(A) if names else []),
         "constant": [k for k in constants(A) if not np.nanstd(Q[rows[k], cols] / A[k, 0])],
         LARGER: giants(A),
         "the mean of the others": means(A) if names else [],

@@ -16,6 +16,7 @@ from bbqp.tables.remarks import Evidence, Offer, Remarks, some
 Header = Sequence[Hashable] | None
 AS_TABLE: Offer = {"format": "table"}, "reads it as a matrix"
 AS_LIST: Offer = {"format": "edges"}, "reads it as pairs of names, with any weights"
+MOST_STATUSES = 5  # such as active, expired and revoked, in a column beside pairs
 LIKE_A_LIST = "it looks like a list of pairs, and not a matrix"
 ROW_NAMES: list[Offer] = [
     ({"row_names": True}, "takes it for names"),
@@ -243,7 +244,12 @@ def _doubt_flags(
     for k, cells in enumerate(columns):
         kinds = sorted(set(map(str, cells.tolist()))) if k not in chosen[:2] else []
         if is_text(cells):  # a third word, such as "pending", matters only if nothing is weighed
-            flag = len(kinds) <= 3 - len(chosen[2:]) and not re.search(r"\d", "".join(kinds))
+            # A column that either name determines, such as a user's town, is no status.
+            status = all(
+                distinct(columns[end], cells) > distinct(columns[end]) for end in chosen[:2]
+            )
+            most = 2 if chosen[2:] else MOST_STATUSES if status else 3
+            flag = len(kinds) <= most and not re.search(r"\d", "".join(kinds))
         else:
             flag = cells.dtype == bool or (k not in chosen and bool(np.isin(cells, (0, 1)).all()))
         if not flag or len(kinds) < 2 or (k not in chosen and len(cells) < 2 * len(kinds)):

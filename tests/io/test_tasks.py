@@ -304,3 +304,22 @@ def test_seasons_and_dates_are_names_and_not_fractions(tmp_path, names):
     assert bbqp.read_matrix(path).labels == (tuple(names), tuple(names))
     table.to_csv(path, header=False)
     assert bbqp.read_matrix(path).values.tolist() == table.to_numpy().tolist()
+
+
+def test_a_status_of_several_words_is_not_dropped_in_silence(run, tmp_path):
+    words = iter(["revoked", "expired", "pending", "revoked", "expired"])
+    rows = [
+        (USERS[i], RIGHTS[j], "active" if HELD[i, j] else next(words)) for i, j in np.ndindex(4, 4)
+    ]
+    table = pd.DataFrame(rows, columns=["user", "permission", "status"])
+    table.to_csv(path := tmp_path / "a.csv", index=False)
+    assert run(f"boolean-rank {path} {first_advice(run(f'boolean-rank {path}')[1])}") == (3, "")
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [("+1 1:3 2:4\n-1\n1 3:2\n", "SVMlight"), ("2\n3 1\n1 1 2.5\n2 1\n1 1 4\n", "OR-Library")],
+)
+def test_foreign_files_with_empty_rows_or_floats_are_named(run, tmp_path, text, name):
+    (path := tmp_path / "a.txt").write_text(text)
+    assert name in run(f"solve {path}")[1]

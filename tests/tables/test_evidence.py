@@ -30,6 +30,7 @@ ODD = {
     "total": lambda table: table.sum(axis=1),
     "rounded total": lambda table: table.sum(axis=1) + np.arange(len(table)) % 2 * 0.001,
     "partial total": lambda table: table.iloc[:, 1:4].sum(axis=1),
+    "scattered total": lambda table: table.iloc[:, ::2].sum(axis=1),
     "constant": lambda table: 77,
     "large": lambda table: 1000 + 37 * np.arange(len(table)) ** 2 % 900,
 }
