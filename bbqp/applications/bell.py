@@ -312,7 +312,7 @@ def local_bound(
     """
     tensor = _as_tensor(M, choose("notation", notation, NOTATIONS))
     flat = M if tensor is None else tensor.ravel("K")[None]
-    request = Request("local_bound", "M", flat, None, options, finite=False)
+    request = Request("local_bound", "M", flat, None, options, finite=False, task="bell")
     table, denominator = request.matrix if tensor is None else tensor, 1
     if may_hold_fractions(M):
         (table,), denominator = to_integers([M], [table]) or ([table], 1)

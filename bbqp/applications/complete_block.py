@@ -100,9 +100,13 @@ def _presence(table: Any) -> tuple[Vector, Labels | None]:
         frame = Frame(table)
         labels = frame.labels(), brought(frame.header)
         if frame.pandas:
-            return table.notna().to_numpy(bool), labels
-        columns = [_present(frame.column(k)) for k in range(len(frame.header))]
-        return np.array(columns, bool).reshape(len(columns), len(table)).T, labels
+            present = table.notna().to_numpy(bool, copy=True)
+        else:
+            columns = [_present(frame.column(k)) for k in range(len(frame.header))]
+            present = np.array(columns, bool).reshape(len(columns), len(table)).T
+        for k, gaps in frame.placeholders():
+            present[gaps, k] = False
+        return present, labels
     found = interpret(Remarks(), table)
     return (_present(table), None) if found is None else (_present(found.values), found.labels)
 
@@ -127,7 +131,8 @@ def complete_block(
     ----------
     table : array_like of any type, data frame, or what `read_matrix` returns
         A cell is missing if it is NaN, NaT, None, pandas' NA or masked. A zero is not, nor is an
-        infinity or empty text. Read a file with `task="records"`.
+        infinity or empty text. In a frame, "." or "?" among numbers stored as text is missing.
+        Read a file with `task="records"`.
     n_rows, n_cols : int or (low, high), optional
         Limits on the block's size, as in `solve`.
     balanced : bool, default False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
@@ -19,6 +19,8 @@ from bbqp.tables.lookalikes import SAMPLE, Column, is_text
 from bbqp.tables.remarks import Evidence, Remarks
 
 _NUMERAL = re.compile(r"\W*\d[\W\d]*([eE][+-]?\d+)?")
+PEEKED = 200  # rows that show whether a column of text holds numbers
+_GAP = re.compile(r"\s*[-.?*\u2013\u2014]+\s*")
 _SAVED_INDEX = re.compile(r"__index_level_\d+__")
 _NATIVE = re.compile(r"(?i)u?int(8|16|32|64)|float\d*|double")  # the types that NumPy has too
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+.*")
@@ -108,6 +110,15 @@ class Frame:
         width = len(self.header)
         unsure = [k for k in range(width) if kinds is None or kinds[k] not in "biufc"]
         return [k for k in unsure if is_text(self.column(k))]
+
+    def placeholders(self) -> Iterator[tuple[int, list[int]]]:
+        """Each column of numbers held as text, with the rows where punctuation marks a gap."""
+        head = Frame(self.take(np.arange(min(len(self.table), PEEKED))))
+        for k in head.other_than_numbers():
+            worded = [c for c in head.column(k) if isinstance(c, str) and not _GAP.fullmatch(c)]
+            if worded and all(map(_is_numeral, worded)):
+                cells = enumerate(self.column(k))
+                yield k, [i for i, cell in cells if isinstance(cell, str) and _GAP.fullmatch(cell)]
 
     def read_marks(self, remarks: Remarks) -> None:
         """Replace the columns of marks by numbers, as a file's are replaced."""
@@ -234,6 +245,9 @@ def from_frame(remarks: Remarks, table: Any, stored: bool = False) -> Found:
     """Interpret a frame. One read from a file (`stored`) gets the same checks as a CSV file."""
     frame, format = Frame(table), remarks.format
     frame.read_marks(remarks)
+    for k in frame.other_than_numbers() if remarks.task == "bell" else ():
+        if any(re.fullmatch(r"[-+]?\d+/\d+", str(cell)) for cell in frame.column(k)):
+            raise remarks.error("its fractions are text; convert each cell with fractions.Fraction")
     told = format == "edges" or remarks.columns is not None or bool(remarks.undirected)
     unsettled = format is None and remarks.row_names is None
     # A list may hold its names in its index, as after `stack`, `groupby` or `set_index`.

@@ -323,3 +323,13 @@ def test_a_status_of_several_words_is_not_dropped_in_silence(run, tmp_path):
 def test_foreign_files_with_empty_rows_or_floats_are_named(run, tmp_path, text, name):
     (path := tmp_path / "a.txt").write_text(text)
     assert name in run(f"solve {path}")[1]
+
+
+def test_frames_get_the_reading_that_their_files_get():
+    dotted = pd.read_csv(INPUTS / "dot_missing.csv", index_col=0)
+    assert bbqp.complete_block(dotted).value == 8
+    assert bbqp.complete_block(pd.DataFrame({"sign": ["-", "plus"], "n": ["-1", "2"]})).value == 4
+    with pytest.warns(bbqp.DataWarning, match="a list of terms"):
+        bbqp.local_bound(pd.read_csv(INPUTS / "bell_terms.csv"))
+    with pytest.raises(ValueError, match="its fractions are text"):
+        bbqp.local_bound(pd.DataFrame([["1/3", "1/3"], ["1/3", "-1/3"]]))
