@@ -25,6 +25,11 @@ def redirect_files(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] = re.sub(rf"(?<=\]\()(?:\.\./)+{file}", target, source[0])
 
 
+def link(name: str, code: nodes.literal) -> pending_xref:
+    """Sphinx leaves the code as it is if the name has no page."""
+    return pending_xref("", code, refdomain="py", reftype="obj", reftarget=f"bbqp.{name}")
+
+
 def link_public_names(app: Sphinx, tree: nodes.document) -> None:
     """Make inline code such as `solve`, `Problem.fix` or `solve(p)` a link to its reference."""
     for code in list(tree.findall(nodes.literal)):
@@ -35,12 +40,18 @@ def link_public_names(app: Sphinx, tree: nodes.document) -> None:
         name = match["name"]
         ambiguous = name in AMBIGUOUS and not (match["prefix"] or match["call"])
         if (match["prefix"] or name.partition(".")[0] in bbqp.__all__) and not ambiguous:
-            link = pending_xref(refdomain="py", reftype="obj", reftarget=f"bbqp.{name}")
-            code.replace_self(link)
-            link += code
+            code.replace_self(link(name, code.deepcopy()))
+
+
+def link_types(app: Sphinx, tree: nodes.document) -> None:
+    """Link a public class that stands alone as the type of a parameter or a result."""
+    for node in list(tree.findall(lambda node: isinstance(node, nodes.term | nodes.classifier))):
+        if (name := node.astext()) in bbqp.__all__ and name[0].isupper():
+            node[:] = [link(name, nodes.literal(text=name))]
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", redirect_files)
     app.connect("doctree-read", link_public_names)
+    app.connect("doctree-read", link_types)
     return {"parallel_read_safe": True}
