@@ -74,6 +74,7 @@ NAMES = {
     },
     "exact.parts": {"LONG": "exact.parameters.ProofParameters.long_seconds"},
     "exact.proof": {"prove_tiny": "exact.prove_tiny"},
+    "exact.tuning": {"TRIFLE": "QUICK_SECONDS"},
     "exact.runners_up": {"replies": "problem.sizes.best_responses"},
     "factorization._factors": {"wander": "anneal"},
     "factorization.cover": {"Part": "CoverPart"},
@@ -92,7 +93,10 @@ NAMES = {
     "problem.valuation": {"WholeValuation": "IntegerValuation"},
     "relaxation": {"bucket_bound": "solver.bounding.bucket_bound"},
     "relaxation._tables": {"JoinGraph": "relaxation.cycles.CycleRelaxation"},
-    "relaxation.buckets": {"bucket_bound": "solver.bounding.bucket_bound"},
+    "relaxation.buckets": {
+        "bucket_bound": "solver.bounding.bucket_bound", "Graph": "InteractionGraph",
+        "Plan": "EliminationPlan",
+    },
     "runtime.executors": {
         "hire": "runtime.choice.make_workers", "make_workers": "runtime.choice.make_workers",
         "Cluster": "runtime.cluster.Cluster", "Job": "RemoteTask",

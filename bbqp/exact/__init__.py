@@ -1,4 +1,4 @@
-"""The exact solver: branch and bound over the short side of each component."""
+"""The exact solver: branch and bound over the smaller side of each component."""
 
 from bbqp.exact.checkpoint import Checkpoint
 from bbqp.exact.parts import Aim, Parts

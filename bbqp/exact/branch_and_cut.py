@@ -26,21 +26,25 @@ class BranchParameters:
     Attributes
     ----------
     progress, rounds, root_rounds
-        A node is split when so many rounds gain less than that share of its gap, and of an edge.
+        A node is split when `rounds` rounds (`root_rounds` at the root) gain less than `progress`
+        times its gap, or times a typical edge's weight if that is smaller.
     patience : int
-        Times as many rounds, while the relaxation's point says that the gap can close.
+        The factor on those rounds while the relaxation's point suggests that the gap can close.
     rounding : int
         The rounds between two roundings of the point.
     wide_gap : float
         The share of the gap without cycles, above which the gap is too wide to branch on.
     splits, splits_to_close
-        A proof seems out of reach after so many splits: at first, and as the root's gap closes.
+        A proof seems out of reach after `splits` splits at first, rising to `splits_to_close` as
+        the root's gap closes.
     shortest_side, longest_dense_side : int
-        The short side from which a proof tries this before a dense tree, and in place of one.
+        The smaller dimension from which branch and cut runs before a dense tree, and instead of
+        one.
     first_share : float
         A proof is begun only if its first round fits this share of its time.
     batch, search_rounds
-        In a proof, so many rounds count as one, and alternate with up to so many of the search.
+        In a proof, `batch` rounds count as one, and alternate with up to `search_rounds` of the
+        search.
     """
 
     progress: float = 0.1
@@ -71,7 +75,7 @@ class BranchAndCut:
         self.step, self.top = lattice_step(self.model), relaxation.certify()
         self.bits = np.zeros(self.model.m + self.model.n, np.uint8)
         self.value: float = 0
-        self.floor = -math.inf  # no solution that is worth at most this matters
+        self.floor = -math.inf  # solutions worth at most this are ignored
         self.nodes = [Node(-self.top, ())]
         self.trail: list[float] = []  # the bounds of the first node, after each of its rounds
         self.root = self.top  # the bound before the first split
@@ -87,14 +91,14 @@ class BranchAndCut:
 
     @property
     def cutoff(self) -> float:
-        """A node with no higher bound holds nothing that matters, but for rounding on floats."""
+        """The pruning threshold: a node with no higher bound cannot improve beyond rounding."""
         if self.step:
             return round_down(max(self.value, self.floor), self.step) + self.step - 1
         return max(self.value + 3 * self.model.slack, self.floor)
 
     @property
     def highest(self) -> float:
-        """Only the first node can be out of its place in the heap."""
+        """The highest open bound. Only the first node can be out of place in the heap."""
         return max([self.cutoff, *(-node.cost for node in self.nodes[:3])])
 
     def bound(self) -> float:
@@ -111,7 +115,7 @@ class BranchAndCut:
 
     @property
     def preferred(self) -> bool:
-        """For a long proof, to a dense tree."""
+        """For a long proof, is this likely to beat a dense tree?"""
         return self.suited and min(self.model.m, self.model.n) > self.tuning.longest_dense_side
 
     @property
@@ -169,7 +173,7 @@ class BranchAndCut:
             self.nodes, self.trail, self.splits = nodes, [], self.splits + bool(children)
 
     def work(self, deadline: Deadline, rounds: float = 0) -> None:
-        """While a proof is promising, and in any case until it has had so many rounds."""
+        """Advance while a proof is promising, and in any case until it has had `rounds` rounds."""
         while not (self.finished or deadline.expired()):
             if self.rounds >= rounds and not self.promising:
                 return

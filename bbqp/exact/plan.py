@@ -14,7 +14,7 @@ share k/m and between them miss nothing. That holds for any drifts and targets: 
 targets within each, and pick a few *lead* rows in each orbit. Some orbit holds its share of a
 solution's value. On average over the solution's images its lead holds its own share, so in some
 image it does. The symmetries that keep the lead as a set keep that sum, so the lead's spins may be
-taken to be one of a few `prefixes`. Then the cycle lemma turns the other rows, so that the lead
+taken to be one of a few `prefixes`. Then the cycle lemma rotates the other rows, so that the lead
 with each window of them holds its share too. These trees find only an image of each solution.
 
 **Positive part.** One tree, in which each free row adds its positive entries to every column. A
@@ -38,7 +38,8 @@ from bbqp.problem.model import Bits, Vector
 from bbqp.problem.sizes import Range
 
 VECTOR_BYTES = 32
-NODE_BYTES, ENDING_BYTES = 128, 0.3  # what a node, and one entry of an ending, cost in lane bytes
+# The cost of a node, and of one entry of an ending, in bytes of SIMD work.
+NODE_BYTES, ENDING_BYTES = 128, 0.3
 BATCH_BYTES = 2**13  # of nodes expanded together, so that they and their children stay in cache
 
 Nodes = tuple[Vector, Bits]  # for each node: (its tree, its depth, its value), and its choices
@@ -61,12 +62,14 @@ class Endings(NamedTuple):
     table: Vector  # (columns, endings)
     biases: Vector
     shift: int
-    top: int  # no entry of the table is larger in size
+    top: int  # the largest absolute entry of the table
     base: int
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """The arrays that the tree kernel searches. The module's docstring gives the notation."""
+
     order: Vector  # the model's row at each place
     steps: Vector  # (m, 2, width): what s = -1 and s = 1 add to w
     gains: Vector  # (m, 2): what they add to u.s
@@ -74,9 +77,9 @@ class Plan:
     targets: Vector
     cyclic: bool
     tail: int  # all choices of this many last rows are tried at once
-    rounded: bool  # have digits of the data been given up to fit the lanes?
+    rounded: bool  # whether the data was rounded to fit the integer type
     scale: Scale
-    ones: Range | None = None  # a node dies once its choices rule out all these counts of +1
+    ones: Range | None = None  # the allowed counts of +1; a node is pruned once it can meet none
     prefixes: Vector | None = None  # a row for each: 0 or 1 at the places of its lead, else -1
 
     @property
@@ -119,7 +122,7 @@ class Plan:
 
     @property
     def node_cost(self) -> float:
-        """The work of expanding a node, in bytes of lanes."""
+        """The work of expanding a node, in bytes processed by SIMD instructions."""
         return NODE_BYTES + self.start.nbytes
 
     @property
@@ -157,14 +160,15 @@ class Plan:
 
     @cached_property
     def symmetric(self) -> bool:
-        """Is each node worth what its mirror image is? That is true of the lanes, not the data."""
+        """Is each node worth the same as its complement? This holds for the rounded data only."""
         return not (self.ones or self.start.any() or self.gains.any() or self.steps.sum(1).any())
 
     def roots(self, halve: bool) -> Nodes:
-        """Both children of each tree's root; with `halve`, only one of two mirror images.
+        """Both children of each tree's root. With `halve`, only one of each complementary pair.
 
-        A leaf of a symmetric plan survives just if its mirror image would. The data may still
-        tell them apart, in digits that the lanes lack, so whoever halves must value both.
+        A leaf of a symmetric plan survives exactly if its complement would. The original data may
+        still tell them apart, in digits that were rounded away, so a caller that halves must
+        evaluate both.
         """
         if self.prefixes is not None:
             return self._prefixed_roots(self.prefixes)
@@ -190,7 +194,7 @@ class Plan:
         return np.vstack(heads), np.vstack(choices).astype(np.uint8)
 
     def bound(self, heads: Vector) -> Fraction:
-        """The most that any solution left to these nodes is worth."""
+        """An upper bound on the solutions below these nodes."""
         rotations, depths, values = heads.T
         surpluses = values - self.routes[1][rotations, depths]
         if self.cyclic:
@@ -218,7 +222,7 @@ def _plan(
 
 
 def cyclic_plan(spins: Spins, order: Vector, tilts: Vector, targets: Vector) -> Plan | None:
-    """Drifts that spread v evenly, plus about `tilts`. None if the lanes cannot hold them."""
+    """Drifts that spread v evenly, plus about `tilts`. None if they would overflow the lanes."""
     m, limit = len(order), min(2.0 ** (8 * spins.lane_bytes - 1), 2.0**60)
     real = tilts + (spins.v - tilts.sum(0)) / m
     if not max(np.abs(real).sum(), np.abs(targets).sum()) < 2.0**60:
@@ -233,9 +237,11 @@ def cyclic_plan(spins: Spins, order: Vector, tilts: Vector, targets: Vector) -> 
 
 
 def positive_part_plan(spins: Spins, order: Vector, tail: int = 0) -> Plan:
-    """A row with a cost c_i < 0 pays it off with its largest gains, and passes on only the rest.
+    """The plan for the positive-part bound, or with a `tail`, for enumeration.
 
-    Likewise, with the signs turned, for c_i > 0. That cancels the penalties of a QUBO.
+    A row with c_i < 0 offsets that cost against its largest entries, and passes only the rest to
+    the columns. Likewise, with the signs reversed, for c_i > 0. That cancels the penalties of a
+    QUBO.
     """
     M, u = spins.M[order], spins.u[order]
     drifts, cost = -np.abs(M), M.sum(1) - u

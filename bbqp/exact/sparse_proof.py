@@ -18,7 +18,7 @@ from bbqp.search import PortfolioSearch
 
 
 class SparseProof:
-    """On what presolve has left. The relaxation runs in this thread, and the search on workers."""
+    """Branch and cut on the presolved model. It runs in this thread, and the search on workers."""
 
     def __init__(
         self, run: Run, presolved: Presolved, tree: BranchAndCut, checkpoint: Checkpoint
@@ -64,7 +64,7 @@ class SparseProof:
             tree.relaxation.certify()
 
     def work(self, search: PortfolioSearch, deadline: Deadline, *, persist: bool = False) -> None:
-        """While a proof is promising, or else to the end."""
+        """Alternate with the search while a proof is promising, or with `persist`, to the end."""
         run, presolved, tree = self.run, self.presolved, self.tree
         while not (run.optimal or deadline.expired()):
             # A better solution may be all that the proof lacks. Once it branches, that is likelier.
@@ -77,7 +77,7 @@ class SparseProof:
                     tree.advance(deadline)
             run.tighten(presolved.original_bound(tree.bound()), halt=False)
             run.offer(*presolved.lift(*tree.solution()))
-            run.tighten(math.inf)  # which halts if that was enough
+            run.tighten(math.inf)  # raises Halt if the new bound closes the gap
             self.checkpoint.save()
             run.report_progress()
             if tree.finished or not (persist or tree.promising):

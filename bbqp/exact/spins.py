@@ -1,4 +1,4 @@
-"""An integer spin problem that bounds a model from above and fits narrow lanes."""
+"""An integer spin problem that bounds a model from above and fits narrow SIMD lanes."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from bbqp.problem.sizes import Range
 # For each lane width in bytes: the most that a column's, and all, absolute values may sum to.
 # Each leaves as much again for the drifts of a plan.
 ROOM = {2: (2**14 - 1, 2**30 - 1), 4: (2**30 - 1, 2**30 - 1), 8: (2**59, 2**59)}
-SPECTRAL_CELLS = 2**6, 2**16  # between which a spectral bound on the rounding repays its cost
+# The sizes at which a spectral bound on the rounding error is worth its cost.
+SPECTRAL_CELLS = 2**6, 2**16
 ROUNDING = 2.0**-20
 
 
@@ -49,27 +50,28 @@ class Spins(NamedTuple):
 def to_spins(
     model: Model, margin: float, lane_bytes: int, multipliers: tuple[float, float] = (0, 0)
 ) -> Spins:
-    """The spin form of a model, rounded to the lanes with the whole error added back.
+    """The spin form of a model, rounded to the lanes' integer type with the error added back.
 
-    Penalties are raised to where they still keep a solution `margin` below the optimum. That
-    changes nothing worth finding, and stops one huge entry from taking all the precision. Neither
-    step can lower any solution's value, so no proof rests on `margin` or on the lanes' digits.
+    Penalties are capped at a level that still keeps a solution `margin` below the optimum. That
+    changes no solution of interest, and stops one huge entry from using up the precision. Neither
+    step can lower any solution's value, so a proof is valid whatever `margin` and the precision
+    are.
 
-    Nor can `multipliers`, which stand in for the model's sizes: each one on a side pays that side's
-    multiplier, and all that an allowed size could pay is refunded.
+    The size constraints are relaxed with the Lagrange `multipliers`, whose constant term is added
+    back exactly. That cannot lower a feasible solution's value either.
     """
     if 2 * (model.m + 1) * (model.n + 1) > ROOM[lane_bytes][1]:  # rounding alone would fill them
         lane_bytes = 8
-    Q, c, d, unit = _whole(model, margin)
-    refund = 0
+    Q, c, d, unit = _as_integers(model, margin)
+    size_constant = 0
     for linear, multiplier, allowed in zip((c, d), multipliers, model.sizes or (), strict=False):
         most = 2**56 // len(linear)  # so that no sum overflows
         whole = min(max(round(Fraction(multiplier) / unit), -most), most)
         linear -= whole
-        refund += max(whole * allowed.low, whole * allowed.high)
+        size_constant += max(whole * allowed.low, whole * allowed.high)
     row_sums, col_sums = Q.sum(1), Q.sum(0)
     u, v = row_sums + 2 * c, col_sums + 2 * d
-    constant = int(row_sums.sum()) + 2 * int(c.sum()) + 2 * int(d.sum()) + 4 * refund
+    constant = int(row_sums.sum()) + 2 * int(c.sum()) + 2 * int(d.sum()) + 4 * size_constant
 
     reach = np.abs(Q).sum(0) + np.abs(v)
     column_room, total_room = ROOM[lane_bytes]
@@ -92,10 +94,10 @@ def to_spins(
 
 
 def _most_between_spins(E: Vector) -> int:
-    """At least s'Et for all spins. Errors of rounding cancel, which their absolute sum cannot see.
+    """An upper bound on s'Et over all spins, tighter than the absolute sum when errors cancel.
 
     s'Et <= sqrt(mn) sigma(E), and sigma^8 is at most the Frobenius norm of (EE')^4. Each product
-    errs by a few units in the last place for each line, which `ROUNDING` far exceeds.
+    errs by a few units in the last place per row and column, which `ROUNDING` far exceeds.
     """
     total = int(np.abs(E).sum())
     if not (total and SPECTRAL_CELLS[0] <= E.size <= SPECTRAL_CELLS[1]):
@@ -106,7 +108,7 @@ def _most_between_spins(E: Vector) -> int:
     return min(total, math.ceil(total * sigma * math.sqrt(E.size) * (1 + ROUNDING)))
 
 
-def _whole(model: Model, margin: float) -> tuple[Vector, Vector, Vector, Fraction]:
+def _as_integers(model: Model, margin: float) -> tuple[Vector, Vector, Vector, Fraction]:
     """Dense int64 Q, c, d and a unit. Times the unit, each is at least the model's own."""
     matrix, c, d = model.matrix, model.c, model.d
     Q = matrix.array(c.dtype)

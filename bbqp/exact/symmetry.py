@@ -1,8 +1,8 @@
-"""The permutations and sign changes that keep a problem, and the leads that `plan` prunes by.
+"""The permutations and sign changes that preserve a problem, and the lead rows that `plan` uses.
 
 A symmetry acts on literals: 2i is spin i, and 2i + 1 is its negative. The rows' come first. It is
 an automorphism of a coloured graph, which bliss finds (Junttila and Kaski, 2007) through the
-`symmetry` extra. Nothing rests on that: each generator is checked on the data.
+`symmetry` extra. Its output is not trusted: each generator is checked on the data.
 """
 
 from __future__ import annotations
@@ -23,11 +23,15 @@ Form = tuple[Vector, Vector, Vector]  # M, u and v of s'Mt + u.s + v.t
 
 @dataclass(frozen=True)
 class SymmetryParameters:
-    """Set on the root systems of benchmarks/test_structure.py."""
+    """When and how symmetry is sought.
 
-    least_seconds: float = 1.0  # of a proof, for symmetry to be sought
-    least_share: float = 1 / 8  # of those seconds, that must be left for planning
-    least_gain: float = 2.0  # over a plain plan, which tuning would still make faster
+    Tuned on the root systems of benchmarks/test_structure.py.
+    """
+
+    least_seconds: float = 1.0  # the least estimated time of a proof for which symmetry is sought
+    least_share: float = 1 / 8  # the share of that time that must be left for planning
+    # The speed-up needed over a plain plan, which tuning would still improve.
+    least_gain: float = 2.0
     most_cells: int = 2**16  # of Q
     probes: int = 12  # of bliss's search tree
     elements: int = 128  # drawn from the group, to suggest leads
@@ -65,10 +69,10 @@ def _fingerprints(M: Vector) -> Vector:
 
 
 def _is_tractable(form: Form, probes: int, deadline: Deadline) -> bool:
-    """Do two of a few random descents through a search tree like bliss's end alike?
+    """Do two of a few random descents of a search tree like bliss's reach equivalent leaves?
 
-    Nothing interrupts bliss, and its time grows with the number of unlike leaves. That is vast for
-    a regular matrix with little symmetry, such as most Hadamard matrices.
+    Nothing interrupts bliss, and its time grows with the number of inequivalent leaves. That is
+    vast for a regular matrix with little symmetry, such as most Hadamard matrices.
     """
     M, u, v = form
     H, rng, leaves = _hashed(np.block([[M, -M], [-M, M]])), np.random.default_rng(0), set[int]()
@@ -88,11 +92,14 @@ def _is_tractable(form: Form, probes: int, deadline: Deadline) -> bool:
 
 
 class Group:
-    """The symmetries of a model's spin form that keep its copy in lanes too."""
+    """The symmetries of a model's spin form that also preserve its rounded copy."""
 
     def __init__(self, forms: tuple[Form, Form]) -> None:
-        """Literals are joined where their product gains. The binary digits of the rank of that
-        gain say through which copies of the row's literal, as bliss has no colours for edges."""
+        """Build the coloured graph, in which two literals are adjacent if their product gains.
+
+        bliss has no edge colours. So each row literal has a copy for each bit of the rank of that
+        gain, and the edge goes through the copies whose bits are set.
+        """
         import igraph
 
         self.forms, (M, u, v) = forms, forms[0]
@@ -112,7 +119,7 @@ class Group:
         self.graph = igraph.Graph(len(self.colours), np.vstack(edges).tolist())
 
     def generators(self, keeping: Vector) -> Vector:
-        """Of the symmetries that keep these rows as a set, as they act on the rows' literals."""
+        """Generators of the setwise stabiliser of these rows, acting on the rows' literals."""
         colours = 2 * self.colours
         colours[np.r_[2 * keeping, 2 * keeping + 1]] += 1
         found = self.graph.automorphism_group(color=colours.tolist())
@@ -134,8 +141,11 @@ def _orbits(permutations: Vector) -> Vector:
 
 
 def _suggestions(permutations: Vector, tuning: SymmetryParameters) -> Vector:
-    """Sets of rows that many symmetries are likely to keep: those that one symmetry fixes, which
-    all that commute with it keep, and its cycles. Product replacement draws the symmetries."""
+    """Candidate leads: sets of rows that many symmetries are likely to preserve.
+
+    They are the fixed points of one symmetry, which all that commute with it preserve, and its
+    cycles. The symmetries are drawn by product replacement.
+    """
     rng, rows = np.random.default_rng(0), np.arange(permutations.shape[1])
     pool = np.resize(permutations, (max(tuning.elements, len(permutations)), len(rows)))
     for _ in range(len(permutations).bit_length() + 8):

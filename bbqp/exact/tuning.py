@@ -16,14 +16,14 @@ from bbqp.exact.symmetry import Symmetry
 from bbqp.problem.model import Model, Vector
 
 # Set on benchmarks/frontier.py and benchmarks/test_proofs.py.
-RATE = 9e9  # of Plan.node_cost in a second, on one core: enough to tell cheap from hopeless
-TRIFLE = 1.5e-3  # seconds, below which a better plan cannot repay the look for it
+RATE = 9e9  # units of Plan.node_cost per second on one core: enough to tell cheap from hopeless
+QUICK_SECONDS = 1.5e-3  # for a tree this fast, looking for a better plan costs more than it saves
 WORTH_TUNING, HOPELESS = 0.03, 1e9  # seconds between which a cyclic plan is improved
 CYCLIC_ROWS, PRUNABLE_COLUMNS = 160, 2**14  # beyond them, sampling a plan costs more than it saves
 LOPSIDED = 8  # the ratio of the sides from which little can be pruned
 ENUMERABLE_ROWS = 6, 48  # between them, enumeration is sampled too
 TAIL, WIDE_TAIL, WIDE = 8, 6, 2**10  # rows tried at once: more is faster, until the cache is full
-CHAIN_MEMORY = 0.9  # how far back the order keeps rows from being parallel
+CHAIN_MEMORY = 0.9  # how slowly `_chain` forgets earlier rows when it avoids parallel ones
 MOST_STEPS, TILTING_SHARE, TARGETS_SHARE = 200, 1 / 5, 1 / 40  # of the proof's time, for descent
 STEP_SECONDS = 3e-4  # of a step, beside its sampling
 BATCHES = 32, 128  # of sampled nodes, for a proof of under and of over a second: noise against time
@@ -43,7 +43,7 @@ def _norms(spins: Spins) -> Vector:
 def _narrowest(
     model: Model, margin: float, lane_bytes: int, multipliers: tuple[float, float]
 ) -> Spins:
-    """Narrow lanes pay while their rounding error is small beside the worth of a row."""
+    """Use the narrowest integer type whose rounding error is small next to a row's norm."""
     while True:
         spins = to_spins(model, margin, lane_bytes, multipliers)
         if spins.lane_bytes == 8 or not spins.error or spins.error <= np.median(_norms(spins)) / 2:
@@ -54,7 +54,7 @@ def _narrowest(
 def estimate(
     plan: Plan | None, cutoff: float, deadline: Deadline, batch: int = 8, pull: Vector | None = None
 ) -> float:
-    """Seconds on one core."""
+    """Estimate a plan's seconds on one core, by sampling its trees."""
     if plan is None:
         return math.inf
     tree = Tree(plan, batch * (1 if plan.cyclic else 8))
@@ -89,7 +89,7 @@ def _with_symmetry(
     seconds: float,
     deadline: Deadline,
 ) -> Plan | None:
-    """For a proof that would otherwise take so many seconds."""
+    """A cyclic plan with symmetry, if one is found. `seconds` is the proof's time without it."""
     if (found := symmetry.reduce(model, spins, seconds, deadline)) is None:
         return None
     orbits, prefixes = found
@@ -104,7 +104,7 @@ def _with_symmetry(
 
 
 def _descend(spins: Spins, best: Choice, cutoff: float, deadline: Deadline) -> Choice:
-    """Move the drifts and targets against the pull of the nodes that survive most."""
+    """Tune the drifts and targets by gradient descent on the sampled number of surviving nodes."""
     (m, n), order = spins.M.shape, best.plan.order
     size = float(_norms(spins).mean())
     tilts, targets = np.zeros((m, n)), best.plan.targets.astype(float)
@@ -170,10 +170,14 @@ def choose(
         consider(enumeration())
     if model.n < PRUNABLE_COLUMNS and m <= CYCLIC_ROWS:
         consider(cyclic(falling))
-    if best is None or (best.seconds > TRIFLE and model.n < PRUNABLE_COLUMNS):
+    if best is None or (best.seconds > QUICK_SECONDS and model.n < PRUNABLE_COLUMNS):
         consider(positive_part_plan(spins, falling))
     assert best is not None
-    if best.seconds > TRIFLE and not lopsided and ENUMERABLE_ROWS[0] < m <= ENUMERABLE_ROWS[1]:
+    if (
+        best.seconds > QUICK_SECONDS
+        and not lopsided
+        and ENUMERABLE_ROWS[0] < m <= ENUMERABLE_ROWS[1]
+    ):
         consider(enumeration())
     if symmetry is not None and m <= CYCLIC_ROWS:
         plan = _with_symmetry(model, spins, targets, symmetry, best.seconds, deadline)

@@ -22,7 +22,7 @@ from bbqp.problem.model import Bits, Model, Vector
 from bbqp.problem.reduction import FREE, Reduction, all_free, restrict
 from bbqp.relaxation._buckets import sweep
 from bbqp.relaxation._tables import maximize
-from bbqp.relaxation.buckets import MEMORY, Graph, Plan
+from bbqp.relaxation.buckets import MEMORY, EliminationPlan, InteractionGraph
 
 WIDEST = 26  # variables in a message: one such table takes half of MEMORY
 LOW_RANK_FROM = 24  # the smaller dimension from which a component's rank is worth finding
@@ -69,7 +69,9 @@ def fold_trees(model: Model, deadline: Deadline) -> Folding | None:
     return Folding(core.model, constant, fixed[:m], fixed[m:], order, neighbours, responses)
 
 
-def _plans(graph: Graph, deadline: Deadline, most_entries: int) -> Iterator[Plan | None]:
+def _plans(
+    graph: InteractionGraph, deadline: Deadline, most_entries: int
+) -> Iterator[EliminationPlan | None]:
     """Yield elimination plans: sweeps suit lattices, and greedy orders suit tree-like graphs."""
     ends = np.concatenate([graph.heads, graph.tails])
     starts = np.r_[0, np.cumsum(np.bincount(ends, minlength=graph.size))]
@@ -78,18 +80,20 @@ def _plans(graph: Graph, deadline: Deadline, most_entries: int) -> Iterator[Plan
     for count in range(SWEEPS[1]):
         order = sweep(starts, neighbours, first, WIDEST + 2, deadline)
         arrays = None if order is None else graph.planner().run(WIDEST, deadline, order)
-        yield Plan(*arrays) if arrays else None
+        yield EliminationPlan(*arrays) if arrays else None
         # Where one sweep ends is an end of the graph, and so a good start for the next.
         first = int(rng.integers(graph.size) if order is None or count % 2 else order[-1])
         for by_fill in (False, True) if count == 0 else ():
             planner = graph.planner()
             arrays = planner.run(WIDEST, deadline, by_fill=by_fill, most_entries=most_entries)
-            yield Plan(*arrays) if arrays else None
+            yield EliminationPlan(*arrays) if arrays else None
             if graph.size - planner.done > CLOSE:
                 break
 
 
-def _best_plan(graph: Graph, deadline: Deadline, most_entries: int = 8 * MEMORY) -> Plan | None:
+def _best_plan(
+    graph: InteractionGraph, deadline: Deadline, most_entries: int = 8 * MEMORY
+) -> EliminationPlan | None:
     best, seconds = None, EDGE_SECONDS * (len(graph.heads) + 1000)  # for each try
     for tried, plan in enumerate(_plans(graph, deadline, most_entries), 1):
         if plan and (best is None or plan.entries < best.entries) and plan.memory() <= MEMORY:
@@ -103,7 +107,9 @@ def _best_plan(graph: Graph, deadline: Deadline, most_entries: int = 8 * MEMORY)
     return best
 
 
-def _with_one_fixed(graph: Graph, plan: Plan, deadline: Deadline) -> tuple[Graph, Plan]:
+def _with_one_fixed(
+    graph: InteractionGraph, plan: EliminationPlan, deadline: Deadline
+) -> tuple[InteractionGraph, EliminationPlan]:
     """Set to 0 the variable that is in the most entries, which halves the tables that hold it.
 
     This is for integer data with no field on any spin. There a solution and its complement have
@@ -115,9 +121,9 @@ def _with_one_fixed(graph: Graph, plan: Plan, deadline: Deadline) -> tuple[Graph
     linear = np.concatenate([model.c, model.d])
     linear[chosen] = 0  # with no terms left, it takes 0
     fixed = Model(model.matrix, linear[: model.m], linear[model.m :], True)
-    smaller = Graph(fixed, graph.heads[kept], graph.tails[kept], graph.weights[kept])
+    smaller = InteractionGraph(fixed, graph.heads[kept], graph.tails[kept], graph.weights[kept])
     arrays = smaller.planner().run(WIDEST, deadline, plan.variables.astype(np.int32))
-    return (smaller, Plan(*arrays)) if arrays and kept.any() else (graph, plan)
+    return (smaller, EliminationPlan(*arrays)) if arrays and kept.any() else (graph, plan)
 
 
 @valid_for(otherwise=None)
@@ -130,7 +136,7 @@ def eliminate(model: Model, deadline: Deadline, most_entries: float = math.inf) 
     """
     if not model.positive_mass:
         return np.zeros(model.m + model.n, np.uint8)
-    graph = Graph.of(model)
+    graph = InteractionGraph.of(model)
     if graph is None or EDGE_SECONDS * len(graph.heads) > deadline.remaining():
         return None
     most = int(min(most_entries, deadline.remaining() / ENTRY_SECONDS, 8 * MEMORY))

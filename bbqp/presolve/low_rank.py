@@ -8,7 +8,7 @@ Nothing is assumed to be in general position. A cell has a facet in some last pl
 plane, the facet lies just above the line of an earlier plane, or else reaches the line at infinity.
 So walking along those lines, on both sides of i, meets every cell. The planes that contain a line
 get their signs from the two small steps off it. The geometry is exact. Floats only pick the cells
-that are worth valuing on the true data, with an allowance for their error.
+that are worth evaluating exactly, with an allowance for their error.
 """
 
 from __future__ import annotations
@@ -70,8 +70,11 @@ def _distinct_planes(G: Vector) -> Vector:
 
 
 def _lines(H: Vector) -> tuple[Vector, Vector, Vector]:
-    """The direction and a point of each line (H0, H1, H2).(z0, z1, 1) = 0, and the axis along which
-    one steps off it. Points are homogeneous."""
+    """Describe each line (H0, H1, H2).(z0, z1, 1) = 0.
+
+    Returns its direction, a point on it in homogeneous coordinates, and the axis along which one
+    steps off it.
+    """
     H = H[(H[:, :2] != 0).any(1)]
     first, zeros = H[:, 0] != 0, 0 * H[:, 0]
     weights = np.where(first, H[:, 0], H[:, 1])
@@ -101,8 +104,11 @@ def crossing_order(p: Vector, q: Vector) -> Vector:
 
 
 def _walks(G: Vector, planes: Vector) -> Iterator[tuple[Vector, Vector, Vector, Vector]]:
-    """For a batch of lines: the x at their starts, the rows' slopes along them, the order of the
-    crossings, and how x changes on the other side of their plane. G has four columns."""
+    """Yield the walks along batches of lines. G has four columns.
+
+    Each has the x at the lines' starts, the rows' slopes along them, the order of the crossings,
+    and how x changes on the other side of their plane.
+    """
     solid = G[:, 0].any()  # otherwise all is in one plane
     for i, plane in enumerate(planes if solid else np.eye(1, 4, dtype=int).astype(G.dtype)):
         axis = int(np.flatnonzero(plane)[0])

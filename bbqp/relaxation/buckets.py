@@ -1,6 +1,7 @@
 """The graph of Q's nonzeros, and the plans for eliminating its variables.
 
-Maximising a sum of terms over one variable leaves a term over its neighbours, and loses nothing.
+Maximising a sum of terms over one variable leaves one term over its neighbours, and keeps the
+optimum.
 """
 
 from __future__ import annotations
@@ -15,12 +16,15 @@ from bbqp.problem.model import Model, Vector
 from bbqp.relaxation._buckets import Planner
 
 MEMORY = 2**30  # bytes: the most that the tables of an elimination take
-MOST_EDGES, EDGES_PER_VARIABLE = 2**22, 12  # a graph with more is not thin
+MOST_EDGES, EDGES_PER_VARIABLE = 2**22, 12  # a graph with more is unlikely to have small treewidth
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """As `Planner.run` gives it. Terms are numbered edges first, then each bucket's message."""
+class EliminationPlan:
+    """An elimination order with its buckets, as `Planner.run` returns it.
+
+    Terms are numbered edges first, then each bucket's message.
+    """
 
     variables: Vector  # that each bucket eliminates
     owners: Vector  # the bucket that each term goes to, or -1
@@ -44,17 +48,17 @@ class Plan:
 
     @cached_property
     def entries(self) -> int:
-        """In all messages together."""
+        """The number of entries in all messages together."""
         return int((1 << self.widths).sum())
 
     def memory(self) -> int:
-        """Bytes at the peak of an exact elimination: the live messages, and a bit an entry."""
+        """The peak memory in bytes: the live messages, plus one bit for every entry."""
         sizes, count = 8 << self.widths, len(self.variables)
         freed = np.bincount(self.owners[-count:] + 1, sizes, count + 1)[1:]
         return int((np.cumsum(sizes - freed) + freed).max()) + self.entries // 8
 
 
-class Graph(NamedTuple):
+class InteractionGraph(NamedTuple):
     """A model's terms. Its vertices are x's variables, followed by y's."""
 
     model: Model
@@ -63,8 +67,8 @@ class Graph(NamedTuple):
     weights: Vector
 
     @classmethod
-    def of(cls, model: Model) -> Graph | None:
-        """None unless it is thin enough to be worth a plan."""
+    def of(cls, model: Model) -> InteractionGraph | None:
+        """The model's graph, or None if it has too many edges to be worth planning."""
         Q = model.matrix
         edges = Q.data.size if Q.sparse else np.count_nonzero(Q.data)
         if not 0 < edges <= min(MOST_EDGES, EDGES_PER_VARIABLE * (Q.m + Q.n), Q.m * Q.n / 3):
@@ -87,8 +91,8 @@ class Graph(NamedTuple):
     def whole(self, exponent: int) -> tuple[Vector, Vector]:
         """The edges' weights and the linear terms, times 2^exponent and rounded up.
 
-        Floats are raised to minus twice the positive mass. No optimum pays that, and the rounded
-        copy is nowhere below the truth but for underflow.
+        Float penalties are capped at twice the positive mass, which no optimum incurs. The rounded
+        copy is nowhere below the original, except through underflow.
         """
         model = self.model
         parts = self.weights, np.concatenate([model.c, model.d])

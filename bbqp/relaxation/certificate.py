@@ -1,7 +1,7 @@
 """Prove an upper limit on the eigenvalues of a symmetric matrix, by Cholesky's factorisation.
 
-The last row and column may be full. The rest is eliminated in order, and only the rows that are
-still in reach are held, so a sparse matrix with a narrow band can have any size.
+The last row and column may be full. The rest is eliminated in order, and only the rows within the
+band are kept in memory, so a sparse matrix with a narrow band can have any size.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ def add_gram(G: Vector, B: Vector, deadline: Deadline) -> None:
 
 
 def _estimate(G: Any, deadline: Deadline) -> tuple[float, float]:
-    """The top eigenvalue, which may come out low, and a first guess at its relative error."""
+    """An estimate of the top eigenvalue, possibly low, and a first guess at its relative error."""
     from scipy.linalg.blas import dsymv
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
@@ -58,11 +58,12 @@ def _estimate(G: Any, deadline: Deadline) -> tuple[float, float]:
 
 
 def eigenvalue_limit(G: Any, terms: int, deadline: Deadline, border: float = 0) -> float:
-    """A number that no eigenvalue of the true G passes, or infinity. G is scaled to about 1.
+    """A proven upper bound on the eigenvalues of the true G, or infinity. G is scaled to about 1.
 
     The computed G is B'B, with `terms` products in each entry, plus entries whose absolute sum is
     `border`. Forming it moved no eigenvalue by more than terms * eps * (trace + border), and
-    `is_below` says what its factorisation adds. The estimate only proposes; it decides nothing.
+    `is_below` says what its factorisation adds. The estimate only suggests a limit to test, so its
+    error cannot invalidate the bound.
     """
     size = G.shape[0]
     if not math.isfinite(trace := float(G.diagonal().sum()) + border):
@@ -78,7 +79,7 @@ def eigenvalue_limit(G: Any, terms: int, deadline: Deadline, border: float = 0) 
 
 
 def reaches(G: Any) -> Vector:
-    """For each panel, the end of the rows that it or an earlier one touches, the last apart."""
+    """For each panel, the end of the rows that it or an earlier one touches, bar the last."""
     size = G.shape[0] - 1
     stops = np.minimum(np.arange(PANEL, size + PANEL, PANEL), size)
     if isinstance(G, np.ndarray):
@@ -91,7 +92,7 @@ def reaches(G: Any) -> Vector:
 def is_below(G: Any, limit: float, deadline: Deadline) -> bool:
     """Does limit I - G factorise in floating point? Only G's lower triangle is read, if dense.
 
-    If so, no eigenvalue of G passes `limit` by more than (size + 1) eps trace(limit I - G)
+    If so, no eigenvalue of G exceeds `limit` by more than (size + 1) eps trace(limit I - G)
     (Demmel, 1989). False also when the deadline ends.
     """
     from scipy import linalg

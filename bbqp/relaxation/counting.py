@@ -24,18 +24,18 @@ def every_size(model: Model) -> Sizes:
 
 
 def sum_up(*terms: Vector | float) -> Vector:
-    """At least the true sum of numbers that each carry one rounding error of their own."""
+    """An upper bound on the true sum of numbers that each carry one rounding error of their own."""
     return np.asarray(sum(terms) + (len(terms) + 1) * EPSILON * sum(map(np.abs, terms)))
 
 
 def best_sum(values: Vector, size: Range) -> float:
-    """At least the largest sum of an allowed number of the values."""
+    """An upper bound on the largest sum of an allowed number of the values."""
     chosen = values[size.best_response(values).view(bool)].astype(float)
     return float(chosen.sum() + (len(chosen) + 2) * EPSILON * np.abs(chosen).sum())
 
 
 def row_limits(model: Model, deadline: Deadline, columns: Range, threshold: float = 0) -> Vector:
-    """For each i, at least the most that x_i's gradient can be, with so many columns chosen."""
+    """For each row, an upper bound on its gradient when the number of columns is in `columns`."""
     Q = model.matrix
     each = float(sum_up(float(Q.largest), -threshold))
     gains = np.minimum(
@@ -54,7 +54,7 @@ def counting_bound(
     """A bound on x'(Q - threshold)y + cx + dy over the solutions that `sizes` admits.
 
     It takes time linear in the stored entries, and is valid however soon the deadline ends. It is
-    whole if the model is exact and the threshold is whole.
+    an integer if the data and the threshold are.
     """
 
     def by_rows(model: Model, sizes: Sizes) -> float:

@@ -13,8 +13,8 @@ For any multipliers y_C >= 0, let r be J less y_C times the signs of each C. The
 
 The best y is the dual of a linear program (Barahona and Mahjoub, 1986). It is approached in floats
 by the proximal method of multipliers (Rockafellar, 1976), whose points lie inside the optimal face
-and so give far better cycles than a vertex does. Nothing rests on that, or on the separation:
-each cycle is checked, and the bound is evaluated in integers.
+and so give far better cycles than a vertex does. The bound's validity depends neither on that
+method nor on the separation: each cycle is checked, and the bound is evaluated in integers.
 """
 
 from __future__ import annotations
@@ -29,18 +29,21 @@ from bbqp._core import Deadline
 from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Bits, Model, Vector
 from bbqp.relaxation._cycles import Separator, relax
-from bbqp.relaxation.buckets import Graph
+from bbqp.relaxation.buckets import InteractionGraph
 from bbqp.relaxation.flow import EPSILON, unscale
 
 MASS_BITS = 58  # of the scaled coefficients' absolute sum; the spin form's is under 4 times that
 MOST_LOAD = 2.0**62  # of the sum of y_C |C|, so that no sum overflows
-LEAST_SLACK = 2.0**-1020  # of floats: near the subnormals no bound could meet a value
+# The least float slack that is accepted: near the subnormals no bound could meet a value.
+LEAST_SLACK = 2.0**-1020
 TERM_SECONDS = 2e-6  # for the set-up, which nothing interrupts, and a first round
 
 
 @dataclass(frozen=True)
 class CycleParameters:
-    """Set on the tori and the chimera graphs of benchmarks/test_structure.py.
+    """The tuned numbers of the cycle relaxation.
+
+    Tuned on the tori and the chimera graphs of benchmarks/test_structure.py.
 
     Attributes
     ----------
@@ -51,11 +54,13 @@ class CycleParameters:
     sources, least_sources
         The share of the vertices from which paths are grown in a round, and their least number.
     reach, cycles_per_source : int
-        One in k of the sources may explore k times so many edges, and close so many cycles.
+        One in k of the sources may explore k * `reach` edges. Each closes at most
+        `cycles_per_source` cycles.
     toll : float
-        The most that a cycle's violation must pay for each edge. Short cycles are cheap to keep.
+        The largest extra length per edge in the separation. It favours short cycles, which are
+        cheap to keep.
     idle_rounds : int
-        With no multiplier, after which a cycle is dropped.
+        A cycle is dropped after this many rounds with a multiplier of 0.
     """
 
     iterations: int = 20
@@ -72,7 +77,7 @@ class Cycles(NamedTuple):
     literals: Vector  # of each cycle in turn: 2e for +p_e, and 2e + 1 for -p_e
     lengths: Vector
     multipliers: Vector
-    idle: Vector  # the rounds since each had one
+    idle: Vector  # the rounds since each had a positive multiplier
 
 
 def are_frustrated(ends: Vector, lengths: Vector, literals: Vector) -> bool:
@@ -86,7 +91,7 @@ def are_frustrated(ends: Vector, lengths: Vector, literals: Vector) -> bool:
 class CycleRelaxation:
     """The linear program over the cycles found so far."""
 
-    def __init__(self, graph: Graph, exponent: int, tuning: CycleParameters) -> None:
+    def __init__(self, graph: InteractionGraph, exponent: int, tuning: CycleParameters) -> None:
         self.model, self.exponent, self.tuning = graph.model, exponent, tuning
         self.ground = graph.size  # the vertex that carries the fields
         weights, linear = graph.whole(exponent)
@@ -121,8 +126,12 @@ class CycleRelaxation:
     def of(
         model: Model, deadline: Deadline, tuning: CycleParameters | None = None
     ) -> CycleRelaxation | None:
-        """None unless the graph is sparse, and there are time and digits enough."""
-        if deadline.expired() or not model.positive_mass or (graph := Graph.of(model)) is None:
+        """Build the relaxation. None unless the graph is sparse, with enough time and precision."""
+        if (
+            deadline.expired()
+            or not model.positive_mass
+            or (graph := InteractionGraph.of(model)) is None
+        ):
             return None
         terms = np.concatenate([graph.weights, model.c, model.d], dtype=float)
         mass = np.abs(terms if model.exact else np.maximum(terms, -2 * model.positive_mass)).sum()
@@ -143,7 +152,7 @@ class CycleRelaxation:
         return np.where(self.fixed, self.fixed, np.sign(self.reduced))
 
     def _separate(self, deadline: Deadline) -> None:
-        """Add violated cycles. Drop idle ones, and repeats, which have equal sums of codes."""
+        """Add violated cycles. Drop idle ones, and duplicates, which are found by a hash."""
         tuning, rng, ground = self.tuning, self.rng, self.ground
         sources = rng.permutation(ground)[: max(int(tuning.sources * ground), tuning.least_sources)]
         budgets = (tuning.reach / (rng.random(len(sources)) + 2.0**-30)).astype(np.int64)

@@ -21,8 +21,8 @@ from bbqp.problem.model import Vector
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.relaxation.flow import EPSILON, unscale
 
-ROOM = 2.0**-20  # relative, on whatever fixes a variable: far more than all of its rounding errors
-INVERSE_SECONDS = 4e-11  # times the cube of the short side; nothing interrupts it
+ROOM = 2.0**-20  # a relative margin in tests that fix a variable, far above their rounding errors
+INVERSE_SECONDS = 4e-11  # times the cube of the smaller dimension; it cannot be interrupted
 
 
 def extreme_sums(weights: Vector, size: Range) -> tuple[float, float]:
@@ -61,9 +61,12 @@ class Envelope:
         terms = self.sigma * s, -self.curvature * s * s, self.constant
         return unscale(sum(terms) + 8 * EPSILON * sum(map(abs, terms)), self.exponent)
 
-    def _window(self, sizes: Sizes, value: float) -> tuple[float, float, float] | None:
-        """(v, low, high): a solution worth `value` has sigma s - lambda s^2 >= v, so s lies
-        between that parabola's roots. None where this says nothing."""
+    def _range_of_s(self, sizes: Sizes, value: float) -> tuple[float, float, float] | None:
+        """Return (v, low, high), or None if the envelope says nothing about `value`.
+
+        A solution worth `value` has sigma s - lambda s^2 >= v, so s lies between that parabola's
+        roots, low and high.
+        """
         if not -self.bound(sizes) < value <= self.bound(sizes):
             return None
         scaled = math.ldexp(value, self.exponent)
@@ -78,7 +81,7 @@ class Envelope:
 
     def narrowed(self, sizes: Sizes, value: float) -> Sizes:
         """The sizes, among these, of all solutions that are worth `value` or more."""
-        if (window := self._window(sizes, value)) is None:
+        if (window := self._range_of_s(sizes, value)) is None:
             return sizes
         ranges, weights = list(sizes), (self.a, self.b)
         for side in (0, 1):
@@ -102,7 +105,7 @@ class Envelope:
         """
         from scipy.linalg import lapack
 
-        G, window = self.gram, self._window(sizes, value)
+        G, window = self.gram, self._range_of_s(sizes, value)
         if G is None or window is None or INVERSE_SECONDS * len(G) ** 3 > deadline.remaining():
             return None
         v, low, high = window

@@ -10,9 +10,9 @@ Its linear coefficients h are terminal capacities, and its absolute values are a
 κ|q|. For every flow it is at most its value at (½, ½) plus half the excess that the flow leaves,
 with equality for a maximum flow. Everything is counted in units of κ, to stay in integers.
 
-Whole data is taken as it is. Floats flow on a rounded copy, on a grid of 2^-59 of their mass. Its
-capacities are rounded toward zero, so each of its flows is a flow of the true network, and the
-rounding of h is added to the bound.
+Integer data is used as it is. For floats the flow runs on a rounded copy, on a grid of 2^-59 of
+their mass. Its capacities are rounded toward zero, so each of its flows is a flow of the true
+network, and the rounding of h is added to the bound.
 """
 
 import math
@@ -39,7 +39,7 @@ def scale_in_place(values: np.ndarray, exponent: int) -> np.ndarray:
 
 
 def unscale(bound: float, exponent: int) -> float:
-    """At least bound / 2^exponent. Only a result near the subnormal range has to be rounded."""
+    """An upper bound on bound / 2^exponent. Only a nearly subnormal result needs rounding."""
     try:
         result = math.ldexp(bound, -exponent)
     except OverflowError:
@@ -61,7 +61,8 @@ def minimum_cut(
     mass, lift = model.positive_mass, 0
     if not model.exact:
         losses = 0 if formulation == "ilp1" else -float(negative.sum() + linear.clip(max=0).sum())
-        if mass + losses < TINY:  # beside so little, a penalty of 1 is as good as a larger one
+        # Next to such small gains, a penalty of 1 acts like any larger one.
+        if mass + losses < TINY:
             lift, mass = LIFT, math.ldexp(mass, LIFT)
             linear, positive, negative = (
                 np.ldexp(np.maximum(part, -1), lift) for part in (linear, positive, negative)

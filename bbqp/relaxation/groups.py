@@ -17,7 +17,7 @@ BORDER = 0.8  # the norm that the linear terms are scaled to, as a share of the 
 
 
 def _by_columns(model: Model) -> float:
-    """Each column is answered by its own best rows, and c by its own."""
+    """A bound that gives each column its own best row from every group, and c its own too."""
     (rows, cols), Q, dtype = model.groups, model.matrix, model.c.dtype
     if Q.sparse:  # a group's best entry counts as 0 at least, which it is unless all are stored
         group = np.zeros(Q.m + 1, np.int64)
@@ -36,7 +36,10 @@ def _by_columns(model: Model) -> float:
 
 
 def arg_max_bound(model: Model, deadline: Deadline) -> float:
-    """For a game, it is at most the value of winning wherever that can be done."""
+    """The better of `_by_columns` and its transpose.
+
+    For a game it is at most a sure win's value.
+    """
     Q = model.matrix
     if Q.data.size * ENTRY_SECONDS[Q.sparse] > deadline.remaining():
         return model.simple_bound()
@@ -44,7 +47,7 @@ def arg_max_bound(model: Model, deadline: Deadline) -> float:
 
 
 def _norm_limit(B: Vector, deadline: Deadline) -> float:
-    """A number that the largest singular value does not pass."""
+    """A proven upper bound on the largest singular value."""
     B, scale = B if len(B) >= B.shape[1] else B.T, float(np.abs(B).max()) * math.sqrt(max(B.shape))
     if not scale:
         return 0
@@ -68,7 +71,7 @@ def centred_bound(model: Model, deadline: Deadline) -> float:
         return math.inf
     (rows, cols), table = model.groups, model.option_table().astype(np.float64)
     rounding = 16 * sum(table.shape) * EPSILON * float(np.abs(table).sum())
-    for side in (rows, cols):  # the means of each group go into line 0, which is always taken
+    for side in (rows, cols):  # each group's means go into row or column 0, which is always taken
         means = np.add.reduceat(table[1:], side.starts[:-1]) / side.sizes[:, None]
         table[0] += means.sum(0)
         table[1:] -= means.repeat(side.sizes, 0)

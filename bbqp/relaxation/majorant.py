@@ -18,7 +18,8 @@ from bbqp.relaxation.certificate import add_gram, check, eigenvalue_limit
 from bbqp.relaxation.envelope import Envelope, span, summit
 from bbqp.relaxation.flow import EPSILON, scale_in_place, unscale
 
-DEEPEST = 2.0**16  # times the largest gain: a penalty is raised to this, to stay within float32
+# Penalties are capped at this multiple of the largest gain, to stay within float32.
+DEEPEST = 2.0**16
 SAMPLE = 4096  # entries from which the level of the first P is chosen
 
 # The descent, set on the six problems of benchmarks/test_bounds.py.
@@ -32,7 +33,7 @@ GROWTH, DECAY = 1.2, 0.6  # of each stride
 
 
 def _softly_heaviest(weights: Vector, count: int) -> Vector:
-    """Shares of the `count` largest weights, spread over near ties. The last counts in full."""
+    """A smooth indicator of the `count` largest weights. The last weight always counts in full."""
     logs, shares = np.log(weights[:-1]), np.zeros(len(weights) - 1)
     if count:
         shares = np.exp(20 * (logs - np.partition(logs, -count)[-count]).clip(-2, 1))
@@ -44,7 +45,7 @@ def _softly_heaviest(weights: Vector, count: int) -> Vector:
 class Majorant:
     """P >= 2^exponent (Q - threshold), bordered by c and d if there are any, with its weights.
 
-    The long side is down the rows. The corner of the border is free: it is taken off the bound.
+    The larger dimension is the rows. The corner of the border is free: it is taken off the bound.
     """
 
     def __init__(self, model: Model, sizes: Sizes, threshold: float, deadline: Deadline) -> None:
@@ -127,7 +128,8 @@ class Majorant:
         return np.maximum(rows, min(self.level, 0) * math.sqrt(self.m), out=rows)
 
     def certify(self, strips: int = 1) -> Envelope | None:
-        """Prove sigma. With M cut into `strips` of columns it is that much quicker, and looser:
+        """Prove sigma. Cutting M into `strips` of columns is that much faster, but looser.
+
         MM' is the sum of the strips' own products, so sigma^2 is at most the sum of theirs.
         """
         height, width = self.m + self.border, self.n + self.border
@@ -230,7 +232,7 @@ class Majorant:
         roots = [self.roots[side][: len(vectors[side])] for side in (0, 1)]
         along = [roots[side].astype(np.float32) @ vectors[side] for side in (0, 1)]
         for side, (U, move) in enumerate(zip(vectors, moves, strict=True)):
-            # A heavier weight shrinks its line of P, and swells its line of lambda ab'.
+            # A larger weight shrinks its row or column of P, and enlarges that of lambda ab'.
             shrink = (U * U) @ (excess * sigmas)
             swell = 2 * self.curvature * roots[side] * (U @ (excess * along[1 - side]))
             if s > 0 and s in (low, high):  # the sizes hold s back, so the weights move s too
@@ -240,7 +242,7 @@ class Majorant:
                 swell += total * (sigma - 2 * self.curvature * s) * held[: len(U)] / held.sum()
             scale = shrink + np.abs(swell) + 0.1 * shrink.mean() + 1e-30
             downhill = (shrink - swell) / scale
-            # The stride grows while the direction holds, and shrinks when it swings.
+            # The step size grows while the direction holds, and shrinks when it reverses.
             stride = self.strides[side][: len(U)]
             stride[:] = np.minimum(stride * np.where(downhill * move > 0, GROWTH, DECAY), step)
             move[:] = WEIGHT_MOMENTUM * move + stride * downhill

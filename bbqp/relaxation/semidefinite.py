@@ -5,7 +5,7 @@ where C is Q with a last row for the linear terms of t. For any positive mu, wha
 
     2F <= sum(mu) + s'Gs,   G = C diag(mu)^-1 C' + u e_0' + e_0 u',
 
-and s'Gs <= theta sum(lambda) if no eigenvalue of diag(lambda)^-1/2 G diag(lambda)^-1/2 passes
+and s'Gs <= theta sum(lambda) if no eigenvalue of diag(lambda)^-1/2 G diag(lambda)^-1/2 exceeds
 theta. That holds for any lambda and mu. Good ones are the lengths of the fields when the spins are
 relaxed to unit vectors; those are found roughly, in float32. Only theta has to be proven, and
 that is done on the true coefficients, in float64, with an allowance for each rounding.
@@ -43,7 +43,7 @@ def _lengths(vectors: Vector) -> Vector:
 
 
 class _SpinForm:
-    """C and u, scaled to about 1, with s on the short side."""
+    """C and u, scaled to about 1, with s on the smaller side."""
 
     def __init__(self, model: Model, deadline: Deadline) -> None:
         Q, self.deadline = model.matrix, deadline
@@ -117,7 +117,8 @@ class _SpinForm:
             spare = self.deadline.remaining() - reserve - 16 * (time.perf_counter() - began)
             if abs(value - before) < 4e-6 * value or spare < 0:
                 break
-            # The last vector stays: only angles to it matter, and moving it too makes them swing.
+            # Keep the last vector fixed: only angles to it matter, and moving it causes
+            # oscillation.
             before = value
             U[:-1] = (1 + MOMENTUM) * field[:-1] / lam[:-1, None] - MOMENTUM * U[:-1]
             U /= _lengths(U)[:, None] + tiny

@@ -21,8 +21,9 @@ from bbqp.relaxation.majorant import Majorant
 # Set on the six problems of benchmarks/test_bounds.py, and on the paper's families.
 TUNED_CELLS = 2**25  # the descent holds 12 bytes for each
 SPARSE_CELLS, CELLS_PER_ENTRY = 2**21, 16  # a sparse matrix is read densely up to the larger
-PROMISE = 1.5  # give up if the first estimate is this many times the bound in hand
-HOPE = 3.0, 0.3  # or if a proven one is above it by these shares, before the descent and in it
+MOST_ESTIMATE_RATIO = 1.5  # give up if the first estimate is this many times the known bound,
+# Or if a proven one exceeds it by these fractions, before and during the descent.
+MOST_EXCESS = 3.0, 0.3
 FIRST_STEPS, MOST_STEPS = 32, 1024  # the steps between two certificates double
 WORTHWHILE = 0.01  # the descent ends when doubling its steps gains a smaller share
 CELL_SECONDS = 1.5e-8  # to read a cell for the first certificate
@@ -33,7 +34,7 @@ ENTRY_SECONDS = 2e-8  # for each entry of a sparse matrix, in a step that nothin
 def _perron(model: Model, deadline: Deadline, sizes: Sizes, threshold: float) -> Iterator[Envelope]:
     """For P = A - threshold, where A holds the positive entries of a sparse Q, and a = b = 1.
 
-    Then M is A, which stays sparse. No eigenvalue of a matrix without negative entries passes
+    Then M is A, which stays sparse. No eigenvalue of a matrix without negative entries exceeds
     the largest ratio (AA'v)_i / v_i, whichever positive v is taken (Collatz and Wielandt).
     """
     Q = model.matrix
@@ -82,7 +83,7 @@ def _dense(
     if strips > max(short // NARROWEST, 1):
         return
     majorant = Majorant(model, sizes, threshold, deadline)
-    if majorant.estimate > known + (PROMISE - 1) * abs(known):
+    if majorant.estimate > known + (MOST_ESTIMATE_RATIO - 1) * abs(known):
         return
     majorant.centre()
     descent, steps, last = majorant.descend(), 0, math.inf
@@ -95,7 +96,9 @@ def _dense(
         yield envelope
         bound = envelope.bound(sizes)
         stalled = steps > 2 * FIRST_STEPS and last - bound < WORTHWHILE * abs(bound)
-        hopeless = bound > known + HOPE[steps > 0] * abs(known) or (steps and bound > tune_below)
+        hopeless = bound > known + MOST_EXCESS[steps > 0] * abs(known) or (
+            steps and bound > tune_below
+        )
         if strips > 1:  # halving them less than doubles the time
             finer = max(fewest, math.ceil(strips * reserve / max(deadline.remaining(), 1e-9)))
             if finer >= strips:
@@ -124,7 +127,7 @@ def envelopes(
     threshold: float = 0,
     tune_below: float = math.inf,
 ) -> Iterator[Envelope]:
-    """Proven envelopes, mostly ever lower, while there is time and a hope of beating `known`.
+    """Yield proven envelopes, usually each lower, while there is time and a chance to beat `known`.
 
     The descent ends after its first steps unless they bring the bound to `tune_below`.
     """
@@ -152,7 +155,7 @@ def spectral_bound(
     """A bound on x'(Q - threshold)y + cx + dy within the sizes, or `known` if that is no worse.
 
     More time makes it tighter. A large sparse Q takes memory linear in its entries. The bound is
-    whole if the model is exact and the threshold is whole.
+    an integer if the data and the threshold are.
     """
     sizes = sizes or model.sizes or every_size(model)
     for envelope in envelopes(model, deadline, known, sizes, threshold):

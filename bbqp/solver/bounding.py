@@ -1,4 +1,4 @@
-"""The best proven bound on the optimum."""
+"""Choose among the relaxations, and divide the time among them."""
 
 from __future__ import annotations
 
@@ -15,16 +15,17 @@ from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Model
 from bbqp.problem.sizes import Range, Sizes
 from bbqp.relaxation import semidefinite_bound
-from bbqp.relaxation.buckets import Graph
+from bbqp.relaxation.buckets import InteractionGraph
 from bbqp.relaxation.counting import every_size
 from bbqp.relaxation.groups import centred_bound
 from bbqp.relaxation.spectral import envelopes
 from bbqp.search import improvements
 
 # How `tightened` shares out its time, set on benchmarks/test_bounds.py and the paper's families.
-SMALL_BLOCK, PLAINLY_SMALL_BLOCK = 1, 4  # the `_tilt` that earns the spectral bound half, and all
+# The `_tilt` from which the spectral bound gets half the time, and all.
+SMALL_BLOCK, PLAINLY_SMALL_BLOCK = 1, 4
 COUNTING = 0.3  # the share that counting may take of that
-NEARLY_CLOSED = 0.1  # the gap below which even a quick bound is tuned on
+NEARLY_CLOSED = 0.1  # below this gap, even a quick bound keeps tuning
 SHRUNK = 0.75  # the share of cells left by fixing, below which the spectral bound starts afresh
 CYCLES = 0.5  # the most of the time left that cycles take before the semidefinite bound
 CYCLE_ROUNDS = 64  # where they give the best bound, but branching on them would gain little
@@ -32,7 +33,10 @@ SEARCH, SEARCH_ROUNDS = 0.1, 8  # for the value that `bound` fixes variables wit
 
 
 def _tilt(model: Model) -> float:
-    """How much taking everything loses, beside what picking among the signs of noise gains."""
+    """The loss of choosing everything, relative to the gain from selecting among random signs.
+
+    It is large if the best block is small.
+    """
     Q = model.matrix
     mass = float((Q.row_positive - Q.row_negative).sum())
     return mass and -2 * sum(model.sums()) / mass / (Q.m**-0.5 + Q.n**-0.5)
@@ -83,8 +87,10 @@ def _as_a_small_block(
 def _without_sizes(
     presolved: Presolved, deadline: Deadline, value: float, tree: BranchAndCut | None = None
 ) -> None:
-    """Cycles go first on a sparse graph, and often let the semidefinite bound give up at once.
-    If they are the better of the two, branching on them may get the rest of a limited time."""
+    """Bound without sizes. On a sparse graph, cycles go first and often make the SDP needless.
+
+    If they give the better bound, branch and cut may get the rest of a limited time.
+    """
     model, constant = presolved.model, presolved.constant
     if _is_closed(presolved, value):
         return
@@ -112,7 +118,7 @@ def bucket_bound(
     value: float | None = None,
     widths: tuple[int, ...] = (),
 ) -> float:
-    """The bound from cycles, as 0.2.0 asked for the one that it replaces. It has no `widths`."""
+    """A name from 0.2.0, which now gives the bound from cycles. `widths` is ignored."""
     if (tree := BranchAndCut.of(model.within(None), deadline)) is None:
         return known
     tree.floor = -math.inf if value is None else value
@@ -164,7 +170,7 @@ def best_bound(
 def some_value(presolved: Presolved, deadline: Deadline) -> float | None:
     """A good solution lets a small block's bound fix variables, and branch and cut prune."""
     model = presolved.model
-    if model.m * model.n == 0 or not (wants_a_small_block(model) or Graph.of(model)):
+    if model.m * model.n == 0 or not (wants_a_small_block(model) or InteractionGraph.of(model)):
         return None
     found = improvements(model, SEARCH_ROUNDS, np.random.default_rng(0), deadline.share(SEARCH))
     allowed = (each for each in found if model.admits(*each))

@@ -31,7 +31,7 @@ from bbqp.problem.model import Model
 from bbqp.problem.sizes import Sizes
 from bbqp.relaxation import certificate, counting_bound, lp_point, semidefinite_bound, spectral
 from bbqp.relaxation._tables import maximize
-from bbqp.relaxation.buckets import Graph, Plan
+from bbqp.relaxation.buckets import EliminationPlan, InteractionGraph
 from bbqp.relaxation.counting import every_size
 from bbqp.relaxation.envelope import Envelope
 from bbqp.relaxation.majorant import Majorant
@@ -396,12 +396,12 @@ def test_any_order_holds(simd):
         rng = np.random.default_rng(seed)
         case = thin(seed, 10, 200 if seed % 8 == 0 else 24)
         case.exponent = 0
-        if (graph := Graph.of(case.model)) is None:
+        if (graph := InteractionGraph.of(case.model)) is None:
             continue
         best, order = case.optimum(), rng.permutation(graph.size).astype(np.int32)
         order = np.sort(order) if seed % 2 else order
         if arrays := graph.planner().run(18, Deadline(), order):
-            bits = maximize(plan := Plan(*arrays), *graph.whole(0), Deadline())
+            bits = maximize(plan := EliminationPlan(*arrays), *graph.whole(0), Deadline())
             assert case.value(*np.split(bits, [len(case.c)])) == best, seed
             widest = max(widest, plan.widths.max())
     assert widest > 16
@@ -413,8 +413,8 @@ def test_every_bit_of_a_wide_table_counts(simd):
         Q = rng.integers(-9, 10, (4, 18)) * (rng.random((4, 18)) < 0.9)
         case = Case(Q, rng.integers(-9, 10, 4), rng.integers(-5, 6, 18))
         rows, cols = (places.astype(np.int32) for places in np.nonzero(Q))
-        graph = Graph(case.model, rows, cols + np.int32(4), Q[rows, cols])
-        plan = Plan(*graph.planner().run(22, Deadline(), np.arange(22, dtype=np.int32)))
+        graph = InteractionGraph(case.model, rows, cols + np.int32(4), Q[rows, cols])
+        plan = EliminationPlan(*graph.planner().run(22, Deadline(), np.arange(22, dtype=np.int32)))
         bits = maximize(plan, *graph.whole(0), Deadline())
         assert case.value(bits[:4], bits[4:]) == case.optimum(), seed
 

@@ -9,7 +9,7 @@ from bbqp._core import Deadline
 from bbqp.presolve import Presolved, elimination
 from bbqp.problem.graphs import biadjacency
 from bbqp.relaxation import bucket_bound
-from bbqp.relaxation.buckets import Graph
+from bbqp.relaxation.buckets import InteractionGraph
 from tests.oracles import all_vectors, torus
 
 
@@ -56,7 +56,7 @@ def test_thin_components_go_and_a_wide_one_stays():
 
 def test_the_memory_limit_is_kept(monkeypatch):
     model = torus(8, 0)._model
-    needed = elimination._best_plan(Graph.of(model), Deadline()).memory()
+    needed = elimination._best_plan(InteractionGraph.of(model), Deadline()).memory()
     tracemalloc.start()
     assert elimination.eliminate(model, Deadline()) is not None
     peak = tracemalloc.get_traced_memory()[1]
