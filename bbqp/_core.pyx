@@ -1,4 +1,8 @@
-"""The O(mn) kernels: sums, gradients, rounding and flip gains, over the row operations."""
+"""The O(mn) kernels: sums, gradients, rounding and flip gains, over the row operations.
+
+Throughout the kernels, a *field* is an entry of a gradient, c + Qy or d + Q'x, and `whole` means
+integer.
+"""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
@@ -34,7 +38,7 @@ cdef char nothing = 0
 
 
 def set_simd(name):
-    """Choose the vector level for everything made from now on."""
+    """Choose the SIMD instruction set for every object that is created from now on."""
     global current_level
     if name not in LEVELS:
         raise ValueError(f"BBQP_SIMD must be one of {LEVELS} on this processor, not {name!r}")
@@ -42,7 +46,22 @@ def set_simd(name):
 
 
 def simd():
-    """The vector level in use: "baseline", "avx2" or "avx512"."""
+    """Return the SIMD instruction set that the kernels use.
+
+    It is the widest that the processor supports, unless the environment variable `BBQP_SIMD` names
+    another before bbqp is imported.
+
+    Returns
+    -------
+    str
+        "baseline", "avx2" or "avx512".
+
+    Examples
+    --------
+    >>> import bbqp
+    >>> bbqp.simd() in ("baseline", "avx2", "avx512")
+    True
+    """
     return LEVELS[current_level]
 
 
@@ -73,9 +92,9 @@ cdef class Deadline:
     """Tells a kernel when to stop: after `seconds`, when its root is cancelled, or at Ctrl-C.
 
     It ends no later than its parent, and counts `elapsed` from the same start. A call without
-    limits also has a backstop. That stops the work as a limit does, but nothing plans for it:
-    `remaining` stays infinite until it passes. So the work that is done does not depend on the
-    clock unless the backstop is reached.
+    limits also has a *backstop*, the default time limit. That stops the work as a limit does, but
+    no budget is derived from it: `remaining` stays infinite until it passes. So the work that is
+    done does not depend on the clock unless the backstop is reached.
     """
 
     def __cinit__(self, seconds=None, Deadline parent=None):
@@ -138,7 +157,7 @@ cdef class Deadline:
         return 0.0 if now >= self.backstop_time else max(0.0, self.end_time - now)
 
     def time_limit(self):
-        """What `remaining` is under the user's own limit; None if there is none."""
+        """The seconds left of the user's own time limit, or None if there is none."""
         return None if self.end_time == INFINITY else self.remaining()
 
     def elapsed(self):
@@ -150,12 +169,12 @@ cdef class Deadline:
         return max(0.0, self.backstop_time - clock())
 
     def set_backstop(self, double seconds):
-        """Stop so many seconds after the start, unless there is a backstop already."""
+        """Set the backstop to `seconds` after the start, unless there is one already."""
         if self.backstop_time == INFINITY:
             self.backstop_time = self.start_time + seconds
 
     def share(self, double fraction):
-        """A child that has this fraction of the time that is left, and of that to the backstop."""
+        """A child deadline with this fraction of the time left, and of the time to the backstop."""
         limit = self.time_limit()
         cdef Deadline child = Deadline(None if limit is None else fraction * limit, self)
         child.backstop_time = min(self.backstop_time, clock() + fraction * self.until_backstop())
@@ -191,7 +210,7 @@ cdef extern from *:
 
 
 cdef class NativeHandler:
-    """The handler of Ctrl-C that the operating system calls, which Python cannot see or restore."""
+    """Saves the C-level SIGINT handler, which Python's `signal` module cannot see or restore."""
 
     cdef bbqp_handler saved
 
@@ -233,7 +252,7 @@ cdef avx2_void survey_avx2(Survey* job) noexcept nogil:
 
 
 def survey(values):
-    """(max |v|, are all whole, do all have float32's precision) of contiguous float64 values."""
+    """(max |v|, all are integers, all have float32's precision) of contiguous float64 values."""
     cdef Survey job
     cdef double largest
     job.count = values.size
@@ -416,9 +435,10 @@ def add_rows(Matrix Q, x, dtype, Py_ssize_t start, Py_ssize_t stop):
 
 
 def grid(Matrix Q, positive, negative):
-    """Into how many steps to cut [0, 1], so that weights fit int16 and their sums int32; or 0.
+    """The number of steps in a fixed-point grid on [0, 1], or 0 if no grid suits Q.
 
-    Such weights are several times faster than float64, and err by half a step at most.
+    Weights on it fit int16, and their sums int32. They are several times faster than float64, and
+    are off by at most half a step.
     """
     if Q.sparse or Q.kind > INT16 or Q.m * Q.n < 4096:
         return 0
@@ -600,7 +620,7 @@ cdef class Point:
         else:
             self.real += sign * (<double*>own.fields)[i]
             self.age += 1
-            # Rounding errors add up; starting afresh this seldom costs a few per cent.
+            # Rounding errors accumulate. Recomputing at this interval costs a few per cent.
             if self.age > 16 * (self.sides[0].size + self.sides[1].size):
                 self.reset()
 
@@ -623,7 +643,7 @@ cdef class Point:
         own.ops.add_many(&own.rows, self.moves, count, self.sides[1 - side].fields)
 
     cdef Py_ssize_t respond(self, int side, bint keep_ties) noexcept nogil:
-        """Make one side optimal for the other; ties go to 0 unless kept. Counts the changes."""
+        """Set one side to its best response; ties go to 0 unless kept. Returns the flips made."""
         cdef Side* own = &self.sides[side]
         cdef Py_ssize_t count
         if self.kind == INT32:
@@ -679,7 +699,7 @@ cdef class Point:
         if not 0 <= i < self.sides[side].size:
             name = "y" if side else "x"
             raise IndexError(f"{name} has {self.sides[side].size} variables and none is at {i}")
-        if self.sides[side].width < 4096:  # too short to be worth another thread's turn
+        if self.sides[side].width < 4096:  # too little work to be worth releasing the GIL
             self.flip(side, i)
         else:
             with nogil:

@@ -39,7 +39,7 @@ cdef class _Owner:
     cdef double offset
     cdef const RowOps* real  # the row operations on float64 vectors
     cdef const Terms* terms  # NULL unless it is small; the model keeps them alive
-    cdef bint needs_integer_copy  # has a conversion cost the model its digits?
+    cdef bint needs_integer_copy  # whether a float conversion has made the model too imprecise
 
     def __cinit__(self, problem):
         model = model_of(problem)

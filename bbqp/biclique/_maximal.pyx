@@ -53,8 +53,8 @@ cdef class MaximalBicliques(Kernel):
     cdef Py_ssize_t roots_left, depth, stride, width
     cdef Py_ssize_t root_end  # the top node branches only on the rows before this one
     cdef int32_t* members  # the node's rows
-    # For each depth: the number of members, the first row that is still to be tried, and two
-    # sets: the columns, then the other rows that are joined to enough of them.
+    # For each depth: the number of members, the next row to try, and two bit sets: the columns, and
+    # the other rows that are adjacent to enough of them.
     cdef int32_t* sizes
     cdef int32_t* cursors
     cdef uint64_t[::1] sets

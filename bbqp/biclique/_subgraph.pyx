@@ -117,7 +117,7 @@ cdef inline void swap_corners(uint64_t* tile, int half, uint64_t mask) noexcept 
 
 cdef void transpose(const uint64_t* lines, Py_ssize_t words, const int32_t* picked,
                     Py_ssize_t count, const uint64_t* kept, uint64_t* out) noexcept nogil:
-    """The `kept` columns of the `picked` lines (of the first `count`, if NULL), as lines."""
+    """Transpose the `kept` columns of the `picked` bit rows (the first `count`, if NULL)."""
     cdef uint64_t tile[64]
     cdef uint64_t bits
     cdef Py_ssize_t block, w, k, place, across = (count + 63) // 64
@@ -142,7 +142,7 @@ cdef void transpose(const uint64_t* lines, Py_ssize_t words, const int32_t* pick
 
 
 def transposed(const uint64_t[:, ::1] lines, Py_ssize_t n):
-    """Of a bit matrix with n columns."""
+    """The transpose of a bit matrix with n columns."""
     cdef uint64_t[:, ::1] out = np.empty((n, (lines.shape[0] + 63) // 64), np.uint64)
     cdef uint64_t[::1] kept = np.empty(lines.shape[1], np.uint64)
     with nogil:
@@ -184,13 +184,13 @@ cdef class Kernel:
         self.values = <int64_t*>self.scratch(self.longest, np.int64)
 
     cdef void* scratch(self, Py_ssize_t count, object dtype) except NULL:
-        """Zeros, which last as long as the kernel."""
+        """Allocate a zeroed array that lives as long as the kernel."""
         array = np.zeros(count, dtype)
         self.arrays.append(array)
         return address(array, count, array.itemsize)
 
     cdef int turn(self, int side) except -1:
-        """From now on, that side of the graph is the rows."""
+        """Treat this side of the graph as the rows from now on."""
         graph, self.side = self.graph, side
         for own in range(2):
             size, length = graph.shape[own ^ side], graph.shape[own ^ side ^ 1]

@@ -18,7 +18,7 @@ import numpy as np
 cdef enum:  # set on the graphs of benchmarks/test_bicliques.py; longer tenures wander further
     STAY = 6  # the most moves for which a row that was added must stay
     STAY_OUT = 12  # and for which one that was dropped must stay out
-    GROWTH = 16  # for each so many rows held, a tenure grows by one and the patience by itself
+    GROWTH = 16  # for every this many rows held, tenures grow by one and the patience by its base
     SPARE_ROWS = 64  # in a subgraph, beyond twice its columns
 
 cdef int64_t NOTHING = -(<int64_t>1 << 62)  # the score of rows that have too few columns
@@ -32,7 +32,7 @@ cdef struct Move:
 cdef class _Tabu(Kernel):
     cdef const Subgraph* subgraph
     cdef Py_ssize_t size, best_size
-    cdef Py_ssize_t floor  # the fewest rows that it holds, but for a swap
+    cdef Py_ssize_t floor  # the fewest rows in a solution, except during a swap
     cdef int64_t edges
     cdef int64_t step, record
     cdef uint64_t random
@@ -42,8 +42,8 @@ cdef class _Tabu(Kernel):
     cdef int64_t* totals  # for each column, its weight over the members
     cdef uint64_t* inside
     cdef uint64_t* rows  # those that are being scored
-    cdef uint64_t* common  # the columns that miss no member
-    cdef uint64_t* near  # those that miss at most one
+    cdef uint64_t* common  # the columns adjacent to every member
+    cdef uint64_t* near  # those adjacent to all but at most one
 
     def __init__(self, graph, Deadline deadline, int side, uint64_t seed):
         super().__init__(graph, deadline)
@@ -127,7 +127,7 @@ cdef class _Tabu(Kernel):
             move.score, move.width, move.row = score, width, i
 
     cdef Move choose(self, Py_ssize_t width) noexcept nogil:
-        """A step past the floor or the limit is allowed, and the step back makes it a swap."""
+        """Choose a move. It may pass a size limit by one: the step back then makes it a swap."""
         cdef Move move = Move(NOTHING, 0, -1, 0)
         cdef const Subgraph* subgraph = self.subgraph
         cdef const Degrees* found = &self.degrees[0]

@@ -1,7 +1,7 @@
 """Branch and bound over bicliques of k rows and l >= k columns.
 
 A node is a set of live rows, a set of live columns, and a range for each of k and l. A branch
-takes a row, which kills the columns that it misses, or it kills that row.
+includes a row, which removes the columns not adjacent to it, or excludes that row.
 Only bicliques that weigh more than the threshold matter. All arithmetic is on integers, and
 the absolute weights sum to less than 2^60.
 
@@ -27,8 +27,8 @@ import heapq
 import numpy as np
 
 cdef enum:  # set on MovieLens and the tables of benchmarks/test_bicliques.py
-    FEW_MISSES = 12  # for each column, below which sharing them out repays its time
-    STRATA = 320  # for the estimate: 256 by a node's bound, and the rest by a root's degree
+    FEW_MISSES = 12  # missing edges per column, below which `share_misses` is worth its time
+    STRATA = 320  # for the size estimate: 256 strata by a node's bound, the rest by a root's degree
 
 
 cdef struct Node:
@@ -50,7 +50,7 @@ cdef int allocate(Node* node, const Subgraph* subgraph) except -1 nogil:
 
 
 cdef inline int64_t product(int64_t a, int64_t b) noexcept nogil:
-    """a * b, held at 2^61, which is more than any biclique weighs."""
+    """a * b, saturating at 2^61, which is more than any biclique weighs."""
     return a * b if <double>a * b < 2.0**61 else <int64_t>1 << 61
 
 
@@ -172,7 +172,8 @@ cdef class _Tree(Kernel):
         return 0
 
     cdef int64_t best_base(self, Py_ssize_t low, Py_ssize_t high, Py_ssize_t need) noexcept nogil:
-        """The most that the rows taken get from so many columns with `need` live neighbours."""
+        """The most that the rows taken get from `low` to `high` columns of live degree >= `need`.
+        """
         cdef const Degrees* cols = &self.degrees[1]
         cdef Py_ssize_t place, count = 0
         for place in range(cols.count):
@@ -254,7 +255,7 @@ cdef class _Tree(Kernel):
         cdef int64_t value, bound = INT64_MIN, edges = self.threshold // self.heaviest
         if most < node.low[0] or length < node.low[1]:
             return False
-        # Even loads are the best case, so first see whether they would rule out a middling k.
+        # Equal loads are the best case, so first test whether they would rule out a middle k.
         k = (node.low[0] + most) // 2
         cdef bint packed = not weighing and (
             <double>cols.count * (rows.count - k) * k <= <double>edges * rows.count
@@ -335,7 +336,7 @@ cdef class _Tree(Kernel):
                 return True
 
     cdef void branch(self, const Subgraph* subgraph, Node* node, Node* child) noexcept nogil:
-        """Split a node between itself and its copy. The weakest row leaves the least to search."""
+        """Branch on the row of lowest degree, which leaves the smallest subproblem."""
         cdef Py_ssize_t w, row = self.lightest if self.weighted else self.degrees[0].weakest
         toggle(node.live[0], row)
         if self.weighted:
@@ -344,7 +345,10 @@ cdef class _Tree(Kernel):
             child.live[1][w] &= line(subgraph, 0, row)[w]
 
     cdef inline Py_ssize_t stratum(self, const Node* node) noexcept nogil:
-        """Nodes whose bounds pass the threshold by a like share need like amounts of work."""
+        """A node's stratum.
+
+        Nodes whose bounds exceed the threshold by as much take similar work.
+        """
         cdef double excess = <double>(node.bound - self.threshold) / max(fabs(self.threshold), 1)
         return min(<Py_ssize_t>(16 * log2(1 + excess)), 255)
 
@@ -377,7 +381,7 @@ cdef class _Tree(Kernel):
         child.live[0] = NULL
         try:
             while self.reduce(subgraph, node, side):
-                if not self.begun:  # a task must repay the way back to its first node
+                if not self.begun:  # a task must do enough to amortise rebuilding its first node
                     self.begun, self.budget = True, self.budget + 8 * self.work
                 if not self.exhausted():
                     if not self.weighted and rows.lowest == cols.count:  # a biclique
@@ -458,8 +462,11 @@ cdef class _Tree(Kernel):
             free(subgraph.memory)
 
     cdef int enter_root(self, Node node, int32_t root) except -1 nogil:
-        """The bicliques whose last row is the root. Rows are in order of falling degree, so their
-        subgraph has no more cells than the graph has edges."""
+        """Search the bicliques whose last row is the root.
+
+        Rows are in order of decreasing degree, so their subgraph has no more cells than the graph
+        has edges.
+        """
         cdef Py_ssize_t i, place, m = 1, n = self.starts[0][root + 1] - self.starts[0][root]
         cdef Py_ssize_t most = min(node.high[0], root + 1, n), met
         if self.threshold > 0:  # k * l edges must pass it, and k <= l
@@ -483,7 +490,7 @@ cdef class _Tree(Kernel):
         return self.enter(node, rows, m, cols, n, self.weighted)
 
     cdef list search(self, nodes):
-        """Work the nodes off from the last, and return those that are left, deepest last."""
+        """Process the nodes from the last, and return those left open, deepest last."""
         cdef const int32_t[::1] rows, cols
         cdef Py_ssize_t taken, done
         cdef Node node
@@ -523,7 +530,7 @@ def prove(graph, Deadline deadline, nodes, int64_t threshold, Py_ssize_t keep, i
 
 def estimate(graph, Deadline deadline, nodes, int64_t threshold, double width, uint64_t seed,
              int64_t budget):
-    """(The work that `prove` would need, or None if the budget is too small to tell; the work).
+    """Estimate the work of `prove`. Returns (estimate or None if over budget, work done).
 
     It visits about `width` nodes of each size for each doubling of their number.
     """

@@ -1,4 +1,4 @@
-"""Depth-first search of a GroupPlan's trees. The children of a node are valued in SIMD lanes.
+"""Depth-first search of a GroupPlan's trees. The children of a node are evaluated in SIMD lanes.
 
 A node is a head (rotation, depth, value) and a row of choices: the option taken in each block so
 far, and then the first option of the next block that has not been tried yet.
@@ -60,11 +60,11 @@ ctypedef fused lane:
     int64_t
 
 cdef enum:
-    LANES = 32  # options that are valued at once, as in the C above and in group_plan.py
+    LANES = 32  # options evaluated at once, as in the C above and in group_plan.py
     ROTATION = 0  # the columns of a node's head
     DEPTH = 1
     VALUE = 2
-    ENOUGH_LEAVES = 64  # a task ends once it holds so many, so that they can raise the cutoff
+    ENOUGH_LEAVES = 64  # a task ends with this many leaves, so that they can raise the cutoff
 
 cdef double COUNTLESS = 1e40  # sampling gives up on counting a tree this large
 
@@ -89,7 +89,7 @@ ctypedef void (*Expand)(const Columns*, Level*) noexcept nogil
 
 
 cdef inline void expand_lanes(const Columns* columns, Level* node, lane* values) noexcept nogil:
-    """Value the next LANES options, and list those that survive."""
+    """Evaluate the next LANES options, and list those that are not pruned."""
     cdef const lane* w = <const lane*>node.fields
     cdef const lane* table = <const lane*>node.table + node.tried * columns.width
     cdef int32_t k, count = 0, valued = min(node.options - node.tried, <int32_t>LANES)

@@ -1,6 +1,6 @@
-"""The vector work of the branch and bound: a node's value is ‖w‖₁ plus a linear term.
+"""The SIMD loops of the branch and bound: a node's value is ‖w‖₁ plus a linear term.
 
-The plan guarantees that no lane overflows, and that a norm fits 32 bits unless lanes have 64.
+The plan guarantees that no SIMD lane overflows, and that a norm fits 32 bits unless lanes have 64.
 """
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint64_t
@@ -10,8 +10,8 @@ from bbqp._core cimport AVX2, AVX512, avx2_void, avx512_void, baseline_void, lev
 
 
 cdef extern from *:
-    # Without the promise the compiler tests for overlap at every node, which costs as much as
-    # the node itself.
+    # Without `restrict` the compiler tests for overlap at every node, which costs as much as the
+    # node itself.
     ctypedef int16_t* lanes16 "int16_t *restrict"
     ctypedef int32_t* lanes32 "int32_t *restrict"
     ctypedef int64_t* lanes64 "int64_t *restrict"
@@ -74,7 +74,7 @@ cdef inline void expand_lanes(const Step* step, const Level* parents, const int*
                <lanes>(below.sums + 2 * k * size), <lanes>(below.sums + (2 * k + 1) * size),
                width, norms)
         linear, path = above.linear[slot], above.path[slot]
-        # Half the children survive, unpredictably, so they are kept without a jump.
+        # Half the children survive, unpredictably, so they are kept without a branch.
         for bit in range(2):
             child = 2 * k + bit
             value = norms[bit] + linear + gain[bit]

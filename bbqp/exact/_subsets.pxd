@@ -5,8 +5,8 @@ cdef struct Counts:
     # For the rows, then the columns: the fewest and the most ones.
     Py_ssize_t low[2]
     Py_ssize_t high[2]
-    double share  # of ones in y, on average over the allowed ones
-    int side  # whose subsets are listed
+    double share  # the mean fraction of ones in a feasible y
+    int side  # the side whose subsets are enumerated
 
 cdef int solve_sized(
     const Terms* terms, const Counts* counts, Answer* answer, bint warm, bint prove

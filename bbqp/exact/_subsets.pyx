@@ -1,4 +1,4 @@
-"""A small problem with sizes: list one side's subsets, and answer each with the best other side."""
+"""A small problem with sizes: enumerate one side's subsets, each with its best response."""
 
 from libc.math cimport INFINITY, fabs
 from libc.stdlib cimport free, malloc
@@ -45,7 +45,7 @@ cdef inline void add_line(
         out[j] = fields[j] + weight * job.cells[i * job.step[side] + j * job.step[1 - side]]
 
 
-cdef double reply(Listing* job, int side, double* fields) noexcept nogil:
+cdef double respond_to_trial(Listing* job, int side, double* fields) noexcept nogil:
     """The best response to the other side's trial, which may be fractional."""
     cdef Py_ssize_t i, other = job.size[1 - side]
     for i in range(job.size[side] + 1):
@@ -70,13 +70,13 @@ cdef void alternate(Listing* job, double* fields) noexcept nogil:
     """From the trial y to a local optimum."""
     cdef double before = 0, value = -INFINITY
     while value > before or value == -INFINITY:
-        reply(job, 0, fields)
-        before, value = value, reply(job, 1, fields)
+        respond_to_trial(job, 0, fields)
+        before, value = value, respond_to_trial(job, 1, fields)
         keep(job, value)
 
 
 cdef inline bint may_improve(const Listing* job, int side, const double* fields) noexcept nogil:
-    """By the bound on the best response that relaxes its size with a Lagrange multiplier."""
+    """Could this subset beat the best? It tests a Lagrangian bound on the best response."""
     cdef Py_ssize_t j, size = job.size[side]
     cdef double gains = 0, multiplier = job.multiplier
     cdef Py_ssize_t ones = job.counts.high[side] if multiplier > 0 else job.counts.low[side]
@@ -104,9 +104,10 @@ cdef void extend(Listing* job, Py_ssize_t first, Py_ssize_t ones, double* fields
 cdef int solve_sized(
     const Terms* terms, const Counts* counts, Answer* answer, bint warm, bint prove
 ) noexcept nogil:
-    """The optimum, or without `prove` a local one. -1 if out of memory.
+    """Find the optimum, or without `prove` a local optimum. Returns -1 if out of memory.
 
-    That is no worse than the average, nor than the answer's x and y if `warm` and of allowed sizes.
+    The result is no worse than the average, nor than the answer's x and y if `warm` and of allowed
+    sizes.
     """
     cdef Py_ssize_t i, m = terms.m, n = terms.n
     cdef int side = counts.side
@@ -128,7 +129,7 @@ cdef int solve_sized(
     if prove:
         for i in range(job.size[side]):
             job.trial[side][i] = 0
-        reply(&job, 1 - side, fields)
+        respond_to_trial(&job, 1 - side, fields)
         extend(&job, 0, 0, fields)
     free(memory)
     return 0

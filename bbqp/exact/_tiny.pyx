@@ -1,9 +1,10 @@
-"""Try every choice of the short side of a small problem, many at a time.
+"""Enumerate the smaller side of a small problem, many choices at a time.
 
-Call the short side x. Its best response makes x worth cx + the sum of max(0, d + Q'x). The low
-bits' share of each column's sum is tabulated, so each setting of the high bits values a whole block
-of choices in vector lanes. Blocks of 128 are first valued from above in int16, and only those that
-might beat the answer are valued in float64: the highest first, and 16 choices at a time.
+Call that side x. With its best response, x is worth cx + the sum of max(0, d + Q'x). The low bits'
+contribution to each column's sum is tabulated, so each setting of the high bits evaluates a whole
+block of choices in SIMD lanes. Blocks of 128 first get an upper bound in int16 (the coarse pass),
+and only those that might beat the incumbent are evaluated in float64: the highest first, and 16
+choices at a time.
 """
 
 from libc.math cimport INFINITY, ceil, fabs, frexp, ldexp
@@ -19,7 +20,7 @@ from bbqp.problem._small cimport (
     copy_bits,
     first_answer,
     open_answer,
-    reply_x,
+    respond_x,
     slack,
     try_x,
 )
@@ -48,9 +49,9 @@ cdef extern from "kernels/lanes.h" nogil:
 cdef enum:
     LEAST_COARSE_BITS = 9  # with fewer, the coarse table costs more than it saves
     MOST_COARSE_CELLS = 4096  # with more, rounding each of them up hides the best blocks
-    WAITING_BLOCKS = 16  # that are valued finely together; more would delay a time limit
-    CRISP_COLUMNS = 32  # with more, a growing share of the blocks is valued twice
-    WORK_TO_SEARCH_FIRST = 4194304  # from here a good answer saves more than it costs
+    WAITING_BLOCKS = 16  # evaluated in float64 together; more would delay a time limit
+    CRISP_COLUMNS = 32  # with more, a growing share of the blocks needs both passes
+    WORK_TO_SEARCH_FIRST = 4194304  # from here, a good incumbent saves more than it costs
 
 ctypedef fused lane:
     int16_t
@@ -101,7 +102,7 @@ cdef inline const lane* step(
 
 
 cdef inline void scan_finely(Enumeration* job, uint64_t top, Py_ssize_t bits) noexcept nogil:
-    """Value the choices that have any lowest `bits` bits, and `top` above those."""
+    """Evaluate in float64 all choices with the high bits `top` and any lowest `bits` bits."""
     cdef Py_ssize_t i, j, k, width = job.width
     cdef double* first = job.sums
     cdef const double* w
@@ -121,7 +122,7 @@ cdef inline void scan_finely(Enumeration* job, uint64_t top, Py_ssize_t bits) no
 
 
 cdef inline void round_up(Enumeration* job) noexcept nogil:
-    """A power of two scales without error. The positive cells, each up by 1, sum within int16."""
+    """Build the int16 rows, scaled by a power of two and rounded up, so that no sum overflows."""
     cdef Py_ssize_t k
     cdef double floor = FLOOR
     cdef int exponent = 0
@@ -136,7 +137,7 @@ cdef inline bint may_improve(const Enumeration* job, double most) noexcept nogil
     """Might a block of this coarse value hold a better choice?
 
     Every cell and sum was only ever raised, and a value grows with each. So no choice in the block
-    is worth more than most / scale; and a better whole value is better by 1.
+    is worth more than most / scale; and with integer data an improvement is at least 1.
     """
     return most > job.best * job.scale and most >= (job.best + job.least_gain) * job.scale
 
@@ -227,7 +228,7 @@ cdef void try_code(const Terms* terms, Answer* answer, uint64_t code) noexcept n
     else:
         for i in range(terms.n):
             answer.weights[i] = (code >> i) & 1
-        reply_x(terms, answer)
+        respond_x(terms, answer)
     try_x(terms, answer)
 
 
@@ -248,7 +249,7 @@ cdef void gather(const Terms* terms, Enumeration* job) noexcept nogil:
 
 
 cdef double enumeration_work(Py_ssize_t m, Py_ssize_t n) noexcept nogil:
-    """In coarse cells, of which a float64 one is worth about six."""
+    """The work in int16 cells. A float64 cell costs about six of those."""
     cdef double long = max(m, n)
     if min(m, n) > LONGEST_SHORT_SIDE:
         return INFINITY
@@ -258,8 +259,8 @@ cdef double enumeration_work(Py_ssize_t m, Py_ssize_t n) noexcept nogil:
 cdef int enumerate_short_side(const Terms* terms, Answer* answer, double end_time) noexcept nogil:
     """Raise an answer to the optimum. 1 if done, 0 at the deadline, and -1 if out of memory.
 
-    With floats it is within six times the slack: two for comparing values, and four for a mirror
-    image that is only nearly one.
+    With floats it is within six times the slack: two for comparing values, and four for treating a
+    nearly symmetric problem as symmetric under complement.
     """
     cdef Enumeration job
     cdef Effort effort = Effort(1, INFINITY, end_time, INFINITY)
@@ -271,7 +272,7 @@ cdef int enumerate_short_side(const Terms* terms, Answer* answer, double end_tim
         if search(terms, answer, 0, effort) < 0:
             return -1
     if job.bits > FINE_BITS and is_mirrored(terms, answer.fields):
-        job.bits -= 1  # one of each pair of images has 0 there
+        job.bits -= 1  # a solution or its complement has 0 in the last bit
     if job.bits < FINE_BITS:
         for code in range(<uint64_t>1 << job.bits):
             try_code(terms, answer, code)
@@ -308,7 +309,7 @@ cdef int enumerate_above(
     const Terms* terms, Answer* answer, double cutoff, double tolerance, double end_time,
     double* bound
 ) noexcept nogil:
-    """The same, but if nothing comes up to the cutoff it returns 0 and puts `bound` below that."""
+    """As `enumerate_short_side`. If nothing reaches the cutoff, returns 0 with `bound` below it."""
     cdef double value = answer.value
     cdef double floor = ceil(cutoff) - 1 if terms.whole else cutoff - 2 * tolerance
     if not value < floor:

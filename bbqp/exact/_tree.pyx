@@ -16,7 +16,7 @@ cdef enum:
     ROTATION = 0
     DEPTH = 1
     VALUE = 2
-    # A task ends once it holds this many leaves, so that they can raise the target.
+    # A task ends once it holds this many leaves, so that they can raise the cutoff.
     ENOUGH_LEAVES = 64
 
 # Sampling gives up on counting a tree this large.

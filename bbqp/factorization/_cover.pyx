@@ -1,8 +1,9 @@
-"""Exact covers of the ones by blocks, on rows of bits that keep only their words that are not 0.
+"""Exact covers of the ones by blocks, on rows of bits that store only their nonzero words.
 
 Two ones (i, j) and (k, l) are *compatible* if neither (i, l) nor (k, j) is a zero. Ones that are
 compatible in pairs span a block without zeros, so a cover is a division of the ones into such
-classes. A cell is named by its place among the entries of the matrix.
+classes. A cell is identified by its index among the matrix's stored entries. A *line* is a row or a
+column, and a one is *bare* while no class has taken it.
 """
 
 cimport cython
@@ -20,7 +21,7 @@ from bbqp.factorization.cells import row_of_each, words_of
 
 
 cdef enum:
-    FEW = 8  # a line that is left with no more bare ones than this is looked at again at once
+    FEW = 8  # a line with at most this many bare ones left is rechecked at once
 
 
 cdef struct Side:
@@ -218,12 +219,12 @@ cdef class Grid:
             self.height += 1
 
     cdef bint dominate(self, int64_t u) noexcept nogil:
-        """Hand to u the bare ones that can join any class of u's. Were there any?
+        """Assign to u the bare ones that can join any class containing u. Were there any?
 
         The bare ones that are compatible with u, of which its class is a subset, span a rectangle.
         If v's row and v's column have no zero within it, v is compatible with them all. So a cover
         of the others extends to v at no cost. If the rectangle has no zero at all, u is left with
-        nothing that is compatible: it needs a class of its own, and is handed to itself.
+        nothing that is compatible: it needs a class of its own, and is assigned to itself.
         """
         cdef int side = self.cheaper_side(u)
         cdef Py_ssize_t t, i = self.sides[side].line_of[u], count = 0, full = 0
@@ -259,7 +260,7 @@ cdef class Grid:
                         self.dominate(cell)
 
     def reduce(self, const int64_t[::1] ones, int64_t patience, Deadline deadline):
-        """For each cell, the one that it was handed to, or -1.
+        """For each cell, the one that it was assigned to, or -1.
 
         It goes round the `ones` until all have failed in turn, or `patience` work has gone by.
         """
@@ -286,7 +287,7 @@ cdef class Grid:
         self.close_frame(side, self.sides[side].line_of[u])
 
     def isolate(self, const int64_t[::1] ones, Deadline deadline):
-        """Greedily, ones of which no two are compatible. Every cover has a block for each."""
+        """A greedy fooling set: pairwise incompatible ones. Every cover has a block for each."""
         cdef Py_ssize_t t
         labels = self.begin()
         with nogil:

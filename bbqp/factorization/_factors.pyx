@@ -3,7 +3,7 @@
 A flip puts a line (a row or a column) into a factor, or takes it out. It marks as dirty just the
 flips that it made more attractive, and a descent looks at nothing else, so a move costs what it
 touches. A move swaps one factor for a new one, or regrows one, and descends; annealing decides
-whether it stands.
+whether it is accepted.
 """
 
 cimport cython
@@ -18,10 +18,11 @@ from bbqp.kernels.compiler cimport popcount, trailing_zeros
 
 import numpy as np
 
-# Set on benchmarks/test_factorization.py. A factor's loss is multiplied by up to 1 + noise when the
-# weakest is chosen: more noise makes moves more varied, and fewer of them stand.
+# Tuned on benchmarks/test_factorization.py. A factor's loss is multiplied by up to 1 + noise when
+# the weakest is chosen: more noise makes moves more varied, and fewer are accepted.
 cdef double MOVE_NOISE = 4, UNDERCUT_NOISE = 1, SHRINK_NOISE = 0.3
-cdef int FOCUS = 7  # a seed is the neediest of 2**t lines, t < FOCUS: better, but less varied
+# A seed is the line with most uncovered ones among 2**t, t < FOCUS: more is greedier.
+cdef int FOCUS = 7
 cdef Py_ssize_t TIE_STEPS = 2  # of a descent, for each factor, before ties stay as they are,
 cdef Py_ssize_t MOST_STEPS = 100  # and before it ends, in case rounding has made a cycle
 
@@ -325,7 +326,8 @@ cdef class _FactorAnnealer:
             own.dirty[k * own.words + w] = 0
 
     cdef inline void sift(self, int side, Py_ssize_t k) noexcept nogil:
-        """Pass over the lines that have no one in the factor, if that is cheaper than a look."""
+        """Skip the lines that have no one in the factor, if finding them is cheaper than testing.
+        """
         cdef Side* own = &self.sides[side]
         cdef Side* other = &self.sides[1 - side]
         cdef uint64_t* dirty = own.dirty + k * own.words
@@ -413,7 +415,7 @@ cdef class _FactorAnnealer:
                 self.enrol(side, 64 * w + pop(&bits), k)
 
     cdef void soil(self, int side, Py_ssize_t k) noexcept nogil:
-        """Mark all the lines of one side."""
+        """Mark all the lines of one side as dirty."""
         cdef Side* own = &self.sides[side]
         memset(own.dirty + k * own.words, 255, 8 * own.words)
         own.dirty[(k + 1) * own.words - 1] >>= 64 * own.words - own.size
@@ -472,7 +474,7 @@ cdef class _FactorAnnealer:
         return 64 * w + trailing_zeros(word)
 
     cdef Py_ssize_t bare_ones(self, int side, Py_ssize_t i) noexcept nogil:
-        """Put those of a line in `mask`, and count them."""
+        """Put a line's uncovered ones in `mask`, and count them."""
         cdef Py_ssize_t w, words = self.sides[1 - side].words
         cdef const uint64_t* once = self.covers(side, i, words)
         cdef uint64_t found = 0
@@ -483,7 +485,7 @@ cdef class _FactorAnnealer:
         return count_bits(self.mask, words) if found else 0
 
     cdef Py_ssize_t needy_line(self, int side, Py_ssize_t k) noexcept nogil:
-        """Of a few lines with bare ones, the one with most, which are left in `mask`; or -1.
+        """Of a few random lines, the one with most uncovered ones, which go in `mask`; or -1.
 
         Unless k is -1, they are lines that factor k had before this move.
         """
@@ -544,7 +546,7 @@ cdef class _FactorAnnealer:
         return k
 
     cdef void keep(self) noexcept nogil:
-        """Let the move stand."""
+        """Accept the move."""
         cdef Side* own
         cdef Py_ssize_t v, k, side
         for v in range(self.slot_words):
@@ -617,7 +619,7 @@ cdef class _FactorAnnealer:
             self.drop(k)
             if draw(&self.state) & 3 == 0 or self.seed(k) < 0:
                 self.seed(-1)
-        else:  # if it dares, the factor that goes is the one that the new one undercut most
+        else:  # replace a strong factor: the one that the new one has made most redundant
             k = self.seed(-1)
             self.descend()
             if self.used() > self.rank:
@@ -673,7 +675,7 @@ def anneal(
     sides, left, right, Py_ssize_t rank, Py_ssize_t moves, style, double enough, uint64_t seed,
     Deadline deadline,
 ):
-    """Fit any number of boolean factors (k × m, k × n) to the rank, and make so many moves.
+    """Fit any number of boolean factors (k × m, k × n) to the rank, and make `moves` moves.
 
     Returns (left, right, gain) for the best state and for the last. It stops at a gain of `enough`.
     """

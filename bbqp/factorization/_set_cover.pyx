@@ -1,4 +1,4 @@
-"""Can so many sets cover all the elements? Branch and bound, with a Lagrangian bound in integers.
+"""Can k sets cover all the elements? Branch and bound, with a Lagrangian bound in integers.
 
 Give each element a multiplier of at least 0, and call the sum of a set's multipliers its load. A
 cover's loads sum to all the multipliers or more, so its size, in units of UNIT, is at least
@@ -33,7 +33,7 @@ cdef class _Tree:
     cdef Py_ssize_t depth, chosen
     cdef uint8_t[::1] decided
     cdef int32_t[::1] covers
-    # What is left at this node: the undecided sets, cut down to the bare elements.
+    # What is left at this node: the undecided sets, restricted to the uncovered elements.
     cdef int32_t[::1] sets, left, bare, options
     cdef int64_t[::1] ends, loads
     cdef Py_ssize_t n_sets, n_bare
@@ -93,7 +93,10 @@ cdef class _Tree:
         self.work += self.decided.shape[0] + self.covers.shape[0]
 
     cdef int64_t bound(self, const int32_t* multipliers) noexcept nogil:
-        """On the sets that are still needed. It leaves the loads, and each multiplier's slope."""
+        """A lower bound on the sets still needed.
+
+        It also computes the loads and the subgradient.
+        """
         cdef Py_ssize_t s, e
         cdef int64_t load, total = 0
         cdef const int32_t* left = &self.left[0]
@@ -172,7 +175,8 @@ cdef class _Tree:
 def explore(
     lists, Py_ssize_t limit, const int32_t[::1] trail, multipliers, int64_t work, Deadline deadline
 ):
-    """Go on from the node at `trail`, for about so much work. `multipliers` is changed in place.
+    """Continue from the node at `trail`, within a budget of work. `multipliers` is changed in
+    place.
 
     Returns REFUTED, FOUND or OPEN, the trail where it stopped, and the work done. The sets of a
     cover that was found are the trail's entries that are not negative.

@@ -23,7 +23,7 @@ cdef inline const char* skip_blanks(const char* at, char separator) noexcept nog
 
 
 cdef inline double read_float(const char* token, char** stop) except? -1:
-    """A short decimal is the quotient of two exact floats, so one division rounds it rightly."""
+    """A short decimal is the quotient of two exact floats, so one division rounds it correctly."""
     cdef const char* first = token + (token[0] == c"-")
     cdef const char* at = first
     cdef int64_t digits = 0, scale = 1

@@ -40,9 +40,9 @@ cdef inline void fill_exponential(float* table, Py_ssize_t size) noexcept nogil:
 cdef inline double progress(
     int64_t step, int64_t steps, double began, Deadline deadline
 ) noexcept nogil:
-    """How far along a schedule is, from 0 to 1.
+    """How far along an annealing schedule is, from 0 to 1.
 
-    One that would miss the deadline hurries instead, and ends cold with a little time to spare.
+    A schedule that would miss the deadline is sped up, so that it ends cold just before it.
     """
     cdef double done = <double>step / steps
     if step == 0 or deadline.end_time > 1e300:

@@ -10,7 +10,7 @@
  * and one stream of reads does not saturate memory (benchmarks/test_kernels.py). */
 enum { BBQP_LONG_ROW_BYTES = 16384 };
 /* The processor cannot foresee which sparse rows a search will add. So the row that comes this
- * many moves later is fetched: so many of its entries, a cache line of indices at a time. */
+ * many moves later is fetched: this many of its entries, a cache line of indices at a time. */
 enum { BBQP_MOVES_AHEAD = 2, BBQP_FETCHED_ENTRIES = 128, BBQP_INDICES_A_LINE = 16 };
 
 static BBQP_ALWAYS_INLINE void bbqp_fetch_row(const bbqp_rows *Q, ptrdiff_t i, size_t entry_bytes) {

@@ -22,7 +22,7 @@ cdef class Scan:
     cdef Side* own
     cdef Side* other
     cdef Py_ssize_t h, k
-    cdef bint floating  # is the whole other side free?
+    cdef bint floating  # whether every variable of the other side may flip
     cdef bint narrow
     cdef double tolerance
     cdef int32_t largest, base

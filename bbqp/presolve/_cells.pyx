@@ -1,4 +1,4 @@
-"""Walk along lines through an arrangement, and value the cells beside them in floats."""
+"""Walk along lines through an arrangement, and evaluate the cells beside them in floats."""
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int64_t, uint8_t
@@ -34,7 +34,7 @@ def promising(const double[:, ::1] starts, const int64_t[:, ::1] order,
     """Mark [line, crossings so far, side] for the cells that may be the best worth `least` or more.
 
     A line's sums begin at `starts`. Crossing row i adds `rows[i]` times its slope's sign, which
-    raises the value by at most `gains[i, slope > 0]`, so most cells need no valuing. The cell on
+    raises the value by at most `gains[i, slope > 0]`, so most cells need no evaluation. The cell on
     side 1 differs by `across`, and by at most `across_gain`. No float is off by `error` or more.
     """
     cdef Py_ssize_t m = rows.shape[0], line, k, j, i

@@ -1,4 +1,4 @@
-"""Try every choice of the short side of a small problem."""
+"""Enumerate the smaller side of a small problem."""
 
 from libc.stdint cimport int8_t, int64_t, uint8_t
 from libc.string cimport memset
@@ -25,7 +25,7 @@ cdef inline void tabulate_kernel(const number* block, Py_ssize_t m, Py_ssize_t n
                                  number* sums) noexcept nogil:
     """values[k] = cx + sum of max(0, d + Q'x), where x holds the bits of k.
 
-    The m + 1 numbers of each line of `block` are (0, c), then (d_j, column j) for each j.
+    The m + 1 numbers of each row of `block` are (0, c), then (d_j, column j) for each j.
     """
     cdef Py_ssize_t j, k
     cdef number w, zero = 0
@@ -48,7 +48,7 @@ cdef avx2_void tabulate_avx2(const number* block, Py_ssize_t m, Py_ssize_t n, nu
 
 
 cdef struct Piece:
-    # A set of rows and columns that no entry leaves, and each column's place among them.
+    # A union of connected components, with each column's index within it.
     const int64_t* rows
     const int64_t* cols
     const int64_t* places
@@ -58,7 +58,7 @@ cdef struct Piece:
 
 cdef void solve_piece(Matrix Q, const number* c, const number* d, Piece piece, number* block,
                       number* values, int8_t* x, int8_t* y) noexcept nogil:
-    """Tabulate the piece's short side in `values`, and write an optimum to x and y."""
+    """Tabulate the piece's smaller side in `values`, and write an optimum to x and y."""
     cdef bint tall = piece.m > piece.n
     cdef Py_ssize_t short = min(piece.m, piece.n), long = max(piece.m, piece.n)
     cdef Py_ssize_t row_step = short + 1 if tall else 1, col_step = 1 if tall else short + 1
@@ -105,7 +105,7 @@ cdef void solve_any(Matrix Q, bint exact, const void* c, const void* d, Piece pi
 
 
 def tabulate(model):
-    """An optimal x and y, and the best value for each choice of the short side (x if equal).
+    """An optimal x and y, and the best value for each choice of the smaller side (x if equal).
 
     Entry k of the values is for the vector that holds the bits of k, lowest first.
     """

@@ -61,7 +61,7 @@ def propagate(Matrix Q, Matrix transpose, const number[::1] linear, number[::1] 
                 low[u] += max(q, zero)
                 high[u] += min(q, zero)
                 if number is double and (high[u] <= -margin or low[u] >= margin):
-                    # Taking a huge term out of a float sum does not give the small ones back.
+                    # Subtracting a huge term from a float sum does not restore the small ones.
                     recount(<Matrix>sides[1 - is_y], u - first, &fixed[own], linear[u], &low[u],
                             &high[u])
                 if high[u] <= -margin or low[u] >= margin:

@@ -1,4 +1,4 @@
-"""A look for Fractions that costs plain numbers next to nothing."""
+"""A test for Fractions that is nearly free on plain numbers."""
 
 from numpy import ndarray
 

@@ -3,9 +3,9 @@ from libc.stdint cimport uint8_t
 
 
 cdef enum:
-    LANE_ENTRIES = 65536  # up to 256 x 256, a search follows 32 solutions; beyond that, one
+    LANE_ENTRIES = 65536  # up to 256 x 256, a search runs 32 solutions in SIMD lanes; beyond, one
 
-cdef enum Reduction:  # the sum of the cells, of their sizes or of the positive ones; the top size
+cdef enum Reduction:  # sum, absolute sum, sum of positives, largest magnitude
     SUM, MASS, GAINS, LARGEST
 
 
@@ -21,13 +21,13 @@ cdef struct Terms:
     # last row, and 0 in the corner. m + n + 2 more numbers follow: a and b as given, if `spins`.
     Py_ssize_t m, n
     double* cells
-    bint whole  # then every sum of cells is exact
+    bint whole  # the data are integers, so every sum of cells is exact
     bint spins
     double constant  # what spins add to a value
     double given_gains  # the terms that favour the objective, before any conversion
     double gains  # the sum of the positive cells
     double reach  # the most that any one variable can gain
-    double bound  # on the optimum, but for rounding
+    double bound  # an upper bound on the optimum, up to rounding
 
 
 cdef struct Answer:
@@ -61,7 +61,7 @@ cdef int open_answer(Answer* answer, Py_ssize_t m, Py_ssize_t n) noexcept nogil
 cdef void close_answer(Answer* answer) noexcept nogil
 cdef double slack(const Terms* terms, double mass) noexcept nogil
 cdef double try_x(const Terms* terms, Answer* answer) noexcept nogil
-cdef void reply_x(const Terms* terms, Answer* answer) noexcept nogil
+cdef void respond_x(const Terms* terms, Answer* answer) noexcept nogil
 cdef void alternate(const Terms* terms, Answer* answer) noexcept nogil
 cdef void empty_answer(const Terms* terms, Answer* answer) noexcept nogil
 cdef void first_answer(const Terms* terms, Answer* answer, bint warm=*) noexcept nogil
@@ -75,7 +75,7 @@ cdef inline double fold(Reduction kind, double total, double cell) noexcept nogi
 
 
 cdef inline double reduce_row(Reduction kind, const double* row, Py_ssize_t count) noexcept nogil:
-    """A long row goes in 16 interleaved parts, which vectorise and round alike at every level."""
+    """A long row is reduced in 16 interleaved parts, which round alike at every SIMD level."""
     cdef Py_ssize_t j, k, body = count - count % 16 if count >= 64 else 0
     cdef double total = 0
     cdef double parts[16]

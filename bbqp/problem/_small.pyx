@@ -1,7 +1,7 @@
 """A small problem as one block of float64, read and checked in a few microseconds.
 
-Whatever is out of the ordinary is declined, and left to `validation`, `storage` and `forms`: they
-word the errors, and they handle the numbers that float64 cannot.
+Unusual input is declined, and left to `validation`, `storage` and `forms`, which report errors and
+handle the numbers that float64 cannot.
 """
 
 from cpython.buffer cimport PyBUF_RECORDS_RO, PyBuffer_Release, PyObject_GetBuffer
@@ -19,13 +19,15 @@ import numpy as np
 cdef enum:
     # Spins are slow to convert in NumPy, so they are read beyond LANE_ENTRIES, up to 724 x 724.
     SPIN_ENTRIES = 524288
-    WIDEST_SPINS = 2  # ratio of the sides there; on a wider problem the portfolio searches better
+    # The largest aspect ratio at those sizes; beyond it the general search does better.
+    WIDEST_SPINS = 2
 
 DOMINANT = 2**10  # a spin coupling is a penalty if it is this many times all smaller ones together
 SMALLEST_MASS = 2.0**-900  # below it, a float's rounding error may underflow
 
 cdef double dominant = DOMINANT, smallest_mass = SMALLEST_MASS
-# Of each of three parts. Converting spins multiplies by 8 at most, and halves take one more bit.
+# The largest absolute sum of integers in each of Q, c and d. Converting spins multiplies it by at
+# most 8, and halves need one more bit.
 cdef double MOST_WHOLE_MASS = ldexp(1, 48)
 cdef double MOST_MASS = ldexp(1, 900)
 cdef object ndarray = np.ndarray
@@ -108,7 +110,7 @@ cdef void close_answer(Answer* answer) noexcept nogil:
 
 
 cdef double slack(const Terms* terms, double mass) noexcept nogil:
-    """As `Model.slack`: the most that rounding does to a sum of such a mass."""
+    """As `Model.slack`: the largest rounding error of a sum whose absolute terms total `mass`."""
     return 0 if terms.whole else (terms.m + terms.n + 8) * mass / 4503599627370496.0
 
 
@@ -179,7 +181,7 @@ cdef struct Census:
 cdef bint read_part(
     Source source, Py_ssize_t rows, Py_ssize_t count, double sign, double* out, Census* total
 ) noexcept nogil:
-    """Copy rows that are count + 1 apart in `out`. Is float64 enough for them?"""
+    """Copy rows to `out`, count + 1 apart. Returns whether float64 can compute with them."""
     cdef Py_ssize_t i, j
     cdef double size, mass = 0, largest = total.largest
     cdef double shift = 4503599627370496.0  # 2^52: adding it rounds to an integer
@@ -204,10 +206,10 @@ cdef bint read_part(
 
 
 cdef bint may_hold_penalties(const Terms* terms, double floor, double* signs) noexcept nogil:
-    """For spins, given that if there are penalties, all terms from `floor` up are among them.
+    """Might a spin problem have penalties? If it does, they include all terms from `floor` up.
 
-    There are none if no term is smaller, or if no state agrees with all the large ones. One
-    pass finds such a conflict in ordinary data; where it finds none, the answer is "maybe".
+    It has none if no term is smaller, or if no state satisfies all the large terms. One pass finds
+    such a conflict in ordinary data. True means "maybe".
     """
     cdef Py_ssize_t i, j, n = terms.n
     cdef const double* row
@@ -225,7 +227,8 @@ cdef bint may_hold_penalties(const Terms* terms, double floor, double* signs) no
                 if own * row[j] * signs[j] < 0:
                     return False
                 own = 1 if row[j] * signs[j] > 0 else -1
-        own = own if joined else 1  # the first spin is free; a row that meets none is passed over
+        # The first spin is free; a row that touches no assigned spin is skipped.
+        own = own if joined else 1
         for j in range(n + 1):
             if fabs(row[j]) >= floor and own != 0:
                 signs[j] = own if row[j] > 0 else -own
@@ -253,7 +256,7 @@ cdef void spins_to_binary(Terms* terms, double* col_sums) noexcept nogil:
 
 
 cdef void measure(Terms* terms, double* col_gains) noexcept nogil:
-    """The gains, the reach, and `Model.simple_bound`."""
+    """Fill in `gains`, `reach` and `bound`, which is `Model.simple_bound`."""
     cdef Py_ssize_t j, n = terms.n
     cdef const double* row = terms.cells
     cdef double line, zero = 0, gains = 0, reach = 0, by_rows = 0, by_cols = 0
@@ -318,7 +321,7 @@ cdef avx2_void fill_terms_avx2(
 cdef bint read_terms(
     Terms* terms, Source Q, Source c, Source d, bint spins, bint negate, Answer* scratch
 ) noexcept nogil:
-    """Fill open terms, or decline."""
+    """Fill Terms that `open_terms` has allocated. Returns False to decline."""
     cdef bint accepted = False
     if terms.n < 32 or level() < AVX2:
         return fill_terms(terms, Q, c, d, spins, negate, scratch)
@@ -327,7 +330,7 @@ cdef bint read_terms(
 
 
 cdef inline void fill_fields(const Terms* terms, const uint8_t* x, double* fields) noexcept nogil:
-    """The chosen rows are found as bits: a branch on each x_i would be a guess."""
+    """Compute d + Q'x and cx. x is scanned as a bit mask, to avoid mispredicted branches."""
     cdef Py_ssize_t first = 0, i, j, width = terms.n + 1
     cdef const double* row
     cdef uint64_t chosen
@@ -345,7 +348,7 @@ cdef inline void fill_fields(const Terms* terms, const uint8_t* x, double* field
 
 
 cdef double try_x(const Terms* terms, Answer* answer) noexcept nogil:
-    """The value of the trial x with its best y, which go into the answer if they beat it."""
+    """Return the value of the trial x with its best y, and keep the pair if it is the best yet."""
     cdef Py_ssize_t j, n = terms.n
     cdef double* fields = answer.fields
     fill_fields(terms, answer.trial, fields)
@@ -361,7 +364,7 @@ cdef double try_x(const Terms* terms, Answer* answer) noexcept nogil:
     return value
 
 
-cdef void reply_x(const Terms* terms, Answer* answer) noexcept nogil:
+cdef void respond_x(const Terms* terms, Answer* answer) noexcept nogil:
     """Let the trial x be the best response to the weights."""
     cdef Py_ssize_t i, j, k, n = terms.n, body = n - n % 4
     cdef const double* y = answer.weights
@@ -379,24 +382,24 @@ cdef void reply_x(const Terms* terms, Answer* answer) noexcept nogil:
 
 
 cdef void alternate(const Terms* terms, Answer* answer) noexcept nogil:
-    """From the trial x to a local optimum."""
+    """Run the alternating algorithm from the trial x to a local optimum."""
     cdef double before = -INFINITY, value = try_x(terms, answer)
     while value > before:
-        reply_x(terms, answer)
+        respond_x(terms, answer)
         if value == answer.value and not memcmp(answer.trial, answer.x, terms.m):
             return
         before, value = value, try_x(terms, answer)
 
 
 cdef void empty_answer(const Terms* terms, Answer* answer) noexcept nogil:
-    """No row, and the columns that gain by themselves."""
+    """Set x = 0, and y to its best response."""
     answer.value = -INFINITY
     memset(answer.trial, 0, terms.m)
     try_x(terms, answer)
 
 
 cdef void first_answer(const Terms* terms, Answer* answer, bint warm=False) noexcept nogil:
-    """No worse than any corner or their mean, the average; nor, if `warm`, than the answer's x."""
+    """A first incumbent: no worse than the corners, the average, or with `warm` the current x."""
     cdef Py_ssize_t j
     cdef int corner
     answer.value = -INFINITY
@@ -406,7 +409,7 @@ cdef void first_answer(const Terms* terms, Answer* answer, bint warm=False) noex
     if terms.m * terms.n <= LANE_ENTRIES:  # Theorem 10's rounding, where its passes are cheap
         for j in range(terms.n):
             answer.weights[j] = 0.5
-        reply_x(terms, answer)
+        respond_x(terms, answer)
         try_x(terms, answer)
     for corner in range(2):
         memset(answer.trial, corner, terms.m)
@@ -437,7 +440,7 @@ cdef class Small:
 
     @property
     def constant(self):
-        """What converting spins has taken out of every value."""
+        """The constant term that converting spins to binary produced."""
         return <long long>self.terms.constant if self.terms.whole else self.terms.constant
 
     def arrays(self):
@@ -472,7 +475,7 @@ cdef bint has_length(Array vector, Py_ssize_t length):
 
 
 def read(Q, c, d, bint spins=False, bint negate=False):
-    """A Small, or None. With `negate` it is the maximisation that a minimisation stands for."""
+    """Return a Small, or None to decline. `negate` turns a minimisation into a maximisation."""
     cdef Array matrix = open_array(Q)
     if matrix is None or matrix.view.ndim != 2:
         return None

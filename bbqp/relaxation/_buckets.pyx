@@ -1,7 +1,7 @@
-"""Plan the elimination of a graph's vertices, without touching a number.
+"""Plan the elimination of a graph's vertices, from its structure alone.
 
-A term is a function of a few variables, its scope. At first the terms are the edges. Eliminating
-a variable gathers its terms in a bucket, and leaves one new term, the message, over their other
+A term is a function of a few variables, its scope. At first the terms are the edges. Eliminating a
+variable gathers its terms in a bucket, and leaves one new term, the message, over their other
 variables.
 """
 
@@ -21,13 +21,13 @@ cdef enum:
 
 
 cdef class List:
-    """Of int64, growing."""
+    """A growing array of int64, which can also serve as a heap."""
 
     def __dealloc__(self):
         PyMem_RawFree(self.items)
 
     cdef bint reserve(self, Py_ssize_t more) noexcept nogil:
-        """Make room for so many calls of `add` or `push`."""
+        """Make room for `more` calls of `add` or `push`."""
         cdef Py_ssize_t room = self.size + more + self.size // 2
         cdef void* items
         if self.size + more > self.room:

@@ -20,7 +20,7 @@ cdef enum:
 # A source that may see k edges leaves cycles of under SHORTEST * sqrt(k) edges to the others.
 cdef double SHORTEST = 0.15
 
-# Tables, where the compiler would make a jump that no processor can predict.
+# Lookup tables replace branches that the processor could not predict.
 cdef double[2] WEIGHT = [0, 1], SIGN = [1, -1]
 
 
@@ -59,7 +59,8 @@ def relax(const int64_t[::1] starts, const int32_t[::1] literals, double[::1] mu
 
     `shifted` is the last `point` plus `steps` times the reduced costs, and the next point is that,
     clipped to [-1, 1]. A sweep moves each multiplier in turn so that its inequality is met. An edge
-    is held fixed if its `shifted` is infinite. `box` is a variable so that clipping needs no jump.
+    is held fixed if its `shifted` is infinite. `box` is a variable so that clipping needs no
+    branch.
     """
     cdef Py_ssize_t cycle, k, e
     cdef double excess, slope, move, here

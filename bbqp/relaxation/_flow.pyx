@@ -1,9 +1,9 @@
 """The minimum cut that solves both LP relaxations, on a graph that is never built.
 
 Variable v (the rows, then the columns) has node 2v, and its complement has node 2v + 1. An entry
-q_ij joins each node of x_i to the like node of y_j when positive, and to the unlike one when
-negative. Only the two flows of each entry are stored. The source and the sink are implicit too:
-a node starts with its terminal capacity as an excess (> 0) or a deficit (< 0).
+q_ij joins each node of x_i to the node of y_j of the same parity when positive, and of the opposite
+parity when negative. Only the two flows of each entry are stored. The source and the sink are
+implicit too: a node starts with its terminal capacity as an excess (> 0) or a deficit (< 0).
 """
 
 from libc.math cimport copysign, fabs
@@ -225,7 +225,7 @@ cdef class Network:
         return np.asarray(doubled) if finished else None
 
     cdef rank_by_urgency(self):
-        """List first the rows, and the columns, whose excess is largest beside their arcs."""
+        """Sort the rows, and the columns, by their excess relative to their arcs' capacity."""
         Q, m, n = self.matrix, self.g.m, self.g.n
         excess = np.abs(self.excess[::2], dtype=float)
         for ranks, own, capacity in (
@@ -344,7 +344,7 @@ cdef class Network:
                     if excess[a.head] == 0:
                         self.enqueue(a.head)
                     elif 0 < -excess[a.head] <= amount:
-                        # Fill a deficit and no more: the rest may fit next door.
+                        # Fill the deficit and no more: the rest may fit another neighbour.
                         amount = -excess[a.head]
                         label[a.head] = 1
                     send(g, v, a.slot, amount)
@@ -460,8 +460,11 @@ cdef class Network:
     cdef bint search(
         self, int32_t root, bint forward, int32_t* count, int32_t[::1] component
     ) noexcept nogil:
-        """Search depth first. Forward, append nodes to `order` as they finish; backward, put them
-        in component number `count`."""
+        """Depth-first search, for both passes of Kosaraju's algorithm.
+
+        Forward, it appends nodes to `order` as they finish. Backward, it puts them in component
+        number `count`.
+        """
         cdef int32_t* stack = &self.queue[0]
         cdef int32_t depth = 0, v, following
         cdef int64_t cursor

@@ -5,7 +5,7 @@ from bbqp.problem._small cimport Answer, Terms
 
 
 cdef struct Effort:
-    # A search ends at the first of these. Infinity leaves one open.
+    # A search ends at the first of these limits. Infinity means no limit.
     double rounds, sweeps, end_time, target
 
 cdef int64_t search(

@@ -2,13 +2,15 @@
 
 Given y the x_i do not interact, so a whole side responds in one step. Its responses follow the
 Metropolis rule at a falling temperature, and at the end they are exact. The best lane is then
-finished on the true data.
+polished on the original data.
 
-Where the cells are mostly costs, a response to a random start is empty. So at first they are all
-lifted to a mean of 0, and as the lift is taken away the chosen block shrinks to its best part.
+If the cells are mostly negative, the response to a random start is empty. So at first a constant,
+the lift, is added to give them a mean of 0, and as it is reduced the chosen block shrinks to its
+best part.
 
-Spins also come here beyond 256 x 256, where such sweeps cost too much. Then one solution is
-annealed, with 32 of its variables in the lanes, and only those that flip change the fields.
+Spin problems beyond 256 x 256 also use this module, though such sweeps cost too much. Then one
+solution is annealed, with 32 of its variables in the lanes, and only those that flip change the
+fields.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
@@ -52,16 +54,16 @@ cdef enum:
     NOISE_UNIT = 4096
     NORM_SAMPLE = 512  # cells
 
-# Set by benchmarks/test_embedding.py. A round's sweeps trade its time for its value.
+# Tuned on benchmarks/test_embedding.py. More sweeps make a round better and slower.
 cdef double FIRST_SWEEPS = 12, SWEEPS_PER_VARIABLE = 0.1
 cdef int MOST_DOUBLINGS = 4  # of the sweeps, from round to round
 cdef int COLD_SWEEPS = 2
-# Temperatures, as shares of what a chosen variable adds to the answer in hand. The coolest lane
-# runs at COOLEST times the warmest.
+# Temperatures, as fractions of a chosen variable's mean contribution to the incumbent. The coolest
+# lane runs at COOLEST times the warmest.
 cdef double HOT = 0.35, COLD = 0.1, COOLEST = 0.6
 # For one solution, they are shares of a typical norm of a row or column.
 cdef double SINGLE_HOT = 0.21, SINGLE_COLD = 0.015
-cdef int SINGLE_SWEEPS = 4  # for each that the lanes would make
+cdef int SINGLE_SWEEPS = 4  # a single solution makes this many times the sweeps of the lanes
 
 cdef int16_t noise[NOISE + LANES]
 
@@ -90,9 +92,9 @@ cdef struct LaneSearch:
     Side sides[2]
     int16_t* cells  # as in Terms
     double scale
-    float mean_cost  # what the mean cell of Q is below 0, or 0
+    float mean_cost  # minus the mean of Q, if that is negative, or else 0
     float lift  # added to every cell, in the lanes that start at random
-    bint single  # is it one solution that is annealed?
+    bint single  # whether a single solution is annealed
     Py_ssize_t flips  # that it has made
     uint64_t state
     int16_t temperatures[LANES]  # times 8
@@ -104,7 +106,7 @@ cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:
 
 
 cdef inline void add_row(LaneSearch* job, int side, Py_ssize_t i, int16_t sign) noexcept nogil:
-    """Whole vectors are added, so the fields past the other side's end hold nonsense."""
+    """Whole SIMD vectors are added, so the fields past the other side's end are garbage."""
     cdef Side other = job.sides[1 - side]
     cdef const int16_t* row = job.sides[side].rows + i * (other.size + 1)
     cdef Py_ssize_t j
@@ -194,7 +196,7 @@ cdef void sweep(LaneSearch* job, double temperature, bint last) noexcept nogil:
 
 
 cdef void quantise(const Terms* terms, LaneSearch* job, Answer* scratch) noexcept nogil:
-    """Scale so that every field fits int16. A cost beyond any variable's reach is cut down."""
+    """Scale so that every field fits int16. Losses that no gain could offset are capped."""
     cdef Py_ssize_t i, j, m = terms.m, n = terms.n
     cdef const double* row = terms.cells
     cdef double* col_masses = scratch.fields
@@ -247,7 +249,7 @@ cdef double typical_gain(const Terms* terms, Answer* answer) noexcept nogil:
 
 
 cdef void scatter(LaneSearch* job) noexcept nogil:
-    """Every fourth lane starts from one column, as heavy costs may demand; the rest at random."""
+    """Every fourth lane starts from one column, which suits large penalties; others at random."""
     cdef Side x = job.sides[0], y = job.sides[1]
     cdef Py_ssize_t j, lane
     cdef uint32_t bits
@@ -278,7 +280,7 @@ cdef int64_t quench(LaneSearch* job) noexcept nogil:
 cdef void run_single(
     const Terms* terms, LaneSearch* job, Answer* answer, int64_t sweeps, double end_time
 ) noexcept nogil:
-    """A round from the answer in hand."""
+    """Run one round, from the incumbent."""
     cdef Py_ssize_t i, size
     cdef int side
     cdef int64_t step
@@ -336,7 +338,7 @@ cdef char* open_job(const Terms* terms, LaneSearch* job, Answer* scratch) noexce
 cdef void run_round(
     const Terms* terms, LaneSearch* job, Answer* answer, int64_t sweeps, double end_time
 ) noexcept nogil:
-    """One that would miss the deadline hurries instead, and ends cold with time to spare."""
+    """Anneal. A schedule that would miss the deadline is sped up, to end cold just before it."""
     cdef Py_ssize_t i, lane, best = 0
     cdef int64_t step, warm = sweeps - COLD_SWEEPS
     cdef double done, began = clock(), now, unit = typical_gain(terms, answer)
@@ -375,7 +377,7 @@ cdef void settle(const Terms* terms, Answer* answer) noexcept nogil:
 cdef int64_t search(
     const Terms* terms, Answer* answer, uint64_t seed, Effort effort
 ) noexcept nogil:
-    """Improve an answer, to a local optimum at least. The rounds begun, or -1 if out of memory."""
+    """Improve an answer, at least to a local optimum. Returns the rounds run, or -1 (no memory)."""
     cdef Py_ssize_t m = terms.m, n = terms.n
     cdef int64_t rounds = 0, sweeps = <int64_t>(FIRST_SWEEPS + SWEEPS_PER_VARIABLE * min(m, n))
     cdef double began, spare = 0
@@ -414,7 +416,7 @@ cdef int64_t search(
 
 
 def search_small(Small small not None, uint64_t seed, double rounds, double seconds, start=None):
-    """x and y, after so many rounds or seconds. One of the two must be finite. `start` is an x."""
+    """Search for `rounds` or `seconds`, of which one must be finite. `start` is an x."""
     cdef const Terms* terms = &small.terms
     cdef Effort effort = Effort(rounds, INFINITY, clock() + seconds, INFINITY)
     cdef Answer answer

@@ -1,4 +1,4 @@
-"""Annealing over flip-float moves: flip one variable, and answer with the best other side."""
+"""Annealing over flip-float moves: flip one variable, then take the other side's best response."""
 
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memcpy

@@ -11,7 +11,7 @@ from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint8_t
 
 from bbqp._core cimport INT32, Point, Side, whole_field
 from bbqp.kernels.chance cimport below, fill_exponential
-from bbqp.search._selection cimport Quota, find_price
+from bbqp.search._selection cimport Quota, find_multiplier
 from bbqp.search._walk cimport Walk, move_of, remember, share_done, spend
 
 
@@ -48,7 +48,7 @@ cdef inline Py_ssize_t list_draws(
         for k in range(side.size):
             multiplier = gumbel[(offset + k) & (NOISE - 1)] - gumbel[(offset - k) & (NOISE - 1)]
             quota.scores[k] = gradient[k] * (not blind) + heat * multiplier
-        multiplier = find_price(quota, side.size)
+        multiplier = find_multiplier(quota, side.size)
         for k in range(side.size):
             moves[count] = move_of(bits, k)
             count += (quota.scores[k] > multiplier) != bits[k]

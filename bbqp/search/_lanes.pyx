@@ -24,7 +24,7 @@ import numpy as np
 cdef enum:
     LANES = 32
     NOISE = 2048
-    ROOM = 16000  # a field less a threshold, each within this, fits int16
+    ROOM = 16000  # if a field and a threshold are each within this, their difference fits int16
 
 REPLICAS = LANES
 
@@ -46,7 +46,7 @@ cdef struct ReplicaRun:
 
 
 cdef inline void heavy_field(const ReplicaRun* job, Py_ssize_t u, int16_t* field) noexcept nogil:
-    """Summed in int32, and cut back to ROOM after every stretch that could overflow it."""
+    """Sum in int32, clipping to ROOM after every run of terms that could overflow."""
     cdef int32_t total[LANES]
     cdef Py_ssize_t k, lane, first = job.start[u]
     cdef const int16_t* other
@@ -139,7 +139,7 @@ def anneal(
     """Masks of 32 solutions, each annealed from random spins: bit k is set where s = -1.
 
     Temperatures are in units of a typical node's norm. The weights are rounded to that scale, and
-    the few that dwarf it are cut down.
+    the few that are far larger are capped.
     """
     cdef Py_ssize_t size = graph.size, ends = graph.start[size], u, k, lane, step
     masks = np.zeros(size, np.uint32)

@@ -1,4 +1,4 @@
-"""Cut a SpinGraph out of a sparse Model, with the variables outside it held still."""
+"""Extract a region of a sparse Model as a SpinGraph, with the variables outside it fixed."""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
@@ -10,7 +10,7 @@ import numpy as np
 
 
 cdef class RegionCutter:
-    """Cuts Graphs out of a sparse integer Model. Variables are numbered x first, then y."""
+    """Extracts SpinGraphs from a sparse integer Model. Variables are numbered x first, then y."""
 
     cdef Matrix Q, QT
     cdef object model, places
@@ -28,7 +28,8 @@ cdef class RegionCutter:
         self.place = <int32_t*>address(self.places, model.m + model.n, 4)
 
     def around(self, Py_ssize_t centre, Py_ssize_t size, Py_ssize_t most_ends):
-        """The variables nearest the centre, by breadth, going on into further components."""
+        """The variables nearest the centre by breadth-first search, continuing in other components.
+        """
         cdef Py_ssize_t m = self.Q.m, total = m + self.Q.n
         size = min(size, total)
         variables = np.empty(size, np.int64)

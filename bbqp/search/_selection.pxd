@@ -1,4 +1,4 @@
-"""The best side of an allowed size, for given scores: all the variables above some multiplier."""
+"""Select an allowed number of top scores, by finding a threshold (a Lagrange multiplier)."""
 
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t
@@ -8,7 +8,7 @@ cdef struct Quota:
     Py_ssize_t low, high  # how many ones the side may hold
     float* scores
     float multiplier  # the last one; the next is looked for around it
-    float stride  # about how far it moves
+    float stride  # its typical change from one sweep to the next
 
 
 cdef inline Py_ssize_t count_above(
@@ -21,7 +21,7 @@ cdef inline Py_ssize_t count_above(
     return count
 
 
-cdef inline float find_price(Quota* quota, Py_ssize_t size) noexcept nogil:
+cdef inline float find_multiplier(Quota* quota, Py_ssize_t size) noexcept nogil:
     """A multiplier that exactly the right number of scores exceed. Ties are broken in `scores`.
 
     A count is one branch-free vector pass, so a few of them beat a partial sort.

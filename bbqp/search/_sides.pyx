@@ -1,7 +1,7 @@
 """Walks that update a whole side at a time: given the other side, its variables are independent.
 
-Under sizes they are independent once each one is charged a multiplier, which every sweep finds
-anew.
+Under size constraints they are independent given a Lagrange multiplier, which every sweep
+recomputes.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
@@ -21,7 +21,7 @@ from bbqp._core cimport (
 )
 from bbqp.kernels.chance cimport below, fill_exponential, uniform
 from bbqp.kernels.compiler cimport trailing_zeros
-from bbqp.search._selection cimport find_price
+from bbqp.search._selection cimport find_multiplier
 from bbqp.search._walk cimport Walk, move_of, remember, share_done, spend
 
 
@@ -62,10 +62,10 @@ cdef class Annealing(Sweeps):
 
 
 cdef class TapAnnealing(Annealing):
-    """Anneals one side, and answers each sweep with the best other side.
+    """Anneals one side, and follows each sweep with the other side's best response.
 
-    That answer favours the present value of variable i by about reaction[i] (Onsager's term), and
-    `lean` times this is given back, so that the gains come close to those of flip-float moves.
+    That response biases variable i towards its current value by about reaction[i] (the Onsager
+    term). `lean` times this is subtracted, so that the gains approximate those of flip-float moves.
     """
 
     def __init__(self, Point point, bint side, hot, cold, reaction, lean_first, lean_last):
@@ -80,7 +80,7 @@ cdef class Bifurcation(Sweeps):
     """Discrete simulated bifurcation (Goto and others, 2021).
 
     Each variable is the sign of a particle between two walls, pushed by its gradient and held by
-    a spring that slackens.
+    a spring that weakens over time.
     """
 
     def __init__(self, Point point, double pull_x, double pull_y):
@@ -189,7 +189,7 @@ cdef inline Py_ssize_t choose_within_sizes(
             fields + at, bits + at, walk.reaction[s] + at, &noise[0] + below(&walk.state, NOISE),
             strength, lean, min(<Py_ssize_t>CHUNK, length - at), scores + at,
         )
-    cdef float multiplier = find_price(&walk.quotas[s], length)
+    cdef float multiplier = find_multiplier(&walk.quotas[s], length)
     for chunk in range((length + CHUNK - 1) // CHUNK):
         at = chunk * CHUNK
         size = min(<Py_ssize_t>CHUNK, length - at)

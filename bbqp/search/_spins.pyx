@@ -13,7 +13,7 @@ import numpy as np
 
 cdef class SpinGraph:
     def __cinit__(self, Py_ssize_t size, Py_ssize_t room):
-        """`size` nodes, and room for that many edge ends; the maker fills them in."""
+        """Allocate `size` nodes and `room` edge ends, which the caller fills in."""
         self.size = size
         self.owners = np.zeros(size + 1, "i8"), np.empty(room, "i4"), np.empty(room, "i8")
         self.start = <int64_t*>address(self.owners[0], size + 1, 8)
@@ -48,8 +48,9 @@ cdef class SpinGraph:
     def fold(self, spins, masks, int solutions):
         """Improve `spins` in place with each solution in `masks`, piece by piece.
 
-        Where two solutions differ falls into connected pieces, and each is flipped if that loses
-        nothing. So are the pieces where they agree, since a solution is as good as its negative.
+        This is partition crossover. The nodes where two solutions differ form connected pieces, and
+        each is flipped if that loses nothing. So are the pieces where they agree, since a solution
+        is as good as its negative.
         """
         work = np.empty((3, self.size), np.int32)
         cdef int32_t* label = <int32_t*>address(work, 3 * self.size, 4)

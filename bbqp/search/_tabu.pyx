@@ -23,12 +23,12 @@ cdef enum:
 
 
 cdef class Tabu(Walk):
-    """Each flip is barred for between `shortest` and `longest` steps."""
+    """A flipped variable is tabu for between `shortest` and `longest` steps."""
 
     cdef Py_ssize_t shortest, longest
     cdef Py_ssize_t blocks[2]
     cdef void* signs[2]  # 0 or -1: the gain is the field, or its negative
-    cdef void* caps[2]  # the lowest number for a barred variable, else the highest
+    cdef void* caps[2]  # the type's minimum for a tabu variable, else its maximum
     cdef void* maxima  # of each block's capped gains: x's blocks, then y's
 
     def __init__(self, Point point, double shortest, double longest):

@@ -1,4 +1,4 @@
-"""What the searches that move one solution have in common.
+"""`Walk`, the base class of the local searches that move a single solution.
 
 Work is counted in units of one int16 entry added to a field. It stands in for time, so that a run
 does not depend on the clock.
@@ -8,7 +8,7 @@ from libc.math cimport sqrt
 from libc.stdint cimport INT64_MIN, int8_t, int16_t
 
 from bbqp._core cimport INT8, INT16, INT32, Matrix, Rows, Side, address, clock
-from bbqp.search._selection cimport find_price
+from bbqp.search._selection cimport find_multiplier
 
 import numpy as np
 
@@ -76,7 +76,7 @@ cdef class Walk:
                     scores[i] = <float>(<int32_t*>own.fields)[i]
                 else:
                     scores[i] = <float>(<int64_t*>own.fields)[i]
-            multiplier = find_price(&self.quotas[step & 1], own.size)
+            multiplier = find_multiplier(&self.quotas[step & 1], own.size)
             for i in range(own.size):
                 self.point.moves[count] = move_of(own.bits, i)
                 count += (scores[i] > multiplier) != own.bits[i]

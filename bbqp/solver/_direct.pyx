@@ -1,6 +1,7 @@
-"""Small problems from their terms to their answers, with no run, workers or plan in between.
+"""The fast path for small problems: one compiled call, with no Run, workers or plan.
 
-It keeps the promises of `solving`, by the rules of `problem.valuation`, or it declines.
+It gives the same guarantees as `solving.py`, with the tolerances of `problem/valuation.py`. Where
+it cannot, it declines, and the caller takes the general path.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
@@ -42,7 +43,8 @@ from bbqp.search.opening import SHORT_SECONDS
 
 cdef enum:
     WORK_TO_FREE_THE_GIL = 500000  # cells, or about 10 microseconds
-    MOST_BITS_TO_START_EMPTY = 11  # up to here, a first answer costs more than it prunes
+    # Up to this smaller dimension, a first incumbent costs more than it saves.
+    MOST_BITS_TO_START_EMPTY = 11
 
 cdef double conversion_room = CONVERSION_ROOM, resolution = RESOLUTION
 cdef double short_seconds = SHORT_SECONDS, most_cells = tiny.MOST_CELLS
@@ -51,26 +53,26 @@ cdef object empty = np.empty, INT64 = np.dtype(np.int64), new = object.__new__
 
 cdef struct Task:
     Effort effort
-    double cutoff  # nothing below it matters
+    double cutoff  # solutions worth less are ignored
     bint prove
-    bint warm  # does the answer hold a start?
+    bint warm  # whether the Answer already holds a warm start
     uint64_t seed
     const Counts* counts  # NULL without sizes
 
 
 cdef struct Outcome:
     bint optimal
-    bint resolved  # False if gains and costs have cancelled, and left too few digits for a proof
+    bint resolved  # False if large terms have cancelled, and left too few digits for a proof
     bint empty  # is the optimum proven to be exactly 0?
     double bound, tolerance
     int64_t rounds
 
 
 cdef bint nothing_gains(const Terms* terms, double end_time) noexcept nogil:
-    """Is the optimum 0, and not merely too small to show? Pricing problems often end so.
+    """Is the optimum exactly 0, and not just lost in rounding? That is common in pricing.
 
-    A solution worth more than 0 is rounded by under 2^-35 of its own gains. With every gain raised
-    by 2^-30 of itself it would therefore show.
+    The rounding error of a solution worth more than 0 is under 2^-35 of its positive terms. So with
+    every positive coefficient raised by a relative 2^-30, its computed value would be positive.
     """
     cdef Terms raised = terms[0]
     cdef Answer answer
@@ -96,13 +98,13 @@ cdef int attempt(
     cdef double tolerance = room * slack(terms, terms.given_gains)
     cdef Effort effort = task.effort
     cdef int proven = 0
-    # The bound is a sum of the gains, and rounding takes at most an eighth of the tolerance off.
+    # The bound is a sum of positive terms, whose rounding error is at most tolerance / 8.
     outcome.tolerance, outcome.bound, outcome.rounds = tolerance, terms.bound + tolerance / 4, 0
     cdef double enough = outcome.bound - tolerance / 2
     cdef bint prove = task.prove and (effort.end_time == INFINITY or clock() < effort.end_time)
     if task.counts != NULL:
         proven = -1 if solve_sized(terms, task.counts, answer, task.warm, prove) else prove
-        tolerance += room * slack(terms, max(-answer.value, 0))  # sizes may force it to pay costs
+        tolerance += room * slack(terms, max(-answer.value, 0))  # sizes may force negative terms
         outcome.tolerance = tolerance
     else:
         if (
@@ -174,7 +176,10 @@ cdef bint read_start(object start, const Terms* terms, Answer* answer):
 def solve_small(
     p, Small small not None, method, time_limit, max_rounds, target, rng, start=None, cutoff=None
 ):
-    """`solve` for one solution of any size, or None. Arguments that are wrong are declined."""
+    """The fast path of `solve` for an unconstrained problem. Returns a Result, or None.
+
+    Invalid arguments give None too, so that the general path reports them.
+    """
     cdef const Terms* terms = &small.terms
     cdef double began = clock(), sign = 1 if p.sense == "max" else -1
     cdef Effort effort = Effort(INFINITY, INFINITY, INFINITY, INFINITY)
@@ -195,7 +200,7 @@ def solve_small(
     cdef double least = -INFINITY if cutoff is None else sign * <double>cutoff
     cdef double work = enumeration_work(terms.m, terms.n)
     cdef bint prove = method != "search" and work <= <double>tiny.MOST_CELLS
-    if max_rounds is not None:  # of a search's rounds, only the first is in lanes
+    if max_rounds is not None:  # only a search's first round is the one that this path runs
         if not (method == "search" and type(max_rounds) is int and 0 <= max_rounds <= 1):
             return None
         effort.rounds = max_rounds
@@ -280,11 +285,12 @@ def solve_stack(
     bint spins, bint negate, sizes, bint prove, double rounds, double seconds, double each,
     uint64_t seed, Py_ssize_t first
 ):
-    """Solve `count` problems. An array may lack the axis that counts them. `sizes` fills Counts.
+    """Solve `count` problems. An array without the leading problem axis is shared by all.
 
-    Each takes up to `each` seconds, and after `seconds` the rest get only a local optimum. Problem
-    k is seeded by first + k. Returns x, y, value, bound, tolerance, optimal and whole. The value is
-    NaN where a problem was declined, or was not reached before the deadline stopped.
+    `sizes` is None or a dict of the fields of Counts. Each problem takes up to `each` seconds, and
+    after `seconds` the rest get only a local optimum. Problem k is seeded by first + k. Returns x,
+    y, value, bound, tolerance, optimal, and whether the data are integers. The value is NaN where a
+    problem was declined, or was not reached before the deadline.
     """
     cdef Array matrices = open_array(Q), rows = open_array(c), cols = open_array(d)
     cdef Py_ssize_t m = Q.shape[Q.ndim - 2], n = Q.shape[Q.ndim - 1], k, i
