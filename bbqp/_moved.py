@@ -72,6 +72,7 @@ NAMES = {
         "solve_sparse": "solve_biclique", "completed": "biclique.penalties.completed",
         "PATIENCE": "biclique.search.PATIENCE", "ROUND": "biclique.search.ROUND",
     },
+    "cli.cleaning": {"pose": "prepare"},
     "exact.parts": {"LONG": "exact.parameters.ProofParameters.long_seconds"},
     "exact.proof": {"prove_tiny": "exact.prove_tiny"},
     "exact.tuning": {"TRIFLE": "QUICK_SECONDS"},

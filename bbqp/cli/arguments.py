@@ -92,11 +92,11 @@ def _add_question(parser: ArgumentParser, name: str) -> None:
     add = parser.add_argument_group("the question").add_argument
     if name in _SIZED:
         add("--n-rows", type=_size, metavar="SIZE", help="exactly 10, or 5:20, 3: or :20")
-        add("--n-cols", type=_size, metavar="SIZE", help="likewise")
+        add("--n-cols", type=_size, metavar="SIZE", help="as --n-rows, for columns")
     if name == "blocks":
-        add("--count", type=_at_least(1, int), default=3, help="at most so many; default: 3")
+        add("--count", type=_at_least(1, int), default=3, help="the most blocks; default: 3")
     if name in ("max-submatrix", "blocks"):
-        add("--threshold", type=_number, default=0, help="taken from every cell; default: 0")
+        add("--threshold", type=_number, default=0, help="subtracted from each cell; default: 0")
     if name in ("max-biclique", "complete-block"):
         add("--balanced", action="store_const", const=True, help="as many rows as columns")
     if name == "local-bound":
@@ -111,7 +111,7 @@ def _add_question(parser: ArgumentParser, name: str) -> None:
 def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
     parser.add_argument("file", metavar="FILE", help="the input, or - for standard input")
     add = parser.add_argument_group("reading").add_argument
-    add("--format", choices=READERS, help="by default, from the suffix or a mark in the file")
+    add("--format", choices=READERS, help="by default, from the suffix or the file's contents")
     if problem:
         add("--c", metavar="FILE", help="c, as one row or one column of a table")
         add("--d", metavar="FILE", help="d, likewise")
@@ -126,15 +126,15 @@ def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
     add(
         "--columns",
         metavar="ROW,COLUMN[,WEIGHT]",
-        help="of a list of pairs: names, or numbers from 1",
+        help="which columns of an edge list to read: names, or numbers from 1",
     )
-    summary = "stands between several names in one cell of a list"
+    summary = "separates several names in one cell of an edge list"
     add("--separator", type=_unescaped, metavar="TEXT", help=summary)
-    add("--ignore", metavar="COLUMNS", help="columns that are no data: names, or numbers from 1")
-    add("--ignore-rows", metavar="ROWS", help="rows that are no data, likewise")
+    add("--ignore", metavar="COLUMNS", help="columns to leave out: names, or numbers from 1")
+    add("--ignore-rows", metavar="ROWS", help="rows to leave out: names, or numbers from 1")
     add("--present", metavar="MARKS", help="the marks that mean present; all others mean absent")
     add("--na", metavar="TEXTS", help="further ways to write a missing cell")
-    add("--fill", type=_number, metavar="VALUE", help="for missing cells")
+    add("--fill", type=_number, metavar="VALUE", help="the value of a missing cell")
     add("--unweighted", action="store_true", help="every listed pair, or every nonzero, is 1")
     for flag, value, summary in (
         ("--undirected", True, "a name in both columns of a list is one vertex"),
@@ -148,8 +148,13 @@ def _add_reading(parser: ArgumentParser, *, problem: bool) -> None:
 
 def _add_solving(parser: ArgumentParser, name: str) -> None:
     add = parser.add_argument_group("solving").add_argument
-    add("--time-limit", type=_at_least(0, float), metavar="SECONDS", help="not counting reading")
-    add("--max-rounds", type=_at_least(0, int), metavar="N", help="a limit that is repeatable")
+    add(
+        "--time-limit",
+        type=_at_least(0, float),
+        metavar="SECONDS",
+        help="excludes reading",
+    )
+    add("--max-rounds", type=_at_least(0, int), metavar="N", help="limit the work, repeatably")
     if name not in patterns.COMMANDS:
         add("--method", choices=("auto", "search", "exact"), default="auto")
         add("--target", type=_number, help="stop at a value this good")

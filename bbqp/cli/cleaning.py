@@ -31,7 +31,7 @@ def check_output(path: str) -> None:
         )
 
 
-def pose(table: Matrix) -> tuple[Callable[..., Result], Any]:
+def prepare(table: Matrix) -> tuple[Callable[..., Result], Any]:
     """The call, and the cells that are present. In a list, a pair that is not listed is missing."""
     A = table.values
     if is_sparse(A) and table.labels is not None:

@@ -78,7 +78,7 @@ def _prepare_job(args: Namespace) -> _Job:
         return _Job(partial(bbqp.solve, p, **more), p)
     if args.command == "complete-block":
         source, A = inputs.open_matrix(args)
-        ask, present = cleaning.pose(A)
+        ask, present = cleaning.prepare(A)
         return _Job(partial(ask, **more), present, partial(cleaning.to_table, source, A))
     A = inputs.read_matrix(args)
     if getattr(args, "weights", None):

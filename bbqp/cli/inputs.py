@@ -58,7 +58,7 @@ def _order(path: str, given: Sequence[Hashable], wanted: Sequence[Hashable]) -> 
     ):
         return slice(None)
     if len(set(given)) < len(given) or len(set(wanted)) < len(wanted):
-        raise ValueError(f"{path}: names repeat, so they must stand in the order of the matrix's")
+        raise ValueError(f"{path}: names repeat, so they must be in the matrix's order")
     places = {name: k for k, name in enumerate(given)}
     for name in wanted:
         if name not in places:

@@ -91,7 +91,7 @@ class DenseFrontier(Frontier[Nodes]):
         return 1
 
     def launch(self, tasks: Tasks, target: Target, cutoff: float, seconds: float) -> bool:
-        """Submit a task of about so many seconds, if any node is idle."""
+        """Submit a task that takes about `seconds`, if any node is idle."""
         if not self.idle:
             return False
         tasks.run.count_round()

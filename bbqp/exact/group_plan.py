@@ -49,7 +49,7 @@ class GroupTuning:
     cyclic : tuple of bool
         The bounds to try, in turn: True is the cyclic bound, and False the positive-part bound.
     cyclic_blocks : int
-        Beyond so many blocks, sampling a tree for each costs more than it saves.
+        Beyond this many blocks, sampling a tree for each costs more than it saves.
     outlier : int
         Losses above this multiple of the median would spoil the cyclic bound, so they are capped.
         If that lets too many false leaves through, the tree is planned again without the cap.

@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parse numbers as people write them: decimal commas, digit groups and missing cells."""
 
 from __future__ import annotations
 
@@ -40,12 +40,12 @@ _NUMBER = re.compile("|".join([*(s.pattern for s in _STYLES.values()), "(?ai:tru
 _ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#N[/.]?[ADVB]|#Н/Д")
 _BROKEN = re.compile(rf"(?i)[+-]?inf(inity)?|{_ERROR.pattern}")
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+.*|\d+:\d\d.*|\d{4}-\d\d")
-# A number with a unit, a currency, a sign of doubt or the like.
+# A number with a unit, a currency symbol, a qualifier or the like.
 _DRESSED = re.compile(r"(?:[A-Z]{3} )?\W*\d[\W\d]*(?: [^\W\d]{1,4})?|[+-]?\d*[.,]\d+[a-z]{1,3}")
 
 
 class Quoted(str):
-    """A cell that stood in quotes."""
+    """A cell that was quoted."""
 
     __slots__ = ()
 
@@ -89,7 +89,7 @@ def is_unit(cell: str) -> bool:
 
 
 def as_column(cells: Sequence[str], text: bool | None = None) -> Vector:
-    """To judge a column by: its text if it is mostly that, or else numbers, or NaN."""
+    """A column for the layout heuristics: text if it is mostly text, or else numbers and NaN."""
     clean = None if text else scan("\n".join(cells).encode(errors="replace"), 0, ord("|"), 1)
     if clean is not None and len(clean) == len(cells):
         return clean[:, 0]
@@ -118,7 +118,7 @@ def as_names(cells: Sequence[str]) -> tuple[Hashable, ...]:
 
 
 def _decimal_mark(source: Source, rows: Sequence[Row], delimiter: str) -> str:
-    """One mark for the whole file, shown by any cell that can be read in only one way."""
+    """Choose one decimal mark for the file, from any cell that can be read in only one way."""
     if source.decimal is not None:
         return source.decimal
     doubt: dict[str, tuple[int, str]] = {}

@@ -32,14 +32,14 @@ _YEAR = re.compile(r"(19|20)\d\d")
 
 
 def counts_up(cells: Sequence[str], least: int) -> bool:
-    """Are they at least so many integers, each one more than the last?"""
+    """Are these at least `least` consecutive integers?"""
     if len(cells) < least or not all(map(plain_integer, cells)):
         return False
     return bool((np.diff(np.array(cells, np.int64)) == 1).all())
 
 
 def like_headings(cells: Sequence[str], below: Sequence[str]) -> bool:
-    """Column numbers or years, above a row that is no such thing."""
+    """Are these column numbers or years, above a row that is neither?"""
     years = all(map(_YEAR.fullmatch, cells)) and len(cells) > 1
     years = years and list(cells) == sorted(set(cells)) and not all(len(c) == 4 for c in below)
     numbers = counts_up(cells, 3 if cells[:1] == ["0"] else 6) and cells[0] in ("0", "1")
@@ -125,7 +125,7 @@ def from_last_heading(source: Source, rows: list[Row], width: int) -> list[Row]:
 
 
 def without_notes(source: Source, rows: list[Row], width: int) -> list[Row]:
-    """Drop the prose under a table. A name alone may be a row, so it needs an empty line above."""
+    """Drop notes under a table. A lone name counts as a note only after an empty line."""
     end = len(rows)
     while end > 2 and _is_note(rows[end - 1][1], width):
         end -= 1
@@ -167,9 +167,9 @@ def second_heading(header: Row, rows: list[Row], names: int) -> list[Hashable] |
 
 
 def text_columns(source: Source, rows: list[Row], width: int) -> dict[int, int]:
-    """The columns that hold no data, with the count of the numbers in each.
+    """The columns that are not data, each with its count of numeric cells.
 
-    A column of numbers does not become one of them by a few bad cells. Names are expected first.
+    A few bad cells do not turn a numeric column into text. Names are expected in the first columns.
     """
     rows = [row for row in rows if len(row[1]) == width]
     sample = [cells for _, cells in rows[:: len(rows) // 6 + 1]]

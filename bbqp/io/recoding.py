@@ -55,7 +55,7 @@ def fractions(source: Source) -> None:
 
 
 def rules(source: Source) -> None:
-    """The lines of a table as papers print it, whose bars divide it into parts and not cells."""
+    """Remove the rules of a printed table, whose bars separate sections and not cells."""
     if source.task == "bell" and "\\\\" in source.head[:5000]:
         source.rewrite(_LATEX.sub(" ", source.text))
     if "|" not in _BARS.sub("|", source.head[:5000]):
@@ -121,7 +121,8 @@ def cells(source: Source) -> None:
     words = {cell for _, row in top[1:] for cell in row[1:] if not cell[-1:].isdigit()}
     if source.na is None and source.present is None:
         probe = Source(source.name, b"", task=source.task)
-        with contextlib.suppress(ValueError):  # the whole file is asked again, with advice
+        # On failure the whole file is checked again, with advice.
+        with contextlib.suppress(ValueError):
             if not (any(map(_token, words)) and marks.meanings(probe, _tokens(top))[0]):
                 return
     grid = split(source, 1)

@@ -1,6 +1,6 @@
-"""The one place that decides what a file is: by its name, by a mark in it, or by its header.
+"""Decide a file's format: by its name, by a signature in it, or by its header.
 
-Whatever is left is a table. If that could as well be a list, it is refused or warned of.
+Anything else is a table. If it could equally be an edge list, there is an error or a warning.
 """
 
 from __future__ import annotations
@@ -101,7 +101,7 @@ def refuse_foreign(source: Source) -> None:
 
 
 def binary_format(source: Source) -> str | None:
-    """Of an unpacked file. One that we know and cannot read is refused by name."""
+    """The binary format of an unpacked file, if any. Known but unsupported ones are refused."""
     head = source.data[:1024]
     if head.startswith(b"\x89HDF") and (_suffix(source) == ".h5ad" or b"anndata" in source.data):
         return "h5ad"
@@ -111,7 +111,7 @@ def binary_format(source: Source) -> str | None:
     if members := containers.members(source):
         return "npz" if members[0].filename.endswith(".npy") else "excel"
     if _suffix(source) == ".mat" and head.count(0, 0, 20) >= 8:
-        return "mat"  # version 4 has no mark
+        return "mat"  # version 4 has no signature
     return next((name for name, mark in _BINARY.items() if re.match(mark, head)), None)
 
 
@@ -120,7 +120,7 @@ def _suffix(source: Source) -> str:
 
 
 def called_a_list(source: Source) -> bool:
-    """By the user, through an option or the file's name."""
+    """Has the user said that it is an edge list, through an option or the file's name?"""
     named = SUFFIXES.get(_suffix(source)) == "edges"
     return named or source.columns is not None or source.undirected is not None
 
@@ -138,7 +138,7 @@ def _sets_evidence(rows: Iterable[list[str]], delimiter: str, fimi: bool) -> Evi
 
 
 def _is_transactions(source: Source, rows: list[Row], delimiter: str) -> bool:
-    """Lines of many lengths settle it. One or two lengths could be a matrix, perhaps damaged."""
+    """Is each line a set of items? Many line lengths say so; one or two could be a matrix."""
     if source.grid is not None:
         return False
     lines = source.head[:2000].split("\n")[:-1]
@@ -233,7 +233,7 @@ def declared_format(source: Source) -> str | None:
 
 
 def text_format(source: Source) -> str:
-    """Of a file or a sheet that declares no format, by its header and its numbers."""
+    """Guess the format of a file or sheet that declares none, from its header and numbers."""
     delimiter, rows, _ = peek(source, SAMPLE)
     if rows and _is_transactions(source, rows, delimiter):
         return "transactions"

@@ -52,7 +52,10 @@ def trim(rows: list[Row]) -> list[Row]:
 
 
 def _ragged(source: Source, line: int, length: int, width: int, rows: list[Row]) -> ValueError:
-    """Any text can be read as sets of items, so that is not offered for measurements."""
+    """The error for a ragged row.
+
+    It suggests transactions only if the cells are not measurements.
+    """
     items = not any(is_number(cell) and not cell.isdigit() for _, row in rows[:50] for cell in row)
     message = f"it has {length} cells, but other rows have {width}"
     return source.error(message, line, [layout.AS_SETS] * items)
@@ -82,7 +85,7 @@ def _doubt_text(
 
 
 def _refuse_ranges(source: Source, heads: Any, rows: list[Row], data: list[int]) -> None:
-    """Columns of such as 5% or 0-15 are neither numbers nor plainly text, so the user decides."""
+    """Refuse columns of cells such as 5% or 0-15, which are neither numbers nor clearly text."""
     (line, top), given = rows[0], roles.split_choice(source.ignore or ())
     odd = [k for k in data if is_text(top[k]) and not any(is_number(c[k]) for _, c in rows)]
     if odd:
@@ -220,7 +223,7 @@ def _read_clean(source: Source) -> Vector | None:
 
 
 def _read_named(source: Source) -> Contents | None:
-    """A large table of clean numbers, with words above and beside them, is not cut into cells."""
+    """The fast path for a large table of clean numbers with a header and row names."""
     plain = source.plain and source.ignore is None
     if not plain or False in (source.header, source.row_names) or len(source.data) < LARGE:
         return None
@@ -331,7 +334,7 @@ def read_table(source: Source) -> Contents:
 
 
 def _misleads(text: str) -> bool:
-    """Would the reader doubt that this is a plain matrix?"""
+    """Would reading this text back give a warning, or a different matrix?"""
     from bbqp.io.reading import read_quietly
 
     source = Source("a.csv", text.encode())
@@ -341,7 +344,7 @@ def _misleads(text: str) -> bool:
 
 
 def write_table(Q: Vector, labels: Labels | None, delimiter: str) -> str:
-    """A plus sign marks a number that could be taken for a name."""
+    """Write CSV. A plus sign marks a number that could be mistaken for a name."""
     if not Q.size:
         raise ValueError(f"a table cannot hold the shape {Q.shape}; use npz or json")
     text, rows = io.StringIO(), Q.tolist()

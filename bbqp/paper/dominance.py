@@ -49,7 +49,8 @@ class Dominance(Summarised):
     count: int | None
 
     def _summary(self) -> dict[str, object]:
-        return dict(vars(self))
+        shares = {name: float(f"{getattr(self, name):.6g}") for name in ("ratio", "low", "high")}
+        return vars(self) | shares
 
 
 def _rows(model: Model) -> Vector:

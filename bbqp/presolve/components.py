@@ -58,8 +58,8 @@ class Components:
     def solve_tiny(self, deadline: Deadline) -> tuple[Vector, Vector]:
         """An optimum of each component that can be enumerated, and FREE elsewhere.
 
-        No term joins two components, so their optima add up. They are compared on the true data,
-        in int64 or float64.
+        No term joins two components, so their optima add up. They are compared on the original
+        data, in int64 or float64.
         """
         wanted = enumerable(np.minimum(self.short, 32), self.long)
         return solve_components(self.model, self, wanted.view(np.uint8), deadline)

@@ -53,8 +53,8 @@ class Folding(Reduction):
 def fold_trees(model: Model, deadline: Deadline) -> Folding | None:
     """Eliminate the pendant trees, leaving the 2-core. None if there are none.
 
-    It works on the true data. On floats each fold rounds one linear term, by a share of the gains
-    that were folded into it.
+    It works on the original data. On floats each fold rounds one linear term, by a share of the
+    gains that were folded into it.
     """
     m, linear = model.m, np.concatenate([model.c, model.d])
     order, neighbours, couplings = peel(model.matrix, linear, deadline)

@@ -59,7 +59,7 @@ MatrixLike: TypeAlias = (
     ArrayLike | SparseMatrix | Table | ArrowTable | NetworkxGraph | tuple[Any, ...]
 )
 LabelsLike: TypeAlias = tuple[Iterable[Hashable], Iterable[Hashable]]
-Size: TypeAlias = int | tuple[int | None, int | None]  # exactly so many, or (low, high)
+Size: TypeAlias = int | tuple[int | None, int | None]  # an exact count, or (low, high)
 StartKind: TypeAlias = Literal["half", "type1", "type2", "lp"]
 Start: TypeAlias = StartKind | tuple[ArrayLike, ArrayLike] | HasPoint
 Seed: TypeAlias = (

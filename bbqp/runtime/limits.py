@@ -28,7 +28,7 @@ def start_clock(time_limit: float | Deadline | None) -> Deadline:
 def limit_by_default(
     clock: Deadline, stored: int, sparse: bool, method: str = "auto", max_rounds: Any = None
 ) -> None:
-    """Set the default time limit for a matrix that stores so many numbers, if it applies."""
+    """Set the default time limit for a matrix with `stored` entries, if it applies."""
     if method != "exact" and max_rounds is None and clock.time_limit() is None:
         size = stored / (SPARSE_ENTRIES if sparse else DENSE_CELLS)
         clock.set_backstop(DEFAULT_SECONDS * max(size, 1))

@@ -20,7 +20,7 @@ TIGHT = 0.1  # a range of sizes is tight if its width is at most this share of i
 
 class Candidate(NamedTuple):
     bits: Bits  # x, then y
-    value: float  # on the true model
+    value: float  # on the original model
 
 
 class EngineSettings(NamedTuple):

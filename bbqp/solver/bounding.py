@@ -151,7 +151,7 @@ def tightened(
         presolved.tighten(centred_bound(model, deadline))
     elif presolved.relaxed is not None and not _is_closed(presolved, value):
         free = copy.copy(presolved.relaxed)
-        # Within the sizes the bound in hand holds, so only a lower one is of any use.
+        # Within the sizes the known bound holds, so only a lower one is of any use.
         free.bound = min(free.bound, presolved.bound - presolved.constant)
         before = free.bound
         _without_sizes(free, deadline, value - presolved.constant)

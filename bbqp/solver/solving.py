@@ -63,7 +63,7 @@ def solve(
     p : Problem
         The problem to solve.
     n_rows, n_cols : int or (low, high), optional
-        The number of ones in x and in y: exactly so many, or an inclusive range in which None
+        The number of ones in x and in y: an exact count, or an inclusive range in which None
         leaves an end open. The guarantees, the bound and the proof then refer to the solutions of
         these sizes.
     row_groups, col_groups : array_like, optional

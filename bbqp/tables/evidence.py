@@ -1,4 +1,4 @@
-"""Find the rows and columns of a table that are no data: totals, constants and other scales.
+"""Find the rows and columns of a table that are not data: totals, constants and outliers in scale.
 
 Each test looks at the rows of an array, and is given the transpose for the columns.
 """
@@ -21,20 +21,20 @@ from bbqp.problem.types import Vector
 class Thresholds:
     """Stricter values give fewer false alarms and more misses. The benchmark counts both."""
 
-    cells: int = 2**16  # about so many are sampled for each side,
-    least_width: int = 12  # but at least so many of each row
+    cells: int = 2**16  # about this many cells are sampled for each side,
+    least_width: int = 12  # but at least this many of each row
     rounding: float = 0.01  # the largest share by which a rounded total may differ from the sum
-    total_bits: float = 7  # of coincidence, from which a row is the sum of all others
-    run_bits: float = 4  # likewise for the sum of a run of rows, beyond the runs that were tried
+    total_bits: float = 7  # bits of evidence needed to call a row the sum of all others
+    run_bits: float = 4  # the same for a run of rows, on top of the log of the runs tried
     count_bits: float = 3  # are added if the parts are all 0 or 1, which a count of them is not
-    mean_bits: float = 10  # of coincidence, from which a row is the mean of all others
-    any_run: int = 40  # among so few rows, a total need not stand next to its parts
+    mean_bits: float = 10  # bits of evidence needed to call a row the mean of all others
+    any_run: int = 40  # with at most this many rows, a total need not be next to its parts
     spare_cells: int = 2  # by which a row must be longer than a column, for parts that lie apart
-    chance: float = 0.02  # below which a constant row is no accident
+    chance: float = 0.02  # a constant row is flagged if it is less likely than this
     gap: float = 10  # the ratio from which a row is out of scale with every other,
     close_gap: float = 4  # or with many others that are all alike
-    ranked: int = 1000  # the rows of the largest sums, among which such a one is looked for
-    most_odd: int = 5  # more rows than this of one odd kind are the nature of the data
+    ranked: int = 1000  # out-of-scale rows are sought among this many of largest sum
+    most_odd: int = 5  # if more rows than this are odd in the same way, that is normal for the data
 
 
 THRESHOLDS = Thresholds()
@@ -213,7 +213,7 @@ def giants(A: Vector) -> list[int]:
 
 
 def _by_name(A: Vector, names: Sequence[Hashable], odd: Sequence[int]) -> list[int]:
-    """Summaries that the numbers leave open: HTSeq's __ambiguous, or a Total of rounded parts."""
+    """Summaries that only their name reveals: HTSeq's __ambiguous, or a Total of rounded parts."""
     sizes = np.abs(A).sum(1)
     suspects = (*odd, int(sizes.argmax()))
     prefixes = {found[0] for k in suspects if (found := _PREFIX.match(str(names[k])))} | {"__"}
@@ -250,7 +250,7 @@ def _odd_rows(Q: Vector, rows: Vector, cols: Vector, names: Any) -> dict[int, st
 
 
 def odd_lines(Q: Vector, labels: Any, wanted: Sequence[bool]) -> list[dict[int, str]]:
-    """What is odd about which rows, and which columns. Without them, nothing more is odd."""
+    """For rows and for columns, {index: what is odd about it}. Removing them leaves nothing odd."""
     found: list[dict[int, str]] = [{}, {}]
     kept, quiet, side = [np.arange(size) for size in Q.shape], 0, 1
     while quiet < 2 and min(map(len, kept)):

@@ -102,8 +102,8 @@ NO = set("-–—❌☐□") | set(
 )
 KNOWN = YES | NO | CROSSES | {"", "0", "1"}
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?")
-STRAY = 20  # zeros are taken for slips if blanks and ones are each this many times as common
-MOST_KINDS = 5  # of cell in one column of marks
+STRAY = 20  # zeros are taken for typos if blanks and ones are each this many times as common
+MOST_KINDS = 5  # the most distinct cell texts in a column of marks
 
 
 def token(cell: Any) -> str:

@@ -66,7 +66,7 @@ def interpret(remarks: Remarks, A: Any, stored: bool = False) -> Found | None:
         remarks.checked = True
         return _from_anndata(A)
     if _has(A, "data_vars"):
-        raise TypeError(f"an xarray Dataset is no matrix; pass one of {list(A.data_vars)}")
+        raise TypeError(f"an xarray Dataset is not a matrix; pass one of {list(A.data_vars)}")
     if _has(A, "dims", "coords", "get_index"):
         names: Any = tuple(brought(A.get_index(dim)) for dim in A.dims)
         labelled = remarks.checked = len(names) == 2 and any(dim in A.coords for dim in A.dims)
@@ -91,7 +91,7 @@ def _reviewed(remarks: Remarks, A: Any) -> Found | None:
 
 
 def unwrap(name: str, A: Any, task: Task) -> tuple[Any, Labels | None]:
-    """The cells and labels of a function's argument. A warning is the only way to remark on it."""
+    """The cells and labels of a function's argument. Notes can reach the user only as warnings."""
     remarks, hint = Remarks(task=task), " (options of bbqp.read_matrix, which takes a frame)"
     try:
         found = remarks.attempt(lambda trial: _reviewed(trial, A))

@@ -38,7 +38,7 @@ def number(ends: Names) -> tuple[tuple[Hashable, ...], Column]:
 
 
 def doubt_spellings(remarks: Remarks, names: Sequence[Hashable]) -> None:
-    """Names are taken as written, so a slip of the pen makes a new vertex."""
+    """Warn about names that look like misspellings of each other, and so make two vertices."""
     seen: dict[str, str] = {}
     for name in names if names and isinstance(names[0], str) else ():
         key = unicodedata.normalize("NFKC", str(name)).casefold().strip().rstrip(".")
@@ -59,7 +59,7 @@ def offer_separator(separator: str) -> Offer:
 
 
 def doubt_joined(remarks: Remarks, names: Sequence[Hashable]) -> None:
-    """A cell may join several names, if its parts come back in other cells."""
+    """Warn if a cell seems to join several names, because its parts also occur on their own."""
     texts = [name for name in names[:SAMPLE] if isinstance(name, str)]
     for separator in ";|；\n、，,+/ " if remarks.separator is None else ():
         cells = [separate(text, separator) for text in texts]
@@ -93,7 +93,10 @@ def to_matrix(
     undirected: bool | None,
     as_written: bool = False,
 ) -> tuple[Any, Labels]:
-    """The two sides name different vertices, unless the pairs are `undirected`. None is a doubt."""
+    """Build the matrix.
+
+    Unless `undirected`, the sides are different vertices; None warns of that.
+    """
     from scipy.sparse import coo_array
 
     if weights is not None and remarks.unweighted:

@@ -23,7 +23,7 @@ def _call(labels: Labels | None, side: int, k: int, number: int) -> str:
 
 
 def _choice(names: Sequence[Hashable] | None, chosen: list[int], numbers: Sequence[int]) -> Any:
-    """What an option takes to leave out just these: their names where that is enough."""
+    """The value of an `ignore` option that selects exactly these: names if possible, or numbers."""
     texts = [str(name) for name in names or ()]
     every, odd = Counter(texts), Counter(texts[k] for k in chosen if texts)
     named = [texts[k] if texts else "" for k in chosen]
@@ -34,7 +34,7 @@ def _choice(names: Sequence[Hashable] | None, chosen: list[int], numbers: Sequen
 
 
 def _doubt_lines(remarks: Remarks, Q: Vector, labels: Labels | None, kept: list[Any]) -> None:
-    """Every odd row and column goes into one warning, so that its options settle them all."""
+    """Warn about all odd rows and columns at once, so that one set of options resolves them."""
     given = [getattr(remarks, option) for _, option in SIDES]
     given = [None if choice is None else roles.split_choice(choice) for choice in given]
     found = evidence.odd_lines(Q, labels, [choice != [] for choice in given])
@@ -127,6 +127,6 @@ def doubt_answer(name: str, A: Any, result: Any, threshold: float = 0, edges: bo
             remarks.doubt(
                 f"{noun} {_call(result.labels, side, k, k + 1)} supplies "
                 f"{min(shares.max(), 1):.0%} of the value, with entries {ratio:.0f} times the "
-                f"usual size; if it is no data, leave it out with `{option}`"
+                f"usual size; if it is not data, leave it out with `{option}`"
             )
     remarks.warn(name)
