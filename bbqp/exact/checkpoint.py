@@ -29,6 +29,7 @@ from bbqp.exact.goals import Goal, Optimum
 from bbqp.exact.group_plan import GroupPlan
 from bbqp.exact.plan import Plan
 from bbqp.exact.spins import Scale
+from bbqp.kernels.interrupts import ctrl_c_deferred
 from bbqp.problem import model_of
 from bbqp.problem.groups import has_groups
 from bbqp.problem.model import Model, Vector
@@ -127,7 +128,7 @@ class Checkpoint:
 
     def _open(self, path: str | os.PathLike[str]) -> None:
         try:
-            with open(path, "rb") as file:
+            with ctrl_c_deferred(), open(path, "rb") as file:
                 members = archives.load(file)
             header = json.loads(str(members["header"]))
             sound = str(members.pop("digest")) == _seal(members) and header["format"] == FORMAT
@@ -224,7 +225,8 @@ class Checkpoint:
             self._replace(name, arrays())
         members = self.arrays | self.kept() | {"header": np.array(json.dumps(self.header))}
         try:
-            with atomic.replacing(self.path) as file:
+            # zipfile would turn a KeyboardInterrupt into a ValueError.
+            with ctrl_c_deferred(), atomic.replacing(self.path) as file:
                 archives.save(file, members | {"digest": np.array(_seal(members))})
             self.failing = False
         except OSError as error:

@@ -34,6 +34,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbqp.exact.spins import Scale, Spins
+from bbqp.kernels.interrupts import unique_lines
 from bbqp.problem.model import Bits, Vector
 from bbqp.problem.sizes import Range
 
@@ -93,7 +94,7 @@ class Plan:
     @cached_property
     def leads(self) -> list[Vector]:
         """The places of each lead."""
-        masks = () if self.prefixes is None else np.unique(self.prefixes >= 0, axis=0)
+        masks = () if self.prefixes is None else unique_lines(self.prefixes >= 0, axis=0)
         return [np.flatnonzero(mask) for mask in masks]
 
     @cached_property

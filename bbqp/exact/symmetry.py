@@ -15,6 +15,7 @@ import numpy as np
 from bbqp._core import Deadline
 from bbqp.exact._orbits import representatives
 from bbqp.exact.spins import Spins
+from bbqp.kernels.interrupts import ctrl_c_deferred, unique_lines
 from bbqp.problem.constraints import valid_for
 from bbqp.problem.model import Model, Vector
 
@@ -122,7 +123,8 @@ class Group:
         """Generators of the setwise stabiliser of these rows, acting on the rows' literals."""
         colours = 2 * self.colours
         colours[np.r_[2 * keeping, 2 * keeping + 1]] += 1
-        found = self.graph.automorphism_group(color=colours.tolist())
+        with ctrl_c_deferred():  # igraph would turn it into a SystemError
+            found = self.graph.automorphism_group(color=colours.tolist())
         checked = [
             literals[: 2 * self.m]
             for literals in (np.array(each[: self.size]) for each in found)
@@ -161,7 +163,7 @@ def _suggestions(permutations: Vector, tuning: SymmetryParameters) -> Vector:
 
 def _choices(generators: Vector, lead: Vector, most: int, deadline: Deadline) -> Vector | None:
     """The bits of one choice of the lead's spins from each orbit."""
-    images = np.unique(generators[:, 2 * lead], axis=0)
+    images = unique_lines(generators[:, 2 * lead], axis=0)
     moved = np.pad(1 << np.searchsorted(lead, images >> 1), [(0, 0), (0, 32 - len(lead))])
     tables = moved.reshape(-1, 4, 8) @ (np.arange(256) >> np.arange(8)[:, None] & 1)
     tables[:, 0] ^= (moved[:, : len(lead)] * (images & 1)).sum(1)[:, None]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbqp.factorization._factors import pack
+from bbqp.kernels.interrupts import unique_lines
 from bbqp.problem.types import Vector
 
 ONE, FREE = 1, 2  # a free cell costs nothing, covered or not
@@ -73,7 +74,7 @@ def _area(left: Vector, right: Vector, counts: tuple[Vector, Vector]) -> int:
     sides = []
     for factors, each in zip((left, right), counts, strict=True):
         used = factors.any(0)
-        patterns, kinds = np.unique(pack(factors[:, used].T), axis=0, return_inverse=True)
+        patterns, kinds = unique_lines(pack(factors[:, used].T), axis=0, return_inverse=True)
         sides.append((patterns, np.bincount(kinds.ravel(), each[used]).astype(np.int64)))
     (xs, heights), (ys, widths) = sorted(sides, key=lambda side: len(side[0]))
     return sum(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bbqp.factorization.cells import ONE, Cells
+from bbqp.kernels.interrupts import unique_lines
 from bbqp.problem.types import Vector
 
 ENUMERATED = 12  # up to this rank every set of factors is tried; above it, as many known sets
@@ -36,14 +37,14 @@ def place(cells: Cells, right: Vector, known: Any) -> Vector:
     if not right.any():
         return left
     # Columns that are in the same factors are taken together.
-    right, kinds, widths = np.unique(right != 0, axis=1, return_inverse=True, return_counts=True)
+    right, kinds, widths = unique_lines(right != 0, axis=1, return_inverse=True, return_counts=True)
     refunds = np.where(marks.data == ONE, 2.0, 1.0), kinds.ravel()[marks.indices], marks.indptr
     marks, right = csr_array(refunds, (len(left), len(widths))), right.astype(np.float64)
     if rank <= ENUMERATED:
         sets = (np.arange(2**rank)[:, None] >> np.arange(rank) & 1) > 0
     else:
         sets = csr_array(known)[: 2**ENUMERATED].toarray() != 0
-    sets = np.unique(sets, axis=0)
+    sets = unique_lines(sets, axis=0)
     unions, step = (
         (sets @ right > 0).T.astype(np.float64),
         CHUNK // max(*right.shape, len(sets)) + 1,

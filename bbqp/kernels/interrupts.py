@@ -10,6 +10,8 @@ from _signal import SIGINT, default_int_handler, getsignal, signal  # type: igno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from bbqp._core import NativeHandler
 
 
@@ -49,3 +51,7 @@ def ctrl_c_deferred() -> Iterator[None]:
             native.restore()
         if pressed:
             raise KeyboardInterrupt
+
+
+# Along an axis, `np.unique` turns a KeyboardInterrupt into a TypeError.
+unique_lines = ctrl_c_deferred()(np.unique)

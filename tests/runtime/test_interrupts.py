@@ -5,15 +5,18 @@ import multiprocessing
 import signal
 import sys
 import threading
+import zipfile
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import bbqp
+from bbqp.exact.symmetry import SymmetryParameters
 from bbqp.kernels import passes
-from bbqp.kernels.interrupts import ctrl_c_deferred
-from tests.oracles import STRIDE
+from bbqp.kernels.interrupts import ctrl_c_deferred, unique_lines
+from tests.oracles import BARE_TREES, STRIDE
+from tests.structured import root_system
 
 RNG = np.random.default_rng(0)
 P, STACK = bbqp.generate("maxcut", 52, 54, rng=0), RNG.integers(-9, 9, (20_000, 14, 14))
@@ -118,3 +121,51 @@ def test_a_forked_worker_answers_ctrl_c_at_once(monkeypatch):
         monkeypatch.setattr("os.getpid", lambda: -1)
         with pytest.raises(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)
+
+
+def test_ctrl_c_in_the_middle_of_a_save_keeps_the_checkpoint(tmp_path, monkeypatch):
+    open_member, path = zipfile.ZipFile.open, tmp_path / "proof"
+
+    def opened(*args, **options):
+        member = open_member(*args, **options)
+        monkeypatch.undo()
+        signal.raise_signal(signal.SIGINT)
+        return member
+
+    monkeypatch.setattr(zipfile.ZipFile, "open", opened)
+    with pytest.raises(bbqp.Interrupted) as caught:
+        bbqp.solve(P, method="exact", rng=0, checkpoint=path)
+    resumed = bbqp.solve(P, method="exact", time_limit=0, checkpoint=path)
+    assert resumed.value == caught.value.result.value
+
+
+def test_ctrl_c_passes_through_a_comparison_of_rows():
+    def press_in_numpy(frame, event, _):
+        if event == "call" and "numpy" in frame.f_code.co_filename and next(calls) == moment:
+            signal.raise_signal(signal.SIGINT)
+
+    for moment in itertools.count():
+        calls = itertools.count()
+        try:
+            sys.setprofile(press_in_numpy)
+            unique_lines(TABLE, axis=0)
+        except KeyboardInterrupt:
+            continue
+        finally:
+            sys.setprofile(None)
+        assert moment == next(calls) > 0  # it ends only once no call is left to interrupt
+        break
+
+
+def test_ctrl_c_passes_through_igraph(monkeypatch):
+    def as_igraph_does(*_, **__):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt as error:
+            raise SystemError("returned a result with an exception set") from error
+        return []
+
+    monkeypatch.setattr(pytest.importorskip("igraph").Graph, "automorphism_group", as_igraph_does)
+    always = SymmetryParameters(least_seconds=0), BARE_TREES
+    with pytest.raises(bbqp.Interrupted):
+        bbqp.local_bound(root_system("D7", 0), method="exact", rng=0, parameters=always)
