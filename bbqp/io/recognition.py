@@ -212,7 +212,7 @@ def _is_list(source: Source, rows: list[Row], sure: bool) -> bool:
         raise source.error(_LOOK_ALIKES, None, _ENTRIES)
     evidence = lookalikes.of_list(columns)
     if len({len(cells) for _, cells in rows}) > 2:
-        source.doubt("its lines differ in length, and so are no matrix", evidence, [AS_SETS])
+        source.doubt("its lines differ in length", evidence, [AS_SETS, roles.AS_TABLE])
     else:
         source.doubt(roles.LIKE_A_LIST, evidence, _LIST)
     return False

@@ -75,6 +75,9 @@ def find_delimiter(lines: list[str], names: int) -> str:
         return enough and 4 * widths.count(usual) > 3 * len(widths)
 
     best = max(DELIMITERS, key=merit)
+    if best == " " and len({len(line.split()) for line in lines}) > 2:
+        commas = {len(split_line(line, ",")) for line in lines}
+        best = "," if len(commas) == 1 and commas.pop() > 2 else best
     if lines and not regular(best):  # it may only stand within names or notes
         best = next(filter(regular, "\t;,"), best)
     # A title's spaces do not make a single column into several.

@@ -68,8 +68,9 @@ def doubt_joined(remarks: Remarks, names: Sequence[Hashable]) -> None:
         alone = 1 in lengths and any(parts[cell[0]] > 1 for cell in cells if len(cell) == 1)
         if separator in ";|；\n、":
             likely = shared or alone
-        else:  # these also stand within names
+        else:  # these also stand within names, and a slash in paths and addresses
             likely = shared and len(lengths) > 1 and (alone or separator != " ")
+            likely = likely and not (separator == "/" and any("" in t.split("/") for t in texts))
         if max(lengths, default=0) > 1 and likely:
             example = next(text for text in texts if separator in text)
             offer = offer_separator(separator)

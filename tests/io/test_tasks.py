@@ -10,6 +10,8 @@ import pytest
 
 import bbqp
 from bbqp.cli import main
+from bbqp.io.reading import open_source
+from bbqp.io.splitting import peek
 from tests.io.test_recognition import INPUTS, as_text, matrix
 
 HELD = np.array([[1, 1, 1, 0], [1, 1, 0, 0], [0, 0, 1, 1], [1, 1, 1, 1]])
@@ -333,3 +335,16 @@ def test_frames_get_the_reading_that_their_files_get():
         bbqp.local_bound(pd.read_csv(INPUTS / "bell_terms.csv"))
     with pytest.raises(ValueError, match="its fractions are text"):
         bbqp.local_bound(pd.DataFrame([["1/3", "1/3"], ["1/3", "-1/3"]]))
+
+
+def test_paths_are_single_names():
+    paths = ["/srv", "/srv/mail", "/srv/wiki", "/srv/mail/wiki"]
+    pairs = pd.DataFrame({"user": USERS * 2, "permission": paths + paths[::-1]})
+    assert bbqp.read_matrix(pairs).labels[1] == tuple(paths)
+
+
+def test_spaces_within_names_do_not_outweigh_regular_commas(tmp_path):
+    names = ["Ann van der Dam", "Al Roe", *["Bo B Lee", "Di D Fox"] * 5]
+    lines = [f"open,town,{name},{k * k % 7},{k % 5 - 2}\n" for k, name in enumerate(names)]
+    (path := tmp_path / "a.csv").write_text("state,place,full name,u,v\n" + "".join(lines))
+    assert peek(open_source(path), 20).delimiter == ","
