@@ -129,8 +129,7 @@ class Request:
             raise
 
     def step(self, solver: Callable[..., Result], steps_left: int) -> Result:
-        """Run one of several solves with its share of the time, or at least `MIN_STEP_ROUNDS`
-        rounds.
+        """Run one of several solves for its share of the time, or `MIN_STEP_ROUNDS` at least.
 
         Without a time limit, early steps get more than an equal share of the default limit, since
         most stall long before they have used it.

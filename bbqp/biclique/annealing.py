@@ -127,8 +127,7 @@ class BalancedAnnealing:
         )
 
     def _expected_size(self) -> int:
-        """A fraction of the size k at which an equally dense random graph expects one k x k
-        biclique.
+        """A fraction of the k at which an equally dense random graph expects a k x k biclique.
 
         Negative weights lower it.
         """

@@ -129,8 +129,7 @@ class OneOfEach:
     def _responses(
         self, gradient: Vector, most: float, in_order: bool
     ) -> Iterator[tuple[float, Bits]]:
-        """Enumerate responses by ranking each group's options, and the groups by their second
-        option.
+        """Rank each group's options by loss, and the groups by their second option's loss.
 
         Every response then has exactly one parent, whose loss is no greater: the parent's last
         change moves one rank down, or moves to the next group, or gains a second change in the next
