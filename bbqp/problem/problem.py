@@ -516,12 +516,12 @@ def divided(p: Problem, denominator: int) -> Problem:
 
 def exact_limit(p: Problem, given: Any, checked: Any) -> Any:
     """A target or cutoff. In a problem of Fractions, a float means the value that rounds to it."""
+    if isinstance(given, Fraction) and (p._scaled or (model_of(p).exact and type(p.offset) is int)):
+        return given
     if p._scaled is None or not isinstance(checked, float) or abs(checked) == np.inf:
         return checked
     nearest = Fraction(round(Fraction(checked) * p._scaled[1]), p._scaled[1])
-    return (
-        given if isinstance(given, Fraction) else nearest if float(nearest) == checked else checked
-    )
+    return nearest if float(nearest) == checked else checked
 
 
 def scaled_of(p: Problem) -> tuple[Problem, int] | None:

@@ -45,3 +45,13 @@ def test_denominators_too_large_for_integers_leave_floats():
     Q = [[F(1, k) for k in range(2, 90)]]
     result = bbqp.solve(bbqp.Problem(Q))
     assert isinstance(result.value, float) and result.value == pytest.approx(float(np.sum(Q)))
+
+
+@pytest.mark.parametrize("best", [5, 2**59 + 100])
+@pytest.mark.parametrize("offset", [0, 2**62])
+def test_a_fraction_is_not_rounded_as_the_cutoff_of_integers(best, offset):
+    p, step = bbqp.Problem([[best, -1], [-5, 3]], offset=offset), F(1, 10**30)
+    for gap, status, count in (-step, "optimal", 1), (0, "optimal", 1), (step, "cutoff", 0):
+        cutoff = F(best + offset) + gap
+        assert bbqp.solve(p, cutoff=cutoff).status == status
+        assert len(list(bbqp.iter_solutions(p, cutoff))) == count
