@@ -136,7 +136,7 @@ def test_a_callback_that_wants_progress_is_called_between_improvements(monkeypat
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_keeps_the_best_cover(workers):
-    found = interrupt(lambda: boolean_rank(HARD, method="exact", workers=workers)).result
+    found = interrupt(lambda: boolean_rank(HARD, time_limit=1e5, workers=workers)).result
     assert (found.status, error(HARD, found)) == ("interrupted", 0)
 
 
