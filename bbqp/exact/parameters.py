@@ -34,6 +34,8 @@ class ProofParameters:
     bounded_seconds : float
         A tree that is expected to take longer, or longer than is left, gets the relaxations' bounds
         first.
+    futile : float
+        A tree that needs this multiple of the time left, and is not saved, leaves it to the search.
     trials_reach : float
         If a dense tree needs at most this multiple of the time left, its trials give better bounds
         than the relaxations, and run first.
@@ -73,6 +75,7 @@ class ProofParameters:
     search_share: float = 1 / 30
     bounded_seconds: float = 10.0
     trials_reach: float = 30
+    futile: float = 1e4
     first_doubt: float = 20
     last_doubt: float = 1.5
     task_nodes: int | None = None

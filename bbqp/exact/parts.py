@@ -132,6 +132,9 @@ class Parts:
                         return
                     if relax:
                         self._limit(goal, relax())
+                        futile = (run.time_left or 0) > tuning.futile * deadline.remaining()
+                        if futile and checkpoint.path is None:
+                            return
             if goal.cut_off:
                 return
 

@@ -33,6 +33,9 @@ def iter_solutions(
     It is lazy, and its memory does not grow with the number of solutions. Listing them all takes
     at least as long as a proof with that cutoff, and has no time limit.
 
+    A solution is any pair (x, y). So for a problem from `Problem.from_qubo`, the states of the QUBO
+    are those with x equal to y.
+
     Parameters
     ----------
     p : Problem

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 from bbqp import exact
@@ -151,6 +152,7 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
     parts, tuning = _presolve(run, run.deadline(run.remaining() / 2)), run.tuning(MethodParameters)
     model, rounds = parts.presolved.model, tuning.first_search
 
+    @cache
     def relax() -> float:
         """Apply the relaxations, so that an unfinished tree leaves as good a bound as "auto"."""
         seconds = tuning.before_a_tree if run.remaining() == math.inf else run.remaining() / 3
@@ -176,7 +178,8 @@ def prove(run: Run, checkpoint: exact.Checkpoint) -> str:
     if not run.optimal:  # too large for a tree, or for the time: only a bound can still prove it
         search = PortfolioSearch(run)
         search.advance(rounds=rounds, until=run.elapsed() + run.remaining() / 4)
-        fewer = _bound(run, parts, run.deadline(run.remaining() / 2))
+        relaxed = relax.cache_info().currsize
+        fewer = None if relaxed else _bound(run, parts, run.deadline(run.remaining() / 2))
         if fewer is not None and fewer.within() and not run.optimal:
             exact.prove_optimum(run, fewer, run.deadline(), checkpoint)
         while not run.optimal:

@@ -234,3 +234,14 @@ def test_a_long_proof_tells_how_far_it_has_come(monkeypatch):
     result = bbqp.solve(p, method="exact", callback=deadline, rng=0)
     assert 0 < result.share_done < 1 and result.time_left > 0 and result.bound > result.value
     assert bbqp.solve(bbqp.Problem([[1]])).share_done == 1
+
+
+def test_a_futile_tree_leaves_its_time_to_the_search(monkeypatch):
+    def searching(*_, **__):
+        raise bbqp.results.Halt("callback")
+
+    monkeypatch.setattr("bbqp.search.PortfolioSearch.advance", searching)
+    p = bbqp.Problem.from_spins(np.random.default_rng(0).normal(size=(120, 120)))
+    quick = replace(oracles.TREES_ALONE, hopeless_trial=0)
+    result = bbqp.solve(p, method="exact", time_limit=100, rng=0, parameters=quick)
+    assert result.status == "callback" and result.time_left > 1e6
