@@ -8,15 +8,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
-
 from bbqp.applications.posing import Request, interruptible
 from bbqp.problem import Problem, derive, model_of
 from bbqp.problem.model import Model
 from bbqp.problem.storage import store
 from bbqp.problem.types import LabelsLike, MatrixLike, Size
 from bbqp.results import Result, Solution
-from bbqp.runtime.run import distance
+from bbqp.runtime.run import distance, pack
 from bbqp.solver import solve
 from bbqp.solver.options import SolveOptions
 
@@ -49,10 +47,6 @@ def _records(events: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return records
 
 
-def _key(solution: Solution) -> bytes:
-    return np.packbits(np.concatenate([solution.x, solution.y])).tobytes()
-
-
 class _Both:
     """Merges the latest results for A and for -A into one."""
 
@@ -71,11 +65,11 @@ class _Both:
         """The best solutions of both signs that are distinct and `min_distance` apart."""
         options, kept = self.request.options, solutions[:1]
         least, cutoff = options.get("min_distance", 1), options.get("cutoff")
-        keys = [_key(solutions[0])]
+        keys = [pack(kept[0].x, kept[0].y)]
         for each in solutions[1:]:
             if len(kept) == self.keep or (cutoff is not None and each.value < cutoff):
                 break
-            key = _key(each)
+            key = pack(each.x, each.y)
             if key not in keys and (least == 1 or all(distance(key, k) >= least for k in keys)):
                 kept.append(each)
                 keys.append(key)
@@ -187,4 +181,6 @@ def cut_norm(
         return replace(result, status="cutoff")
     unproven = [status for status in statuses.values() if status not in ("optimal", "cutoff")]
     settled = result.optimal and (both.keep == 1 or not unproven)
-    return replace(result, status="optimal" if settled else [*unproven, "precision"][0])
+    if settled:
+        return replace(result, status="optimal")
+    return replace(result, status=unproven[0] if unproven else "precision")

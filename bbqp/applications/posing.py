@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -48,8 +47,7 @@ def interruptible(solver: Solver) -> Solver:
             left_out = "callback", "checkpoint", "workers"
             options = {name: value for name, value in options.items() if name not in left_out}
             result = solver(*args, **options | {"time_limit": 0})
-            with suppress(TypeError):
-                vars(result)["status"] = "interrupted"
+            vars(result)["status"] = "interrupted"  # the result may be a frozen dataclass
             raise Interrupted(result) from None
 
     return cast(Solver, guarded)

@@ -97,11 +97,16 @@ def _is_sound(goal: Goal, plan: Plan | GroupPlan) -> bool:
     return isinstance(goal, Optimum) and (not plan.symmetric or asymmetry <= model.slack)
 
 
+def _load(path: str | os.PathLike[str]) -> dict[str, Vector]:
+    # zipfile would turn a KeyboardInterrupt into a ValueError.
+    with ctrl_c_deferred(), open(path, "rb") as file:
+        return archives.load(file)
+
+
 def saved_shape(path: str | os.PathLike[str]) -> tuple[int, ...] | None:
     """The shape of the problem in this checkpoint, or None if the file is missing or damaged."""
     try:
-        with open(path, "rb") as file:
-            members = archives.load(file)
+        members = _load(path)
         return members["x"].shape[1], members["y"].shape[1]
     except (OSError, ValueError, KeyError, IndexError):
         return None
@@ -128,8 +133,7 @@ class Checkpoint:
 
     def _open(self, path: str | os.PathLike[str]) -> None:
         try:
-            with ctrl_c_deferred(), open(path, "rb") as file:
-                members = archives.load(file)
+            members = _load(path)
             header = json.loads(str(members["header"]))
             sound = str(members.pop("digest")) == _seal(members) and header["format"] == FORMAT
         except (ValueError, KeyError, TypeError):
@@ -162,7 +166,11 @@ class Checkpoint:
 
     def section(self, name: str, arrays: Callable[[], dict[str, Vector]]) -> dict[str, Vector]:
         """Return the arrays saved under this name, and register `arrays()` for future saves."""
-        self.sections[name], prefix = arrays, f"{name}/"
+        self.sections[name] = arrays
+        return self._saved(name)
+
+    def _saved(self, name: str) -> dict[str, Vector]:
+        prefix = f"{name}/"
         return {key.removeprefix(prefix): a for key, a in self.arrays.items() if prefix in key}
 
     def _replace(self, name: str, arrays: dict[str, Vector]) -> None:
@@ -178,9 +186,7 @@ class Checkpoint:
         saved = self.header["goals"].get(key)
         if saved is None:
             return
-        arrays = {
-            name.rpartition("/")[2]: a for name, a in self.arrays.items() if key + "/" in name
-        }
+        arrays = self._saved(key)
         plan = _restored(goal.model, saved, arrays)
         if isinstance(goal, Optimum):
             goal.take(arrays["x"], arrays["y"])

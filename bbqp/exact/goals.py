@@ -25,6 +25,8 @@ FALSE_LEAVES = 2000  # leaves that pass only through rounding, before replanning
 FIRST_TASK, TASK_GROWTH = 1 / 8, 1.5
 # Estimated seconds above which a plan that branches on the other side is tried too.
 SECOND_PLAN = 0.3
+# The limits of a tree under groups: log2 of the choices that it branches on, and the cells of Q.
+MOST_GROUP_BITS, MOST_GROUP_CELLS = 1024, 2**25
 LONGEST_SIZED_SIDE = 1024  # with sizes, even a long side may have few enough subsets
 
 
@@ -36,7 +38,7 @@ def fits_a_tree(short: int, long: int) -> bool:
 def has_a_tree(model: Model) -> bool:
     """Does the model fit a tree? Under groups, few choices may span many variables."""
     if has_groups(model.constraints):
-        return short_side(model) <= 1024 and model.m * model.n <= 2**25
+        return short_side(model) <= MOST_GROUP_BITS and model.m * model.n <= MOST_GROUP_CELLS
     return fits_a_tree(*sorted((model.m, model.n)))
 
 

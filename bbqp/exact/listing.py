@@ -23,12 +23,11 @@ TASK_NODES, TASK_LEAVES = 2**18, 2**10  # the limits of one batch of the tree: a
 BATCH_CELLS = 2**16  # of the gradients that are held at once
 # For `choose_apart`: the first gap as a share of the range of values, and its growth.
 FIRST_GAP, GAP_GROWTH = 2**-10, 1.4
-# A batch of solutions: their values, and a row of x and of y for each.
 FORECAST_ERROR = 20  # a tree that is forecast to take this many times the time left is not begun
-LEAST_SECONDS, PROOF_TIMES = (
-    5,
-    30,
-)  # `choose_apart` may take this long, or this many times the proof
+# `choose_apart` may take this many seconds, or this many times as long as the proof did.
+LEAST_SECONDS, PROOF_TIMES = 5, 30
+
+# A batch of solutions: their values, and a row of x and of y for each.
 Listed = tuple[Vector, Bits, Bits]
 
 
@@ -68,6 +67,7 @@ def _first_sightings(plan: Plan | GroupPlan, leaves: Nodes) -> Nodes:
 
 
 def _wide(plan: Plan) -> type:
+    """The type in which m times the running sums of the targets cannot overflow."""
     return np.int64 if int(np.abs(plan.targets).max()) * plan.m**2 < 2**60 else object
 
 
@@ -173,7 +173,8 @@ def choose_apart(run: Run, most: int) -> None:
 
     The optimum must be proven. Solutions are listed within a growing gap of it. Once that would
     take more than `most`, or far longer than the proof did, the remaining places are left to the
-    search. Presolve, cycles and low rank prove optima that no tree could list around.
+    search. The time needs a limit of its own, because an optimum that presolve, cycles or low rank
+    proved quickly may belong to a problem that is far too large for the listing's tree.
     """
     model, bottom = run.model, max(lowest_value(run.model), run.floor)
     gap = max(run.value - run.kept[:2][-1].value, FIRST_GAP * (run.value - lowest_value(model)))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 class ProofParameters:
     """How the dense branch and bound spends its time. No value can make a proof false.
 
-    They were set on benchmarks/test_proofs.py and benchmarks/test_cutoffs.py.
+    They were set on benchmarks/test_proofs.py and benchmarks/cutoffs.py.
 
     Attributes
     ----------
@@ -35,7 +35,8 @@ class ProofParameters:
         A tree that is expected to take longer, or longer than is left, gets the relaxations' bounds
         first.
     futile : float
-        A tree that needs this multiple of the time left, and is not saved, leaves it to the search.
+        A tree that would take this multiple of the time left is abandoned, and the search gets that
+        time, unless a checkpoint saves the tree's progress.
     trials_reach : float
         If a dense tree needs at most this multiple of the time left, its trials give better bounds
         than the relaxations, and run first.

@@ -6,7 +6,6 @@ import math
 import sys
 from collections.abc import Callable, Generator, Iterator
 from enum import Enum
-from functools import cache
 
 import numpy as np
 
@@ -29,11 +28,11 @@ PLAN_SECONDS = 1e-7  # for each cell: a few passes over a dense int64 copy, whic
 
 
 class Aim(Enum):
-    """When the trees are given up."""
+    """What the caller wants of the branch and bound, which decides when it stops early."""
 
-    PROOF = "only at the deadline"
-    PROOF_IN_TIME = "as soon as they seem too long for the deadline"
-    BOUND = "when they seem so, and no trial can lower the bound any more"
+    PROOF = "a proof, or else the best bound that the time allows"
+    PROOF_IN_TIME = "a proof, but only if it is expected to finish before the deadline"
+    BOUND = "a bound: a tree that cannot finish stops once no trial can lower the bound"
 
 
 class Parts:
@@ -98,7 +97,8 @@ class Parts:
         """Prove each component in turn. Yields after each step whether the solution improved.
 
         It stops once the original problem is proven to be worth at most `floor`. Before a long
-        tree, it calls `relax` for a bound on the original problem.
+        tree, it calls `relax` for a bound on the original problem. It may do so again, so a
+        costly `relax` must cache its result.
         """
         assert self.components is not None
         for k in np.argsort(self.components.short, kind="stable").tolist():
@@ -106,7 +106,7 @@ class Parts:
                 return
             part = self.components.part(k)
             self.goals.append((part, Optimum(part.model, self.x[part.rows], self.y[part.cols])))
-        tuning, relax = run.tuning(ProofParameters), relax and cache(relax)
+        tuning = run.tuning(ProofParameters)
         for _, goal in self.goals:
             if floor > -math.inf and len(self.goals) < MANY:
                 goal.floor = self._floor_of(goal, floor)
@@ -117,17 +117,20 @@ class Parts:
                 if seconds == math.inf:
                     return
             yield True
-            room = deadline.remaining() * run.workers.count
-            hopeless = seconds > room
-            trials_first = aim is Aim.PROOF and not goal.model.matrix.sparse
-            trials_first = trials_first and hopeless and seconds < tuning.trials_reach * room
-            if relax and not trials_first and (hopeless or seconds > tuning.bounded_seconds):
+            seconds_left = deadline.remaining() * run.workers.count
+            cannot_finish = seconds > seconds_left
+            trials_first = (
+                aim is Aim.PROOF
+                and not goal.model.matrix.sparse
+                and seconds_left < seconds < tuning.trials_reach * seconds_left
+            )
+            if relax and not trials_first and (cannot_finish or seconds > tuning.bounded_seconds):
                 self._limit(goal, relax())
             cutoff = goal.cutoff
             for _ in goal.work(run, deadline):
                 improved, cutoff = goal.cutoff > cutoff, goal.cutoff
                 yield improved
-                if hopeless and goal.trials and goal.trials.ended:
+                if cannot_finish and goal.trials and goal.trials.ended:
                     if aim is Aim.BOUND:
                         return
                     if relax:

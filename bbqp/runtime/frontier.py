@@ -51,6 +51,7 @@ class Frontier(Generic[Node]):
         return bundle
 
     def settle(self, bundle: list[Node], left: list[Node], work: int) -> None:
+        """Record a finished task: its nodes are replaced by those that it has left open."""
         self.idle += left
         del self.lent[id(bundle)]
         self.spent += work

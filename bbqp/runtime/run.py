@@ -41,6 +41,11 @@ class Kept(NamedTuple):
         return np.unpackbits(np.frombuffer(self.key, np.uint8)[(self.m + 7) // 8 :], count=self.n)
 
 
+def pack(x: Vector, y: Vector) -> bytes:
+    """A solution in one bit for each variable, as `Kept.key` holds it."""
+    return np.packbits(x).tobytes() + np.packbits(y).tobytes()
+
+
 def distance(key: bytes, other: bytes) -> int:
     """The Hamming distance between two packed solutions."""
     return (int.from_bytes(key) ^ int.from_bytes(other)).bit_count()
@@ -135,7 +140,7 @@ class Run(BaseRun[Result]):
     def offer(self, x: Vector, y: Vector, *, halt: bool = True) -> None:
         """Evaluate a solution on the unrounded model, and keep it if it is among the best."""
         x, y = np.array(x, np.uint8), np.array(y, np.uint8)
-        key = np.packbits(x).tobytes() + np.packbits(y).tobytes()
+        key = pack(x, y)
         if key in self._keys or not self.model.admits(x, y):
             return
         value, threshold = self.model.value(x, y), self.threshold()
@@ -201,9 +206,12 @@ class Run(BaseRun[Result]):
             status = "optimal"
         solutions: list[Solution] = []
         for each in self.kept[: self.keep]:
-            x, y, kind = each.x, each.y, PackedSolution if solutions else Solution
+            x, y = each.x, each.y
             shown = valuation.user_value(x, y, each.value)
-            solutions.append(kind(x.astype(np.int64), y.astype(np.int64), shown))
+            if solutions:
+                solutions.append(PackedSolution(x, y, shown))
+            else:
+                solutions.append(Solution(x.astype(np.int64), y.astype(np.int64), shown))
         solutions[1:] = sorted(solutions[1:], key=lambda each: -signed(self.problem, each.value))
         best, bound = solutions[0], self.bounds[-1][1]
         if proven or self._beats(best.value, bound):  # the second can happen through rounding
@@ -213,11 +221,8 @@ class Run(BaseRun[Result]):
             status = status if proven and ranked else "precision"
         if self.cutoff is not None:
             solutions[1:] = [s for s in solutions[1:] if not self._beats(self.cutoff, s.value)]
-            if self._beats(self.cutoff, bound) and status not in (
-                "running",
-                "interrupted",
-                "error",
-            ):
+            ended_normally = status not in ("running", "interrupted", "error")
+            if ended_normally and self._beats(self.cutoff, bound):
                 status = "cutoff"
         finished = status == "cutoff" or (proven and (self.keep == 1 or status == "optimal"))
         return Result(

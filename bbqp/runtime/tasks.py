@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from functools import partial
@@ -39,8 +40,8 @@ class Tasks:
 
     def beside(self) -> Tasks:
         """An empty queue for another engine that works on the same shared object."""
-        other = object.__new__(Tasks)
-        vars(other).update(vars(self), _running={})
+        other = copy.copy(self)
+        other._running = {}  # noqa: SLF001
         return other
 
     def submit(self, task: Callable[..., T], *args: Any, then: Callable[[T], object]) -> None:

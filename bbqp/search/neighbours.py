@@ -8,9 +8,9 @@ from bbqp.problem.constraints import valid_for_all
 from bbqp.problem.model import pick_sum
 from bbqp.runtime.run import Kept, Run
 
-# The walk that looks for a solution far enough from the others.
+# The walk that looks for a solution at `min_distance` ends after this many steps or solutions.
 MOST_STEPS, MOST_FINDS = 100, 4
-NOISE = 0.5
+NOISE = 0.5  # how far each variable's penalty is randomly scaled up or down, as a fraction
 RAISE = 1.15  # the factor on a multiplier whose distance constraint is violated
 EASE = 0.95  # the factor on the other multipliers
 LOWER = 0.7  # the factor on all of them, once a solution is found

@@ -61,7 +61,7 @@ def _as_a_small_block(
         presolved.narrow(deadline.share(COUNTING), value)
     while not _is_closed(presolved, value):
         model, least = presolved.model, presolved.reduced_value(value)
-        # The optimum is worth `least` or more, so a bound within the size_range is a bound on it.
+        # The optimum is worth `least` or more, so a bound for this range of sizes bounds it.
         size_range = presolved.size_range or model.sizes or every_size(model)
         known = presolved.bound - presolved.constant
         enough = least + NEARLY_CLOSED * abs(least) if quick and value > -math.inf else math.inf
