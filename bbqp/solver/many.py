@@ -316,7 +316,8 @@ def _in_chunks(
     form = counts, prove, rounds if max_rounds is None else min(max_rounds, 2**62)
     cost = cost + 1e-6 if prove else ENTRY_SECONDS * stack.m * stack.n
     size = max(min(int(workers.task_seconds / cost), -(-total // workers.count)), 1)
-    # Reading the clock would slow a fast stack.
+    # The kernel checks the default time limit only if the stack might reach it, because reading
+    # the clock for each problem slows the smallest ones.
     check_default = 8 * cost * total > clock.until_backstop()
     with Tasks(answers, None) as tasks:
         for first in range(0, total, size):

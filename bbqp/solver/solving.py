@@ -231,7 +231,8 @@ def _seed(run: Run, start: Start | None) -> None:
         x, y = binary_start(model, *point)
         seeds.insert(0, (x, y, model.value(x, y)))
         run.start = x
-    # Their models' values are rounded.
+    # These valuations exist because the problem's own model has lost digits, so its values cannot
+    # rank the seeds.
     if isinstance(run.valuation, IntegerValuation | CappedCutValuation):
         seeds = [(x, y, signed(p, run.valuation.user_value(x, y, 0))) for x, y, _ in seeds]
     for x, y, _ in sorted(seeds, key=lambda seed: -seed[2])[: run.keep]:

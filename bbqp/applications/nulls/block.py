@@ -89,8 +89,8 @@ class Null(ABC):
             if len(parts) < 2:
                 break
             better, other = sorted(parts, key=lambda part: -part.score)
-            # A part that is too small to be significant alone should not stay attached to a large
-            # block.
+            # The weaker part is credited with the Bonferroni cost of choosing the split. Otherwise
+            # a part that is too small to be significant alone would stay attached to a large block.
             refund = sum(choice_costs(len(v))[(v > 0).sum() - 1] for v in (x, y))
             if (
                 better.score + max(other.score + refund, 0) <= block.score
